@@ -1,0 +1,94 @@
+//! What each level does.
+
+use super::Codec;
+use super::lzh::Strategy;
+use super::matching::lazy::Effort;
+
+/// A trade of time against size, from 0 (store) upwards. The default is 3.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Level(u8);
+
+pub(super) struct Settings {
+    pub codec: Codec,
+    pub strategy: Strategy,
+    frame_mib: usize,
+    /// The encoder's own memory, without the frame and its output.
+    encoder_mib: u64,
+}
+
+const fn lzh(strategy: Strategy, frame_mib: usize, encoder_mib: u64) -> Settings {
+    Settings { codec: Codec::LZH, strategy, frame_mib, encoder_mib }
+}
+
+const fn lazy(row_log: u32, patience: usize, long_rows: bool) -> Strategy {
+    Strategy::Lazy(Effort { row_log, patience, long_rows })
+}
+
+static LEVELS: [Settings; 7] = [
+    Settings { codec: Codec::STORE, ..lzh(Strategy::Fastest, 4, 1) },
+    lzh(Strategy::Fastest, 4, 2),
+    lzh(Strategy::Fast, 4, 2),
+    lzh(Strategy::Double, 4, 3),
+    lzh(lazy(14, 1, false), 4, 4),
+    lzh(lazy(16, 2, false), 8, 8),
+    lzh(lazy(17, 2, true), 8, 20),
+];
+
+impl Level {
+    /// The highest level.
+    pub const MAX: Self = Self(LEVELS.len() as u8 - 1);
+
+    /// The level with this number, if there is one.
+    pub const fn new(number: u8) -> Option<Self> {
+        if number <= Self::MAX.0 { Some(Self(number)) } else { None }
+    }
+
+    /// The level's number.
+    pub const fn number(self) -> u8 {
+        self.0
+    }
+
+    pub(super) fn settings(self) -> &'static Settings {
+        &LEVELS[self.0 as usize]
+    }
+}
+
+impl Default for Level {
+    fn default() -> Self {
+        Self(3)
+    }
+}
+
+/// How blocks get their codec.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Method {
+    /// Whatever suits each block at this level.
+    Level(Level),
+    /// This codec wherever it shrinks the block. The level sets the effort of a codec that has a choice.
+    Codec(Codec, Level),
+}
+
+impl Default for Method {
+    fn default() -> Self {
+        Self::Level(Level::default())
+    }
+}
+
+impl Method {
+    pub(super) fn settings(self) -> &'static Settings {
+        match self {
+            Self::Level(level) | Self::Codec(_, level) => level.settings(),
+        }
+    }
+
+    /// How much content to put in a frame.
+    pub(crate) fn frame_size(self) -> usize {
+        self.settings().frame_mib << 20
+    }
+
+    /// The bytes that one encoder needs.
+    pub(crate) fn encoder_memory(self) -> u64 {
+        self.settings().encoder_mib << 20
+    }
+}

@@ -1,0 +1,126 @@
+//! Decodes a section's streams in bulk, and hands them to the copy loop.
+
+use super::copy::{self, Section};
+use super::*;
+use crate::entropy::bits::{BitReader, WORD_BITS, low_bits};
+use crate::entropy::bytes::Cursor;
+use crate::entropy::{Decoded, cpu, require, scratch, stream};
+use std::hint::select_unpredictable;
+
+/// Reusable buffers for the streams.
+#[derive(Default)]
+pub struct Decoder {
+    literals: Vec<u8>,
+    tokens: Vec<u8>,
+    bytes: Vec<u8>,
+    classes: Vec<u8>,
+    offsets: Vec<u32>,
+    long_literals: Vec<u32>,
+    long_lengths: Vec<u32>,
+}
+
+/// The most sequences in a section, which bounds the decoder's buffers.
+pub const MAX_SEQUENCES: usize = 1 << 18;
+
+/// Fills `frame[start..]`.
+pub fn decode(payload: &[u8], frame: &mut [u8], start: usize, decoder: &mut Decoder) -> Decoded {
+    let mut input = Cursor::new(payload);
+    let mut recent = Recent::INITIAL;
+    let mut at = start;
+    while at < frame.len() {
+        let section = decoder.read_section(&mut input, frame.len() - at, &mut recent)?;
+        at = copy::execute(&section, frame, at)?;
+    }
+    input.finish()
+}
+
+impl Decoder {
+    fn read_section(&mut self, input: &mut Cursor, room: usize, recent: &mut Recent) -> Decoded<Section<'_>> {
+        let literal_count = stream::decode(input, room, copy::WIDE, &mut self.literals)?;
+        let count = stream::decode(input, (room / MIN_MATCH).min(MAX_SEQUENCES), 0, &mut self.tokens)?;
+        require(literal_count + count > 0, "a section is empty")?;
+        require(stream::decode(input, count, 0, &mut self.classes)? == count, "tokens and offsets differ in number")?;
+        let long_literal_count = read_long_values(input, count, room, &mut self.bytes, &mut self.long_literals)?;
+        let long_length_count = read_long_values(input, count, room, &mut self.bytes, &mut self.long_lengths)?;
+        let extra_bits = BitReader::new(input.string()?);
+        let offsets = scratch(&mut self.offsets, count);
+        cpu::accelerated(
+            #[inline(always)]
+            || resolve_offsets(&self.classes[..count], extra_bits, recent, offsets),
+        )?;
+        Ok(Section {
+            literals: &self.literals[..literal_count + copy::WIDE],
+            tokens: &self.tokens[..count],
+            offsets,
+            long_literals: &self.long_literals[..count],
+            long_lengths: &self.long_lengths[..count],
+            long_counts: (long_literal_count, long_length_count),
+        })
+    }
+}
+
+/// Reads a stream of lengths and its overflows into `values`, which gets room for `most`. Gives their number.
+fn read_long_values(
+    input: &mut Cursor,
+    most: usize,
+    room: usize,
+    bytes: &mut Vec<u8>,
+    values: &mut Vec<u32>,
+) -> Decoded<usize> {
+    let count = stream::decode(input, most, 0, bytes)?;
+    let values = scratch(values, most);
+    for (value, &byte) in values.iter_mut().zip(&bytes[..count]) {
+        *value = byte.into();
+    }
+    for index in memchr::memchr_iter(OVERFLOW as u8, &bytes[..count]) {
+        values[index] += input.bounded(room)? as u32;
+    }
+    Ok(count)
+}
+
+/// For each class: the offset that its extra bits are added to, and their number. A class that means nothing gives an
+/// offset beyond any frame, which the copy loop refuses.
+static CLASSES: ([u32; 256], [u8; 256]) = {
+    let (mut bases, mut widths) = ([u32::MAX; 256], [0; 256]);
+    let mut step = 0;
+    while step >> ALIGN_BITS <= MAX_EXTRA_BITS {
+        let width = step >> ALIGN_BITS;
+        bases[FIRST_NEW_CLASS + step as usize] = (1 << (width + ALIGN_BITS)) + step % (1 << ALIGN_BITS) - OFFSET_BIAS;
+        widths[FIRST_NEW_CLASS + step as usize] = width as u8;
+        step += 1;
+    }
+    (bases, widths)
+};
+
+#[inline(always)]
+fn resolve_offsets(classes: &[u8], mut extra_bits: BitReader, recent: &mut Recent, offsets: &mut [u32]) -> Decoded {
+    const { assert!(2 * MAX_EXTRA_BITS <= WORD_BITS) };
+    let mut latest = *recent;
+    // Gives the offset, and how many bits of `word` it took.
+    let mut resolve = |class: u8, word: u64| {
+        let class = class as usize;
+        let width = u32::from(CLASSES.1[class]);
+        let mut offset = CLASSES.0[class] + ((low_bits(word, width) as u32) << ALIGN_BITS);
+        for rank in (0..RECENT_CLASSES).rev() {
+            offset = select_unpredictable(class == rank, latest.0[rank], offset);
+        }
+        latest.promote(offset, class);
+        (offset, width)
+    };
+    let (class_pairs, last_class) = classes.as_chunks::<2>();
+    let (offset_pairs, last_offset) = offsets.as_chunks_mut::<2>();
+    for (classes, offsets) in class_pairs.iter().zip(offset_pairs) {
+        let word = extra_bits.peek();
+        let (first, first_width) = resolve(classes[0], word);
+        let (second, second_width) = resolve(classes[1], word >> first_width);
+        *offsets = [first, second];
+        extra_bits.skip(first_width + second_width);
+    }
+    if let ([class], [slot]) = (last_class, last_offset) {
+        let (offset, width) = resolve(*class, extra_bits.peek());
+        *slot = offset;
+        extra_bits.skip(width);
+    }
+    *recent = latest;
+    extra_bits.finish()
+}

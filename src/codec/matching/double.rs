@@ -1,0 +1,83 @@
+//! The default parse: a table of long matches is asked before a table of short ones.
+
+use super::{Collector, END_MARGIN, Sequence, TaggedTable, half_word, match_length, word};
+use crate::entropy::cpu;
+
+const LONG: u32 = 8;
+const SHORT: u32 = 5;
+type LongTable = TaggedTable<{ 1 << 17 }>;
+type ShortTable = TaggedTable<{ 1 << 16 }>;
+/// The stride grows by one for every 2^this literals, so data without matches passes quickly.
+const SKIP_SHIFT: u32 = 8;
+
+pub struct Double {
+    long: LongTable,
+    short: ShortTable,
+}
+
+impl Double {
+    pub fn new() -> Self {
+        Self { long: TaggedTable::new(), short: TaggedTable::new() }
+    }
+
+    pub fn reset(&mut self) {
+        self.long.0.fill(0);
+        self.short.0.fill(0);
+    }
+
+    /// Parses `data[start..]`; what lies before it is history.
+    pub fn parse(&mut self, data: &[u8], start: usize, sequences: &mut Vec<Sequence>) {
+        cpu::accelerated(
+            #[inline(always)]
+            || self.run(data, start, sequences),
+        )
+    }
+
+    #[inline(always)]
+    fn run(&mut self, data: &[u8], start: usize, sequences: &mut Vec<Sequence>) {
+        let limit = data.len().saturating_sub(END_MARGIN);
+        let mut found = Collector { sequences, anchor: start };
+        let mut at = start.max(1);
+        let (mut recent, mut older) = (1, 1);
+        while at < limit {
+            let here = word(data, at);
+            let (long, long_tagged) = self.long.replace(LongTable::key(here, LONG), at);
+            let (short, short_tagged) = self.short.replace(ShortTable::key(here, SHORT), at);
+            let first = at;
+            if half_word(data, at + 1 - recent) == (here >> 8) as u32 {
+                at = found.push(at + 1, match_length(data, at + 1 - recent, at + 1), recent);
+            } else if long_tagged && word(data, long) == here {
+                (recent, older) = (at - long, recent);
+                at = found.push_extended(data, at, match_length(data, long, at), recent);
+            } else if short_tagged && half_word(data, short) == here as u32 {
+                let (mut length, mut offset) = (match_length(data, short, at), at - short);
+                let (next, tagged) = self.long.replace(LongTable::key(word(data, at + 1), LONG), at + 1);
+                if tagged {
+                    let next_length = match_length(data, next, at + 1);
+                    if next_length > length {
+                        at += 1;
+                        (length, offset) = (next_length, at - next);
+                    }
+                }
+                (recent, older) = (offset, recent);
+                at = found.push_extended(data, at, length, offset);
+            } else {
+                at += 1 + ((at - found.anchor) >> SKIP_SHIFT);
+                continue;
+            }
+            if at >= limit {
+                break;
+            }
+            self.long.insert(data, first + 2, LONG);
+            self.short.insert(data, first + 2, SHORT);
+            self.long.insert(data, at - 2, LONG);
+            self.short.insert(data, at - 1, SHORT);
+            while at < limit && half_word(data, at - older) == half_word(data, at) {
+                (recent, older) = (older, recent);
+                self.long.insert(data, at, LONG);
+                self.short.insert(data, at, SHORT);
+                at = found.push(at, match_length(data, at - recent, at), recent);
+            }
+        }
+    }
+}

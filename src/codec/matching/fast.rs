@@ -1,0 +1,55 @@
+//! The fastest parse: one hash table, and the first match wins.
+
+use super::{Collector, END_MARGIN, Sequence, TaggedTable, half_word, match_length, word};
+use crate::entropy::cpu;
+
+/// The stride grows by one for every 2^this literals, so data without matches passes quickly.
+const SKIP_SHIFT: u32 = 7;
+
+pub struct Fast<const SLOTS: usize, const HASHED: u32> {
+    table: TaggedTable<SLOTS>,
+}
+
+impl<const SLOTS: usize, const HASHED: u32> Fast<SLOTS, HASHED> {
+    pub fn new() -> Self {
+        Self { table: TaggedTable::new() }
+    }
+
+    pub fn reset(&mut self) {
+        self.table.0.fill(0);
+    }
+
+    /// Parses `data[start..]`; what lies before it is history.
+    pub fn parse(&mut self, data: &[u8], start: usize, sequences: &mut Vec<Sequence>) {
+        cpu::accelerated(
+            #[inline(always)]
+            || self.run(data, start, sequences),
+        )
+    }
+
+    #[inline(always)]
+    fn run(&mut self, data: &[u8], start: usize, sequences: &mut Vec<Sequence>) {
+        let limit = data.len().saturating_sub(END_MARGIN);
+        let mut found = Collector { sequences, anchor: start };
+        let mut at = start.max(1);
+        let mut recent = 1;
+        while at < limit {
+            let here = word(data, at);
+            let (source, tagged) = self.table.replace(TaggedTable::<SLOTS>::key(here, HASHED), at);
+            let first = at;
+            if half_word(data, at + 1 - recent) == (here >> 8) as u32 {
+                at = found.push(at + 1, match_length(data, at + 1 - recent, at + 1), recent);
+            } else if tagged && half_word(data, source) == here as u32 {
+                recent = at - source;
+                at = found.push_extended(data, at, match_length(data, source, at), recent);
+            } else {
+                at += 1 + ((at - found.anchor) >> SKIP_SHIFT);
+                continue;
+            }
+            if at < limit {
+                self.table.insert(data, first + 2, HASHED);
+                self.table.insert(data, at - 2, HASHED);
+            }
+        }
+    }
+}

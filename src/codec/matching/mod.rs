@@ -1,0 +1,142 @@
+//! LZ77 match finders and parsers. They give sequences, and know nothing of how a codec writes them.
+
+pub mod double;
+pub mod fast;
+pub mod lazy;
+mod rows;
+
+use crate::entropy::cpu::equal_mask;
+
+/// Some literals, then a copy of `length` bytes from `offset` back.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Sequence {
+    pub literals: u32,
+    pub length: u32,
+    pub offset: u32,
+}
+
+/// No match starts this close to the end, so that hashing and comparing may read whole words.
+const END_MARGIN: usize = 24;
+
+/// Collects sequences, and remembers where the literals not yet claimed begin.
+struct Collector<'a> {
+    sequences: &'a mut Vec<Sequence>,
+    anchor: usize,
+}
+
+impl Collector<'_> {
+    /// Adds a match, and gives the position after it.
+    #[inline(always)]
+    fn push(&mut self, at: usize, length: usize, offset: usize) -> usize {
+        self.sequences.push(Sequence {
+            literals: (at - self.anchor) as u32,
+            length: length as u32,
+            offset: offset as u32,
+        });
+        self.anchor = at + length;
+        self.anchor
+    }
+
+    /// Like `push`, after growing the match backwards over the literals before it.
+    #[inline(always)]
+    fn push_extended(&mut self, data: &[u8], at: usize, length: usize, offset: usize) -> usize {
+        let source = at - offset;
+        let mut back = 0;
+        if source >= 8 {
+            // One word settles nearly every case without a branch to mispredict.
+            back = ((word(data, at - 8) ^ word(data, source - 8)).leading_zeros() as usize / 8).min(at - self.anchor);
+        }
+        if back == 8 || source < 8 {
+            let most = (at - self.anchor).min(source);
+            while back < most && data[at - back - 1] == data[source - back - 1] {
+                back += 1;
+            }
+        }
+        self.push(at - back, length + back, offset)
+    }
+}
+
+#[inline(always)]
+fn bytes<const N: usize>(data: &[u8], at: usize) -> &[u8; N] {
+    data[at..at + N].try_into().expect("the range has N bytes")
+}
+
+#[inline(always)]
+pub fn word(data: &[u8], at: usize) -> u64 {
+    u64::from_le_bytes(*bytes(data, at))
+}
+
+#[inline(always)]
+pub fn half_word(data: &[u8], at: usize) -> u32 {
+    u32::from_le_bytes(*bytes(data, at))
+}
+
+/// Mixes the first `len` bytes of a word into `bits` bits.
+#[inline(always)]
+pub fn hash(word: u64, len: u32, bits: u32) -> usize {
+    const ODD_MULTIPLIER: u64 = 0x9E37_79B9_7F4A_7C15;
+    (word.wrapping_mul(ODD_MULTIPLIER << (64 - 8 * len)) >> (64 - bits)) as usize
+}
+
+/// How many bytes at `at` equal those at the earlier `source`.
+#[inline(always)]
+pub fn match_length(data: &[u8], source: usize, at: usize) -> usize {
+    let mut length = 0;
+    while at + length + 16 <= data.len() {
+        let equal = equal_mask(bytes(data, source + length), bytes(data, at + length));
+        if equal != 0xffff {
+            return length + equal.trailing_ones() as usize;
+        }
+        length += 16;
+    }
+    length + data[at + length..].iter().zip(&data[source + length..]).take_while(|(a, b)| a == b).count()
+}
+
+/// A hash table whose slots hold a position and some more bits of its hash. The tag turns most false candidates away
+/// without a cache miss on their bytes.
+struct TaggedTable<const SLOTS: usize>(Box<[u32; SLOTS]>);
+
+const TAG_BITS: u32 = 9;
+/// The most data that a parser with tagged tables can index.
+pub const MAX_TAGGED_WINDOW: usize = 1 << (32 - TAG_BITS);
+
+impl<const SLOTS: usize> TaggedTable<SLOTS> {
+    fn new() -> Self {
+        Self(vec![0; SLOTS].try_into().expect("the vector has SLOTS items"))
+    }
+
+    #[inline(always)]
+    fn key(word: u64, len: u32) -> usize {
+        hash(word, len, SLOTS.ilog2() + TAG_BITS)
+    }
+
+    /// Stores `at`, and gives the position it replaces and whether that one has the same tag.
+    #[inline(always)]
+    fn replace(&mut self, key: usize, at: usize) -> (usize, bool) {
+        let new = (at << TAG_BITS | key % (1 << TAG_BITS)) as u32;
+        let old = std::mem::replace(&mut self.0[(key >> TAG_BITS) % SLOTS], new);
+        ((old >> TAG_BITS) as usize, (old ^ new).is_multiple_of(1 << TAG_BITS))
+    }
+
+    #[inline(always)]
+    fn insert(&mut self, data: &[u8], at: usize, len: u32) {
+        self.replace(Self::key(word(data, at), len), at);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn match_length_agrees_with_a_byte_loop() {
+        let mut rng = fastrand::Rng::with_seed(6);
+        let data: Vec<u8> = (0..400).map(|_| u8::from(rng.u32(..40) == 0)).collect();
+        for at in 1..=data.len() {
+            for source in 0..at {
+                let plain = (0..data.len() - at).take_while(|i| data[source + i] == data[at + i]).count();
+                assert_eq!(match_length(&data, source, at), plain);
+            }
+        }
+    }
+}

@@ -1,0 +1,77 @@
+//! Run-time choice of CPU features, and the vector primitives that the codecs use.
+#![allow(unsafe_code)]
+
+/// Whether AVX2 and BMI2 may be used. `ARC_PLAIN_CPU=1` turns them off.
+#[cfg(target_arch = "x86_64")]
+fn has_wide_features() -> bool {
+    static DETECTED: std::sync::LazyLock<bool> = std::sync::LazyLock::new(|| {
+        std::env::var_os("ARC_PLAIN_CPU").is_none_or(|value| value != "1")
+            && is_x86_feature_detected!("avx2")
+            && is_x86_feature_detected!("bmi1")
+            && is_x86_feature_detected!("bmi2")
+            && is_x86_feature_detected!("lzcnt")
+            && is_x86_feature_detected!("popcnt")
+    });
+    *DETECTED
+}
+
+/// Runs `body` compiled for the best features of this CPU. Only code inlined into it gains, so mark the closure and
+/// what it calls `#[inline(always)]`.
+#[inline(always)]
+pub fn accelerated<R>(body: impl FnOnce() -> R) -> R {
+    #[cfg(target_arch = "x86_64")]
+    if has_wide_features() {
+        #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
+        fn wide<R>(body: impl FnOnce() -> R) -> R {
+            body()
+        }
+        // SAFETY: every feature that `wide` enables was detected.
+        return unsafe { wide(body) };
+    }
+    body()
+}
+
+/// Asks for the cache line of `items[index]`, which need not exist.
+#[inline(always)]
+pub fn prefetch<T>(items: &[T], index: usize) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: SSE is part of x86-64, and a prefetch neither reads nor faults, whatever the address.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(items.as_ptr().wrapping_add(index).cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = (items, index);
+}
+
+/// Bit `i` is set where `a[i] == b[i]`.
+#[inline(always)]
+pub fn equal_mask(a: &[u8; 16], b: &[u8; 16]) -> u32 {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: SSE2 is part of x86-64, and each unaligned load reads exactly the 16 bytes of its array.
+    unsafe {
+        use std::arch::x86_64::{_mm_cmpeq_epi8, _mm_loadu_si128, _mm_movemask_epi8};
+        _mm_movemask_epi8(_mm_cmpeq_epi8(_mm_loadu_si128(a.as_ptr().cast()), _mm_loadu_si128(b.as_ptr().cast()))) as u32
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    plain_equal_mask(a, b)
+}
+
+#[cfg(any(test, not(target_arch = "x86_64")))]
+fn plain_equal_mask(a: &[u8; 16], b: &[u8; 16]) -> u32 {
+    (0..16).map(|index| u32::from(a[index] == b[index]) << index).sum()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn vector_comparison_agrees_with_the_plain_one() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for _ in 0..2000 {
+            let [a, b] = [(); 2].map(|()| std::array::from_fn(|_| rng.u8(126..130)));
+            assert_eq!(equal_mask(&a, &b), plain_equal_mask(&a, &b));
+        }
+    }
+}

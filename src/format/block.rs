@@ -1,0 +1,156 @@
+//! Blocks, and the frame bodies that are made of them.
+
+use super::frame::{FrameHeader, FrameKind};
+use super::{Fault, seal, unseal};
+use crate::codec::{Codec, Decoder, Encoder};
+use crate::entropy::bytes::Cursor;
+use crate::entropy::{Corrupt, Decoded, require};
+use std::ops::Range;
+
+/// The part of a block header that the index repeats.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct BlockShape {
+    pub codec: Codec,
+    pub filter: u8,
+    pub raw_size: u32,
+    pub stored_size: u32,
+}
+
+impl BlockShape {
+    pub fn total_size(&self) -> usize {
+        BlockHeader::SIZE + self.stored_size as usize
+    }
+
+    pub fn check_known(&self) -> Result<(), Fault> {
+        if !self.codec.is_known() {
+            return Err(Fault::Newer(format!("codec {}", self.codec.0)));
+        }
+        if self.filter != 0 {
+            return Err(Fault::Newer(format!("filter {}", self.filter)));
+        }
+        Ok(())
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct BlockHeader {
+    pub shape: BlockShape,
+    pub stored_crc: u32,
+    pub content_crc: u32,
+}
+
+impl BlockHeader {
+    pub const SIZE: usize = 22;
+
+    /// `position` is the frame's, plus the raw sizes of the blocks before this one. The header's check covers it, so
+    /// a block in the wrong place fails.
+    pub fn to_bytes(self, position: u64) -> [u8; Self::SIZE] {
+        let BlockShape { codec, filter, raw_size, stored_size } = self.shape;
+        let [raw_size, stored_size, stored_crc, content_crc] =
+            [raw_size, stored_size, self.stored_crc, self.content_crc].map(u32::to_le_bytes);
+        seal(&position.to_le_bytes(), &[&[codec.0, filter], &raw_size, &stored_size, &stored_crc, &content_crc])
+    }
+
+    pub fn parse(bytes: &[u8], position: u64) -> Decoded<Self> {
+        let mut fields = Cursor::new(unseal(&position.to_le_bytes(), bytes, "a block header fails its checksum")?);
+        let (codec, filter) = (Codec(fields.u8()?), fields.u8()?);
+        let shape = BlockShape { codec, filter, raw_size: fields.u32()?, stored_size: fields.u32()? };
+        require(shape.raw_size > 0, "a block is empty")?;
+        Ok(Self { shape, stored_crc: fields.u32()?, content_crc: fields.u32()? })
+    }
+}
+
+/// A frame ready to be written.
+pub struct EncodedFrame {
+    pub header: FrameHeader,
+    pub blocks: Vec<BlockShape>,
+    pub body: Vec<u8>,
+}
+
+impl EncodedFrame {
+    /// Codes `raw` as blocks. `body` is a buffer to reuse.
+    pub fn encode(kind: FrameKind, position: u64, raw: &[u8], encoder: &mut Encoder, mut body: Vec<u8>) -> Self {
+        body.clear();
+        let mut blocks = Vec::new();
+        encoder.encode(raw, &mut |block| {
+            let (raw_size, stored_size) = (block.content.len() as u32, block.payload.len() as u32);
+            let shape = BlockShape { codec: block.codec, filter: 0, raw_size, stored_size };
+            let content = &raw[block.content.clone()];
+            let content_crc = crc32fast::hash(content);
+            let stored_crc =
+                if std::ptr::eq(content, block.payload) { content_crc } else { crc32fast::hash(block.payload) };
+            body.extend(BlockHeader { shape, stored_crc, content_crc }.to_bytes(position + block.content.start as u64));
+            body.extend_from_slice(block.payload);
+            blocks.push(shape);
+        });
+        Self { header: FrameHeader::unplaced(kind, position, raw.len(), &body), blocks, body }
+    }
+
+    /// A frame whose body is not made of blocks.
+    pub fn opaque(kind: FrameKind, body: Vec<u8>) -> Self {
+        Self { header: FrameHeader::unplaced(kind, 0, 0, &body), blocks: Vec::new(), body }
+    }
+}
+
+/// The parts of a frame's content that could not be decoded, and the first cause.
+#[derive(Debug, Default)]
+pub struct Losses {
+    pub ranges: Vec<Range<usize>>,
+    pub cause: Option<Corrupt>,
+}
+
+impl Losses {
+    pub fn add(&mut self, range: Range<usize>, cause: Corrupt) {
+        self.ranges.push(range);
+        self.cause.get_or_insert(cause);
+    }
+
+    pub fn spare(&self, range: &Range<usize>) -> bool {
+        self.ranges.iter().all(|lost| lost.end <= range.start || range.end <= lost.start)
+    }
+}
+
+/// Decodes the leading `blocks` of a frame to `out`, from as much of its body as there is. It goes on after a bad
+/// block, since a later one need not depend on it; the content checks tell.
+pub fn decode_blocks(
+    position: u64,
+    blocks: &[BlockShape],
+    body: &[u8],
+    out: &mut [u8],
+    decoder: &mut Decoder,
+) -> Losses {
+    let mut losses = Losses::default();
+    let (mut stored_at, mut start) = (0, 0);
+    for shape in blocks {
+        let end = start + shape.raw_size as usize;
+        let stored = body.get(stored_at..stored_at + shape.total_size()).ok_or(Corrupt("the archive ends in a block"));
+        let block_position = position + start as u64;
+        let outcome = stored.and_then(|stored| decode_block(shape, block_position, stored, &mut out[..end], decoder));
+        if let Err(cause) = outcome {
+            out[start..end].fill(0);
+            losses.add(start..end, cause);
+        }
+        stored_at += shape.total_size();
+        start = end;
+    }
+    if start < out.len() {
+        losses.add(start..out.len(), Corrupt("blocks are missing or have damaged headers"));
+    }
+    losses
+}
+
+/// The payload of the block in `stored`, once its checks hold.
+pub fn checked_payload<'a>(shape: &BlockShape, position: u64, stored: &'a [u8]) -> Decoded<(BlockHeader, &'a [u8])> {
+    let (header, payload) = stored.split_at(BlockHeader::SIZE);
+    let header = BlockHeader::parse(header, position)?;
+    require(header.shape == *shape, "a block differs from its row in the index")?;
+    require(crc32fast::hash(payload) == header.stored_crc, "a block fails its checksum")?;
+    Ok((header, payload))
+}
+
+fn decode_block(shape: &BlockShape, position: u64, stored: &[u8], frame: &mut [u8], decoder: &mut Decoder) -> Decoded {
+    let (header, payload) = checked_payload(shape, position, stored)?;
+    let start = frame.len() - shape.raw_size as usize;
+    decoder.decode(shape.codec, payload, frame, start)?;
+    require(crc32fast::hash(&frame[start..]) == header.content_crc, "a block's content fails its checksum")
+}

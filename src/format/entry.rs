@@ -1,0 +1,204 @@
+//! What the catalog says about one name.
+
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+use std::sync::Arc;
+
+/// What sort of thing an entry is.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum EntryKind {
+    /// A regular file.
+    File = 0,
+    /// A folder.
+    Directory = 1,
+    /// A symbolic link.
+    Symlink = 2,
+    /// A named pipe.
+    Fifo = 3,
+    /// A character device node.
+    CharDevice = 4,
+    /// A block device node.
+    BlockDevice = 5,
+}
+
+impl EntryKind {
+    pub(crate) const ALL: [Self; 6] =
+        [Self::File, Self::Directory, Self::Symlink, Self::Fifo, Self::CharDevice, Self::BlockDevice];
+
+    pub(crate) fn is_device(self) -> bool {
+        matches!(self, Self::CharDevice | Self::BlockDevice)
+    }
+}
+
+impl std::fmt::Display for EntryKind {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.pad(["file", "directory", "symlink", "fifo", "char-device", "block-device"][*self as usize])
+    }
+}
+
+/// A moment, counted from the start of 1970 in UTC.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub struct Timestamp {
+    /// Whole seconds, negative before 1970.
+    pub seconds: i64,
+    /// Nanoseconds after that second.
+    pub nanoseconds: u32,
+}
+
+/// Whom an entry belongs to.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Owner {
+    /// The user's number.
+    pub uid: u32,
+    /// The group's number.
+    pub gid: u32,
+    /// The user's name; empty if unknown.
+    pub user: Vec<u8>,
+    /// The group's name; empty if unknown.
+    pub group: Vec<u8>,
+}
+
+/// Where a stretch of a file's content is.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Extent {
+    pub source: u32,
+    /// The place in the source's content stream; 0 for a hole.
+    pub position: u64,
+    pub len: u64,
+}
+
+impl Extent {
+    /// The source that is this archive.
+    pub const OWN: u32 = 0;
+    /// The source that is zeros, stored nowhere.
+    pub const HOLE: u32 = 1;
+
+    pub fn own(position: u64, len: u64) -> Self {
+        Self { source: Self::OWN, position, len }
+    }
+
+    pub fn hole(len: u64) -> Self {
+        Self { source: Self::HOLE, position: 0, len }
+    }
+
+    pub fn is_hole(&self) -> bool {
+        self.source == Self::HOLE
+    }
+
+    /// Adds this extent to a list, joined to the last one if it continues it.
+    pub fn append_to(self, extents: &mut Vec<Extent>) {
+        match extents.last_mut() {
+            _ if self.len == 0 => {}
+            Some(last)
+                if last.source == self.source && (self.is_hole() || last.position + last.len == self.position) =>
+            {
+                last.len += self.len;
+            }
+            _ => extents.push(self),
+        }
+    }
+}
+
+/// Names and values, in order of name.
+pub type Xattrs = Vec<(Vec<u8>, Vec<u8>)>;
+
+/// What few entries have, kept apart so that the others stay small.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Extras {
+    pub target: Vec<u8>,
+    pub device: (u32, u32),
+    /// Entries with the same number are hard links to each other; 0 for none.
+    pub link_group: u64,
+    pub xattrs: Xattrs,
+}
+
+/// A file, folder, link or node in an archive.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Entry {
+    pub(crate) path: Box<[u8]>,
+    pub(crate) kind: EntryKind,
+    pub(crate) mode: u16,
+    pub(crate) changed: bool,
+    pub(crate) modified: Option<Timestamp>,
+    pub(crate) owner: Arc<Owner>,
+    pub(crate) extents: Box<[Extent]>,
+    pub(crate) extras: Option<Box<Extras>>,
+}
+
+impl Entry {
+    /// The stored path: any bytes but NUL. In an archive that someone else made it need not be safe to create.
+    pub fn path(&self) -> &Path {
+        Path::new(OsStr::from_bytes(&self.path))
+    }
+
+    /// What sort of thing this is.
+    pub fn kind(&self) -> EntryKind {
+        self.kind
+    }
+
+    /// The length of a file, holes included; 0 for other kinds.
+    pub fn size(&self) -> u64 {
+        self.extents.iter().map(|extent| extent.len).sum()
+    }
+
+    /// The twelve permission bits.
+    pub fn mode(&self) -> u32 {
+        self.mode.into()
+    }
+
+    /// The modification time. Content that was read from a stream has none.
+    pub fn modified(&self) -> Option<Timestamp> {
+        self.modified
+    }
+
+    /// The owning user and group.
+    pub fn owner(&self) -> &Owner {
+        &self.owner
+    }
+
+    /// Whether the file changed while it was being read, so that its content may be a mix of old and new.
+    pub fn changed_while_read(&self) -> bool {
+        self.changed
+    }
+
+    /// Where a symbolic link points.
+    pub fn link_target(&self) -> Option<&Path> {
+        (self.kind == EntryKind::Symlink).then(|| Path::new(OsStr::from_bytes(&self.extras().target)))
+    }
+
+    /// A device node's major and minor number.
+    pub fn device(&self) -> Option<(u32, u32)> {
+        self.kind.is_device().then(|| self.extras().device)
+    }
+
+    /// A number that this entry shares with its hard links.
+    pub fn link_group(&self) -> Option<u64> {
+        Some(self.extras().link_group).filter(|&group| group != 0)
+    }
+
+    /// The names and values of extended attributes, among them ACLs and capabilities.
+    pub fn xattrs(&self) -> impl Iterator<Item = (&[u8], &[u8])> {
+        self.extras().xattrs.iter().map(|(name, value)| (&name[..], &value[..]))
+    }
+
+    pub(crate) fn extras(&self) -> &Extras {
+        static NONE: Extras = Extras { target: Vec::new(), device: (0, 0), link_group: 0, xattrs: Vec::new() };
+        self.extras.as_deref().unwrap_or(&NONE)
+    }
+
+    pub(crate) fn set_extras(&mut self, extras: Extras) {
+        self.extras = (extras != Extras::default()).then(|| Box::new(extras));
+    }
+
+    /// About how many bytes of memory the entry takes.
+    pub(crate) fn footprint(&self) -> u64 {
+        const ALLOCATION: usize = 24;
+        let xattrs: usize = self.xattrs().map(|(name, value)| name.len() + value.len() + 4 * ALLOCATION).sum();
+        let extras = self.extras.as_ref().map_or(0, |extras| size_of::<Extras>() + extras.target.len() + xattrs);
+        (size_of::<Self>() + self.path.len() + size_of_val(&*self.extents) + extras + 2 * ALLOCATION) as u64
+    }
+}
