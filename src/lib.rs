@@ -1,8 +1,55 @@
-//! x
+//! Packs folders into arc archives, and gets them back.
+//!
+//! ```
+//! use arc::{Archive, PackOptions, ReadOptions, Source, Target, UnpackOptions};
+//! # fn main() -> Result<(), Box<dyn std::error::Error>> {
+//! # let scratch = tempfile::tempdir()?;
+//! # let (notes, backup, restored) = ["notes", "notes.arc", "restored"].map(|name| scratch.path().join(name)).into();
+//! # std::fs::create_dir(&notes)?;
+//! # std::fs::write(notes.join("todo.txt"), "water the plants")?;
+//!
+//! let summary = arc::pack(vec![Source::path(&notes)], Target::Path(&backup), &PackOptions::default(), &())?;
+//! assert!(summary.is_complete());
+//!
+//! let archive = Archive::open(&backup, &ReadOptions::default())?;
+//! assert_eq!(archive.list(&())?.entries.len(), 2);
+//!
+//! let mut options = UnpackOptions::default();
+//! options.only.push("*.txt".into());
+//! assert!(archive.unpack(&restored, &options, &())?.is_complete());
+//! assert_eq!(std::fs::read_to_string(restored.join("notes/todo.txt"))?, "water the plants");
+//! # Ok(())
+//! # }
+//! ```
+//!
+//! An [`Error`] ends an operation. A problem with one entry does not: it goes to the [`Monitor`] as a [`Notice`] and is
+//! counted in the [`Summary`], so check [`Summary::is_complete`].
+
+mod archive;
 mod codec;
 mod entropy;
+mod error;
 mod format;
+mod fs;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals;
+mod report;
+
+pub use archive::{
+    Archive, Block, Change, Comparison, DiffOptions, Difference, Frame, Listing, PackOptions, ReadOptions, Resources,
+    Source, UnpackOptions, pack,
+};
 pub use codec::{Codec, Level, Method, UnknownCodec};
+pub use error::{Error, ErrorKind, Result, escaped};
+pub use format::entry::{Entry, EntryKind, Owner, Timestamp};
+pub use format::frame::FrameKind;
+pub use fs::output::Target;
+pub use fs::rules::Selection;
+pub use fs::temporary::remove_temporary_files;
+pub use report::{Monitor, Notice, NoticeKind, Summary};
+
+/// Locks a mutex. A panic elsewhere is passed on by its own thread, so poisoning adds nothing.
+fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+}

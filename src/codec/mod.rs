@@ -10,7 +10,7 @@ mod table;
 #[cfg(test)]
 mod tests;
 
-pub use encoder::{EncodedBlock, Encoder};
+pub use encoder::Encoder;
 pub use level::{Level, Method};
 pub use table::{Codec, Decoder, UnknownCodec};
 

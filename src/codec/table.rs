@@ -62,6 +62,14 @@ impl Codec {
         self.row().is_some()
     }
 
+    /// The most memory that decoding a block of `raw_size` bytes takes, beside the frame.
+    pub(crate) fn decoder_memory(self, raw_size: usize) -> u64 {
+        match self.row().map(|row| row.implementation) {
+            Some(Implementation::Lzh) => lzh::decoder_memory(raw_size),
+            _ => 0,
+        }
+    }
+
     pub(super) fn row(self) -> Option<&'static Row> {
         TABLE.iter().find(|row| row.id == self.0)
     }

@@ -22,6 +22,11 @@ pub struct Decoder {
 /// The most sequences in a section, which bounds the decoder's buffers.
 pub const MAX_SEQUENCES: usize = 1 << 18;
 
+/// The literals, and three bytes and three words for each sequence.
+pub fn decoder_memory(raw_size: usize) -> u64 {
+    (raw_size + 15 * (raw_size / MIN_MATCH).min(MAX_SEQUENCES)) as u64
+}
+
 /// Fills `frame[start..]`.
 pub fn decode(payload: &[u8], frame: &mut [u8], start: usize, decoder: &mut Decoder) -> Decoded {
     let mut input = Cursor::new(payload);

@@ -118,5 +118,5 @@ pub(super) fn classify(offset: u32) -> (usize, u32, u32) {
     let biased = offset + OFFSET_BIAS;
     let high = biased >> ALIGN_BITS;
     let width = (high | 1).ilog2();
-    (FIRST_NEW_CLASS + (width << ALIGN_BITS | biased % (1 << ALIGN_BITS)) as usize, width, high)
+    (FIRST_NEW_CLASS + ((width << ALIGN_BITS) + biased % (1 << ALIGN_BITS)) as usize, width, high)
 }

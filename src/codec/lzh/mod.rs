@@ -5,7 +5,7 @@ mod decode;
 mod encode;
 mod parser;
 
-pub use decode::{Decoder, decode};
+pub use decode::{Decoder, decode, decoder_memory};
 pub use parser::{Encoder, Strategy};
 
 const MIN_MATCH: usize = 2;

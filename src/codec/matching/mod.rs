@@ -113,7 +113,7 @@ impl<const SLOTS: usize> TaggedTable<SLOTS> {
     /// Stores `at`, and gives the position it replaces and whether that one has the same tag.
     #[inline(always)]
     fn replace(&mut self, key: usize, at: usize) -> (usize, bool) {
-        let new = (at << TAG_BITS | key % (1 << TAG_BITS)) as u32;
+        let new = ((at << TAG_BITS) + key % (1 << TAG_BITS)) as u32;
         let old = std::mem::replace(&mut self.0[(key >> TAG_BITS) % SLOTS], new);
         ((old >> TAG_BITS) as usize, (old ^ new).is_multiple_of(1 << TAG_BITS))
     }

@@ -1,0 +1,126 @@
+//! What an archive holds, from its index and catalog alone.
+
+use super::read::plan::{ContentMap, report_lost};
+use super::read::{Archive, catalog};
+use crate::codec::Codec;
+use crate::error::Result;
+use crate::format::entry::Entry;
+use crate::format::frame::FrameHeader;
+use crate::report::{Monitor, Summary};
+
+/// An archive's entries and data blocks.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Listing {
+    /// In path order.
+    pub entries: Vec<Entry>,
+    /// In the order of the archive.
+    pub blocks: Vec<Block>,
+    /// Totals, and the damage met in the index and catalog. Data blocks are not read.
+    pub summary: Summary,
+}
+
+/// A block of file content.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Block {
+    /// The number of its frame.
+    pub frame: u64,
+    /// Where its header stands in the archive.
+    pub offset: u64,
+    /// How it is coded.
+    pub codec: Codec,
+    /// The size of its content.
+    pub raw_size: u64,
+    /// The size of its payload, without the header.
+    pub stored_size: u64,
+    /// How many stretches of files lie in it, wholly or in part.
+    pub extents: u64,
+    /// An entry with content in it, as an index into the listing's entries: the one that starts first.
+    pub first_entry: Option<usize>,
+    pub(crate) position: u64,
+}
+
+impl Archive {
+    /// Lists the entries and blocks.
+    pub fn list(&self, monitor: &dyn Monitor) -> Result<Listing> {
+        let reporter = self.reporter(monitor);
+        let mut entries = catalog::load(self, &|_| true, &reporter)?.entries;
+        let present = present_content(self);
+        entries.retain(|entry| {
+            let is_present = entry.extents.iter().filter(|extent| !extent.is_hole()).all(|extent| {
+                let stretch = present.get(present.partition_point(|stretch| stretch.end <= extent.position));
+                stretch.is_some_and(|stretch| {
+                    stretch.start <= extent.position && extent.position + extent.len <= stretch.end
+                })
+            });
+            if is_present {
+                reporter.entry(entry.path(), entry.size())
+            } else {
+                report_lost(entry, &reporter)
+            }
+            is_present
+        });
+        let mut blocks = self.blocks();
+        attribute(&mut blocks, &entries);
+        Ok(Listing { entries, blocks, summary: reporter.summary(self.size()) })
+    }
+
+    pub(crate) fn blocks(&self) -> Vec<Block> {
+        let mut blocks = Vec::new();
+        for frame in ContentMap::of(self).0 {
+            let (mut offset, mut position) = (frame.at + FrameHeader::SIZE as u64, frame.header.position);
+            for shape in &frame.blocks {
+                let (codec, raw_size, stored_size) = (shape.codec, shape.raw_size.into(), shape.stored_size.into());
+                let frame = frame.number();
+                blocks.push(Block {
+                    frame,
+                    offset,
+                    codec,
+                    raw_size,
+                    stored_size,
+                    extents: 0,
+                    first_entry: None,
+                    position,
+                });
+                offset += shape.total_size() as u64;
+                position += raw_size;
+            }
+        }
+        blocks
+    }
+}
+
+/// The stretches of the content stream whose blocks lie within the file.
+fn present_content(archive: &Archive) -> Vec<std::ops::Range<u64>> {
+    let mut stretches: Vec<std::ops::Range<u64>> = Vec::new();
+    let header_size = crate::format::block::BlockHeader::SIZE as u64;
+    for block in
+        archive.blocks().iter().filter(|block| block.offset + header_size + block.stored_size <= archive.size())
+    {
+        match stretches.last_mut() {
+            Some(last) if last.end == block.position => last.end += block.raw_size,
+            _ => stretches.push(block.position..block.position + block.raw_size),
+        }
+    }
+    stretches
+}
+
+/// Fills in which files each block holds, in one sweep over the extents' starts and ends.
+fn attribute(blocks: &mut [Block], entries: &[Entry]) {
+    let mut starts: Vec<(u64, u64, usize)> = Vec::new();
+    for (index, entry) in entries.iter().enumerate() {
+        let stored = entry.extents.iter().filter(|extent| !extent.is_hole());
+        starts.extend(stored.map(|extent| (extent.position, extent.position + extent.len, index)));
+    }
+    let mut ends: Vec<u64> = starts.iter().map(|&(_, end, _)| end).collect();
+    starts.sort_unstable();
+    ends.sort_unstable();
+    let mut first = 0;
+    for block in blocks {
+        let begun = starts.partition_point(|&(start, ..)| start < block.position + block.raw_size);
+        block.extents = (begun - ends.partition_point(|&end| end <= block.position)) as u64;
+        first += starts[first..begun].iter().take_while(|&&(_, end, _)| end <= block.position).count();
+        block.first_entry = starts[first..begun].first().map(|&(.., entry)| entry);
+    }
+}

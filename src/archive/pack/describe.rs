@@ -1,0 +1,94 @@
+//! Turns what is on disk into entries, and into the steps that the cataloguer takes.
+
+use super::PackOptions;
+use crate::error::cannot;
+use crate::format::entry::{Entry, EntryKind, Extras, Timestamp, Xattrs};
+use crate::fs::as_path;
+use crate::fs::owners::{self, Owners};
+use crate::fs::status::Status;
+use crate::fs::walk::Tree;
+use crate::report::{Notice, NoticeKind};
+use std::io;
+use std::ops::Range;
+
+/// One event in the making of the catalog. An entry's steps run from `Begin` to `End`, over any number of jobs.
+pub enum Step {
+    /// An entry without its content, and the item that it stands for, if any.
+    Begin(Entry, Option<usize>),
+    /// The next bytes of the file, in the job's buffer.
+    Content(Range<usize>),
+    Hole(u64),
+    Changed,
+    /// The file ended early, so whatever is read after this is no part of it.
+    CutShort,
+    /// The file cannot be read to its end.
+    Failed(io::Error),
+    End,
+    /// An item cannot be stored, and so neither can its other names.
+    Unreadable(usize, Notice),
+    /// An item is far longer than it was said to be, and is read at the end.
+    Postponed(usize),
+    Notice(Notice),
+}
+
+pub struct Describer<'a> {
+    pub tree: &'a Tree,
+    pub options: &'a PackOptions,
+    owners: Owners,
+}
+
+impl<'a> Describer<'a> {
+    pub fn new(tree: &'a Tree, options: &'a PackOptions) -> Self {
+        Self { tree, options, owners: Owners::new(options.numeric_owner || options.reproducible.is_some()) }
+    }
+
+    pub fn disk_path(&self, item: usize) -> Vec<u8> {
+        self.tree.disk_path(&self.tree.items[item])
+    }
+
+    pub fn unreadable(&self, item: usize, action: &str, error: io::Error) -> Step {
+        Step::Unreadable(item, crate::fs::walk::unreadable(&self.disk_path(item), action, error))
+    }
+
+    /// The steps that begin an item. Unreadable xattrs are reported, and the rest of it is still stored.
+    pub fn begin(
+        &self,
+        item: usize,
+        status: &Status,
+        target: Vec<u8>,
+        xattrs: io::Result<Xattrs>,
+    ) -> impl Iterator<Item = Step> + use<> {
+        let mut failure = None;
+        let xattrs = xattrs.unwrap_or_else(|error| {
+            let message = cannot("read its xattrs, so it is stored without them", error);
+            failure = Some(Step::Notice(Notice::new(NoticeKind::Warning, as_path(&self.disk_path(item)), message)));
+            Xattrs::new()
+        });
+        let kind = status.kind.expect("the walk leaves sockets out");
+        let latest = self.options.reproducible.map(|seconds| Timestamp { seconds, nanoseconds: 0 });
+        let mut entry = self.entry(&self.tree.items[item].stored, kind, status.mode, (status.uid, status.gid));
+        entry.modified = Some(latest.map_or(status.modified(), |latest| status.modified().min(latest)));
+        let device = if kind.is_device() { status.device() } else { (0, 0) };
+        entry.set_extras(Extras { target, device, link_group: 0, xattrs });
+        failure.into_iter().chain([Step::Begin(entry, Some(item))])
+    }
+
+    /// A stream has no time of its own, and the clock's would make its archives differ.
+    pub fn begin_stream(&self, stored: &[u8]) -> Step {
+        Step::Begin(self.entry(stored, EntryKind::File, 0o600, owners::current()), None)
+    }
+
+    fn entry(&self, stored: &[u8], kind: EntryKind, mode: u16, ids: owners::Ids) -> Entry {
+        let owner = self.owners.owner(if self.options.reproducible.is_some() { (0, 0) } else { ids });
+        Entry {
+            path: stored.into(),
+            kind,
+            mode,
+            changed: false,
+            modified: None,
+            owner,
+            extents: Box::default(),
+            extras: None,
+        }
+    }
+}

@@ -1,0 +1,219 @@
+//! Plans one job after another: which files, and which parts of large ones, go into each frame.
+
+use super::describe::{Describer, Step};
+use super::order::content_size;
+use super::sources::Stream;
+use crate::error::{Error, Result};
+use crate::format::limits::MAX_FILE_SIZE;
+use crate::fs::source::{Opener, SourceFile};
+use crate::fs::status::Status;
+use crate::fs::{as_path, fill};
+use std::collections::VecDeque;
+use std::io::{self, Read};
+use std::ops::Range;
+use std::sync::Arc;
+
+/// A file of at least this size is opened by the feed, and may be spread over frames.
+pub const LARGE: u64 = 1 << 20;
+/// The most files that one job holds open.
+const MAX_OPEN: usize = 8;
+/// The most tasks in a job, however little content they have.
+const MAX_TASKS: usize = 1 << 13;
+
+pub struct OpenFile {
+    pub file: SourceFile,
+    pub status: Status,
+}
+
+pub enum Task {
+    Ready(Step),
+    /// An item to read in one go.
+    Whole(usize),
+    Part(Arc<OpenFile>, Range<u64>),
+    /// A look at whether a file changed, where it ends in a hole and no read comes last.
+    Check(Arc<OpenFile>),
+}
+
+#[derive(Default)]
+pub struct Job {
+    pub tasks: Vec<Task>,
+    /// The bytes that the feed itself has put in the buffer.
+    pub filled: usize,
+    planned: u64,
+    files: usize,
+    open: usize,
+}
+
+impl Job {
+    fn push(&mut self, step: Step) {
+        self.tasks.push(Task::Ready(step));
+    }
+}
+
+/// A file of which `rest` is not yet planned. Up to `data_end` it has no hole.
+struct Spread {
+    open: Arc<OpenFile>,
+    rest: Range<u64>,
+    data_end: u64,
+}
+
+/// Something read by the feed until it ends.
+enum Flow<'a> {
+    Stream(Stream<'a>),
+    File(OpenFile, u64),
+}
+
+pub struct Feed<'a, 's> {
+    describer: &'a Describer<'a>,
+    opener: Opener,
+    items: &'a [usize],
+    pub postponed: VecDeque<usize>,
+    streams: VecDeque<Stream<'s>>,
+    spread: Option<Spread>,
+    flow: Option<Flow<'s>>,
+    frame_size: u64,
+    max_files: usize,
+}
+
+impl<'a, 's> Feed<'a, 's> {
+    pub fn new(describer: &'a Describer, items: &'a [usize], streams: Vec<Stream<'s>>, frame_size: usize) -> Self {
+        Self {
+            describer,
+            opener: Opener::new(describer.tree.follow_links),
+            items,
+            postponed: VecDeque::new(),
+            streams: streams.into(),
+            spread: None,
+            flow: None,
+            frame_size: frame_size as u64,
+            // Damage to one frame then costs a large archive less than 1% of its files.
+            max_files: (items.len() / 140).max(600),
+        }
+    }
+
+    /// The next job. `buffer` holds at least a frame.
+    pub fn next(&mut self, buffer: &mut [u8]) -> Result<Option<Job>> {
+        let mut job = Job::default();
+        self.plan_items(&mut job);
+        if job.tasks.is_empty() {
+            self.read_flows(&mut job, &mut buffer[..self.frame_size as usize])?;
+        }
+        Ok(Some(job).filter(|job| !job.tasks.is_empty()))
+    }
+
+    fn plan_items(&mut self, job: &mut Job) {
+        while job.planned < self.frame_size && job.tasks.len() < MAX_TASKS {
+            if let Some(spread) = self.spread.take() {
+                self.spread = self.plan_part(spread, job);
+                continue;
+            }
+            let Some((&index, rest)) = self.items.split_first() else { break };
+            let item = &self.describer.tree.items[index];
+            let size = content_size(item);
+            let fits_next_frame_only = size > self.frame_size - job.planned && size <= self.frame_size;
+            let stays_whole = size < LARGE || job.planned >= self.frame_size / 2;
+            if (fits_next_frame_only && stays_whole) || job.files == self.max_files || job.open == MAX_OPEN {
+                break;
+            }
+            self.items = rest;
+            job.files += usize::from(size > 0);
+            if size >= LARGE || (size > 0 && item.status.may_have_holes && self.has_holes(index, size)) {
+                self.spread = self.open(index, job).map(|open| Spread {
+                    rest: 0..open.status.size,
+                    data_end: 0,
+                    open: open.into(),
+                });
+            } else {
+                job.tasks.push(Task::Whole(index));
+                job.planned += size;
+            }
+        }
+    }
+
+    /// On a compressing file system every file takes less room than its length.
+    fn has_holes(&mut self, item: usize, size: u64) -> bool {
+        self.opener.open(&self.describer.disk_path(item)).is_ok_and(|file| file.next_data(0..size) != (0..size))
+    }
+
+    fn open(&mut self, item: usize, job: &mut Job) -> Option<OpenFile> {
+        let opened = self.opener.open(&self.describer.disk_path(item)).and_then(|file| match file.status()? {
+            status if status.size > MAX_FILE_SIZE => Err(io::Error::other("it is larger than the format allows")),
+            status => Ok(OpenFile { file, status }),
+        });
+        let open = opened.map_err(|error| job.push(self.describer.unreadable(item, "open", error))).ok()?;
+        self.describer.begin(item, &open.status, Vec::new(), open.file.xattrs()).for_each(|step| job.push(step));
+        job.open += 1;
+        Some(open)
+    }
+
+    /// Plans the next hole or stretch of data, and gives what remains of the file.
+    fn plan_part(&self, mut spread: Spread, job: &mut Job) -> Option<Spread> {
+        let Spread { open, rest, data_end } = &mut spread;
+        if rest.start == *data_end {
+            let data = if open.status.may_have_holes { open.file.next_data(rest.clone()) } else { rest.clone() };
+            job.push(Step::Hole(data.start - rest.start));
+            (rest.start, *data_end) = (data.start, data.end);
+        }
+        let len = (*data_end - rest.start).min(self.frame_size - job.planned);
+        job.tasks.push(if len > 0 {
+            Task::Part(open.clone(), rest.start..rest.start + len)
+        } else {
+            Task::Check(open.clone())
+        });
+        job.planned += len;
+        rest.start += len;
+        if rest.is_empty() {
+            job.push(Step::End);
+            return None;
+        }
+        Some(spread)
+    }
+
+    fn read_flows(&mut self, job: &mut Job, buffer: &mut [u8]) -> Result<()> {
+        while job.filled < buffer.len() && job.tasks.len() < MAX_TASKS {
+            let Some(mut flow) = self.flow.take().or_else(|| self.next_flow(job)) else { break };
+            let room = &mut buffer[job.filled..];
+            let read = match &mut flow {
+                Flow::Stream(Stream { stored, reader }) => Ok(fill(room, |rest, _| reader.read(rest))
+                    .map_err(|error| Error::io(as_path(stored), "read", error))?),
+                Flow::File(open, left) => {
+                    let mut reader = (&mut open.file).take(*left);
+                    fill(room, |rest, _| reader.read(rest)).inspect(|_| *left = reader.limit())
+                }
+            };
+            let len = read.map_err(|error| job.push(Step::Failed(error))).unwrap_or(0);
+            job.push(Step::Content(job.filled..job.filled + len));
+            job.filled += len;
+            if len == room.len() {
+                self.flow = Some(flow);
+                break;
+            }
+            if let Flow::File(open, _) = flow
+                && !open.is_unchanged()
+            {
+                job.push(Step::Changed);
+            }
+            job.push(Step::End);
+        }
+        Ok(())
+    }
+
+    fn next_flow(&mut self, job: &mut Job) -> Option<Flow<'s>> {
+        while let Some(item) = self.postponed.pop_front() {
+            if let Some(open) = self.open(item, job) {
+                // A file that is growing must not be chased for ever; one with a false size is read to its end.
+                let most = if open.status.size >= LARGE { open.status.size } else { MAX_FILE_SIZE };
+                return Some(Flow::File(open, most));
+            }
+        }
+        let stream = self.streams.pop_front()?;
+        job.push(self.describer.begin_stream(&stream.stored));
+        Some(Flow::Stream(stream))
+    }
+}
+
+impl OpenFile {
+    pub fn is_unchanged(&self) -> bool {
+        self.file.status().is_ok_and(|now| now.is_unchanged_since(&self.status))
+    }
+}

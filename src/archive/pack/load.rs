@@ -1,0 +1,98 @@
+//! Reads a job's files into its buffer. Everything later works on that copy, which nobody else can change.
+
+use super::describe::{Describer, Step};
+use super::feed::{Job, LARGE, OpenFile, Task};
+use super::order::content_size;
+use crate::format::entry::EntryKind;
+use crate::fs::source::{Opener, Whole};
+use std::io;
+use std::ops::Range;
+
+/// How much the small files of a job may have grown since the walk, before they are postponed.
+pub const GROWTH_ALLOWANCE: usize = LARGE as usize;
+
+pub struct Loader<'a> {
+    describer: &'a Describer<'a>,
+    opener: Opener,
+    pub buffer: Vec<u8>,
+    pub filled: usize,
+    /// What is left of the job's `GROWTH_ALLOWANCE`.
+    allowance: usize,
+    steps: Vec<Step>,
+}
+
+impl<'a> Loader<'a> {
+    pub fn new(describer: &'a Describer, frame_size: usize) -> Self {
+        let (opener, buffer) = (Opener::new(describer.tree.follow_links), vec![0; frame_size + GROWTH_ALLOWANCE]);
+        Self { describer, opener, buffer, filled: 0, allowance: 0, steps: Vec::new() }
+    }
+
+    pub fn load(&mut self, job: Job) -> Vec<Step> {
+        (self.filled, self.allowance) = (job.filled, GROWTH_ALLOWANCE);
+        for task in job.tasks {
+            match task {
+                Task::Ready(step) => self.steps.push(step),
+                Task::Whole(item) => {
+                    if let Err(error) = self.load_whole(item) {
+                        self.steps.push(self.describer.unreadable(item, "read", error));
+                    }
+                }
+                Task::Part(open, range) => self.load_part(&open, range),
+                Task::Check(open) => self.check(&open),
+            }
+        }
+        std::mem::take(&mut self.steps)
+    }
+
+    fn push_content(&mut self, len: usize) {
+        self.steps.push(Step::Content(self.filled..self.filled + len));
+        self.filled += len;
+    }
+
+    fn load_whole(&mut self, index: usize) -> io::Result<()> {
+        let (item, disk) = (&self.describer.tree.items[index], self.describer.disk_path(index));
+        if item.status.is(EntryKind::File) {
+            let file = self.opener.open(&disk)?;
+            let planned = content_size(item) as usize;
+            let room = &mut self.buffer[self.filled..][..planned + self.allowance];
+            let Whole::Read { len, status, changed } = file.read_whole(item.status, room)? else {
+                self.steps.push(Step::Postponed(index));
+                return Ok(());
+            };
+            self.allowance -= len.saturating_sub(planned);
+            self.steps.extend(self.describer.begin(index, &status, Vec::new(), file.xattrs()));
+            self.push_content(len);
+            self.steps.extend(changed.then_some(Step::Changed));
+        } else {
+            let target = if item.status.is(EntryKind::Symlink) { self.opener.link_target(&disk)? } else { Vec::new() };
+            let xattrs = match self.opener.xattrs(&disk, &item.status) {
+                Err(error) if error.kind() == io::ErrorKind::NotFound => return Err(error),
+                xattrs => xattrs,
+            };
+            self.steps.extend(self.describer.begin(index, &item.status, target, xattrs));
+        }
+        self.steps.push(Step::End);
+        Ok(())
+    }
+
+    fn load_part(&mut self, open: &OpenFile, range: Range<u64>) {
+        let wanted = (range.end - range.start) as usize;
+        let room = &mut self.buffer[self.filled..][..wanted];
+        let read = match self.describer.options.no_mmap {
+            true => open.file.read_at(range.start, room),
+            false => open.file.read_mapped(range.start, room),
+        };
+        match read {
+            Ok(len) => {
+                self.push_content(len);
+                self.steps.extend((len < wanted).then_some(Step::CutShort));
+                self.check(open);
+            }
+            Err(error) => self.steps.push(Step::Failed(error)),
+        }
+    }
+
+    fn check(&mut self, open: &OpenFile) {
+        self.steps.extend((!open.is_unchanged()).then_some(Step::Changed));
+    }
+}

@@ -1,0 +1,184 @@
+//! Runs the jobs on all workers, with a bound on those in flight.
+
+use super::PackOptions;
+use super::cataloguer::Cataloguer;
+use super::describe::Describer;
+use super::feed::{Feed, Job};
+use super::load::Loader;
+use super::order::{Order, content_size};
+use super::sources::Stream;
+use super::writer::Writer;
+use crate::archive::workers::{Gate, Workers};
+use crate::codec::{Decoder, Encoder, Method};
+use crate::entropy::scratch;
+use crate::error::{Error, ErrorKind, Result};
+use crate::format::block::{EncodedFrame, decode_blocks};
+use crate::format::frame::FrameKind;
+use crate::fs::walk::{Item, Tree};
+use crate::lock;
+use crate::report::Reporter;
+use std::collections::BTreeMap;
+use std::sync::Mutex;
+
+/// Jobs in flight for each worker: one being compressed, and one waiting for its turn to be written.
+const JOBS_PER_WORKER: usize = 2;
+
+pub fn worker_memory(options: &PackOptions) -> u64 {
+    let frames = 1 + JOBS_PER_WORKER + usize::from(options.verify);
+    (frames * options.method.frame_size()) as u64 + options.method.encoder_memory()
+}
+
+/// Finished jobs that wait for earlier ones. Whoever finds the writer here and the next job ready does the writing.
+struct Outbox<'w> {
+    writer: Option<Writer<'w>>,
+    next: usize,
+    waiting: BTreeMap<usize, Vec<EncodedFrame>>,
+    spare_bodies: Vec<Vec<u8>>,
+}
+
+struct Pipeline<'a, 's, 'w> {
+    describer: &'a Describer<'a>,
+    reporter: &'a Reporter<'a>,
+    in_flight: usize,
+    /// The feed, and how many jobs it has given out.
+    feed: Mutex<(Feed<'a, 's>, usize)>,
+    cataloguer: Mutex<Cataloguer<'a>>,
+    catalogued: Gate,
+    outbox: Mutex<Outbox<'w>>,
+    written: Gate,
+}
+
+/// Packs the tree and then the streams, commits the archive, and gives its size.
+pub fn run(
+    tree: &Tree,
+    streams: Vec<Stream>,
+    writer: Writer,
+    options: &PackOptions,
+    workers: &Workers,
+    reporter: &Reporter,
+) -> Result<u64> {
+    let (order, describer) = (Order::of(tree), Describer::new(tree, options));
+    let total = order.items.iter().fold(0, |total: u64, &item| total.saturating_add(content_size(&tree.items[item])));
+    reporter.monitor.begin(streams.is_empty().then_some(total));
+    let tree_memory = tree.items.iter().map(|item| (size_of::<Item>() + item.stored.len() + 32) as u64).sum();
+    let count = options.resources.workers(tree_memory, worker_memory(options));
+    let pipeline = Pipeline {
+        describer: &describer,
+        reporter,
+        in_flight: count * JOBS_PER_WORKER,
+        feed: Mutex::new((Feed::new(&describer, &order.items, streams, options.method.frame_size()), 0)),
+        cataloguer: Mutex::new(Cataloguer::new(&describer, &order, reporter)),
+        catalogued: Gate::default(),
+        outbox: Mutex::new(Outbox {
+            writer: Some(writer),
+            next: 0,
+            waiting: BTreeMap::new(),
+            spare_bodies: Vec::new(),
+        }),
+        written: Gate::default(),
+    };
+    workers.run(count, &[&pipeline.catalogued, &pipeline.written], || pipeline.work())?;
+    let writer = lock(&pipeline.outbox).writer.take().expect("the writer is back once every job is done");
+    let records = lock(&pipeline.cataloguer).records;
+    writer.finish(records)
+}
+
+impl Pipeline<'_, '_, '_> {
+    fn work(&self) -> Result<()> {
+        let options = self.describer.options;
+        let mut loader = Loader::new(self.describer, options.method.frame_size());
+        let (mut encoder, mut catalog_encoder) = (Encoder::new(options.method), Encoder::new(Method::default()));
+        let mut checker = options.verify.then(Checker::default);
+        while let Some((ticket, job)) = self.next_job(&mut loader.buffer)? {
+            let steps = loader.load(job);
+            if !self.catalogued.wait_for(ticket) {
+                break;
+            }
+            let (position, pages) = lock(&self.cataloguer).take(steps, loader.filled);
+            self.catalogued.pass();
+
+            let mut frames = Vec::new();
+            let mut encode = |kind, position, raw: &[u8], encoder: &mut Encoder, body| {
+                let frame = EncodedFrame::encode(kind, position, raw, encoder, body);
+                checker.as_mut().map_or(Ok(()), |checker| checker.check(&frame, raw)).map(|()| frames.push(frame))
+            };
+            for page in pages {
+                encode(FrameKind::CATALOG, page.first_record, &page.content, &mut catalog_encoder, Vec::new())?;
+            }
+            if loader.filled > 0 {
+                let body = lock(&self.outbox).spare_bodies.pop().unwrap_or_default();
+                encode(FrameKind::DATA, position, &loader.buffer[..loader.filled], &mut encoder, body)?;
+            }
+            self.reporter.monitor.advance(loader.filled as u64);
+            self.deliver(ticket, frames)?;
+        }
+        Ok(())
+    }
+
+    fn next_job(&self, buffer: &mut [u8]) -> Result<Option<(usize, Job)>> {
+        let (feed, issued) = &mut *lock(&self.feed);
+        if !self.written.wait_for((*issued + 1).saturating_sub(self.in_flight)) {
+            return Ok(None);
+        }
+        let mut job = feed.next(buffer)?;
+        // Only when every job has been loaded is it known which files were postponed.
+        if job.is_none() && self.catalogued.wait_for(*issued) {
+            feed.postponed.extend(lock(&self.cataloguer).postponed.drain(..));
+            job = feed.next(buffer)?;
+        }
+        Ok(job.map(|job| (std::mem::replace(issued, *issued + 1), job)))
+    }
+
+    fn deliver(&self, ticket: usize, frames: Vec<EncodedFrame>) -> Result<()> {
+        let mut outbox = lock(&self.outbox);
+        outbox.waiting.insert(ticket, frames);
+        let Some(mut writer) = outbox.writer.take() else { return Ok(()) };
+        loop {
+            let next = outbox.next;
+            let Some(frames) = outbox.waiting.remove(&next) else { break };
+            drop(outbox);
+            frames.iter().try_for_each(|frame| writer.write(frame))?;
+            outbox = lock(&self.outbox);
+            outbox.next += 1;
+            outbox
+                .spare_bodies
+                .extend(frames.into_iter().filter(|frame| frame.header.kind.is_data()).map(|frame| frame.body));
+            self.written.pass();
+        }
+        outbox.writer = Some(writer);
+        Ok(())
+    }
+}
+
+/// Decodes a frame that has just been encoded.
+#[derive(Default)]
+struct Checker {
+    decoder: Decoder,
+    buffer: Vec<u8>,
+}
+
+impl Checker {
+    fn check(&mut self, frame: &EncodedFrame, raw: &[u8]) -> Result<()> {
+        let decoded = scratch(&mut self.buffer, raw.len());
+        let losses = decode_blocks(frame.header.position, &frame.blocks, &frame.body, decoded, &mut self.decoder);
+        if losses.cause.is_some() || decoded != raw {
+            let message =
+                "a block does not decode to its input, so no archive was made: faulty memory, or a bug in arc";
+            return Err(Error::general(ErrorKind::Io, message));
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_checker_sees_a_frame_that_differs_from_its_input() {
+        let raw = b"to be or not to be".repeat(50);
+        let frame = EncodedFrame::encode(FrameKind::DATA, 7, &raw, &mut Encoder::new(Method::default()), Vec::new());
+        assert!(Checker::default().check(&frame, &raw).is_ok());
+        assert!(Checker::default().check(&frame, &raw.to_ascii_uppercase()).is_err());
+    }
+}

@@ -1,0 +1,128 @@
+//! Gathers the entries from the catalog frames.
+
+use super::frames::FrameReader;
+use super::{Archive, Frame};
+use crate::error::{ErrorKind, Result, escaped};
+use crate::format::catalog::{Part, Reader};
+use crate::format::entry::Entry;
+use crate::format::frame::FrameKind;
+use crate::format::limits::{MAX_FILE_SIZE, MAX_RECORDS};
+use crate::format::{Fault, path};
+use crate::report::{NoticeKind, Reporter};
+
+pub struct Catalog {
+    /// In path order; entries with one path in the order of the archive.
+    pub entries: Vec<Entry>,
+    /// About how much memory they take.
+    pub footprint: u64,
+}
+
+/// Joins records into entries.
+struct Gatherer<'a> {
+    archive: &'a Archive,
+    reporter: &'a Reporter<'a>,
+    catalog: Catalog,
+    /// The number of the next record.
+    next_record: u64,
+    /// An entry that awaits more records, and whether it has all of them so far.
+    unfinished: Option<(Entry, bool)>,
+}
+
+/// Reads the entries whose path `wanted` accepts, and reports those that are damaged.
+pub fn load(archive: &Archive, wanted: &dyn Fn(&[u8]) -> bool, reporter: &Reporter) -> Result<Catalog> {
+    if archive.records.is_some_and(|records| records > MAX_RECORDS) {
+        return Err(archive.error(ErrorKind::OverLimit, "it claims more entries than the format allows"));
+    }
+    let catalog = Catalog { entries: Vec::new(), footprint: 0 };
+    let mut gatherer = Gatherer { archive, reporter, catalog, next_record: 0, unfinished: None };
+    let mut reader = FrameReader::new(archive);
+    for frame in archive.frames.iter().filter(|frame| frame.kind() == FrameKind::CATALOG) {
+        let loaded = reader.load(frame, usize::MAX)?;
+        loaded.report_damage(archive, frame, reporter);
+        if loaded.losses.ranges.is_empty() {
+            gatherer.add_frame(frame, loaded.content, wanted)?;
+        }
+    }
+    match archive.records {
+        Some(records) if records < gatherer.next_record => {
+            archive.report_damage(reporter, "the catalog has more records than the end record says".into());
+        }
+        records => gatherer.skip_to(records.unwrap_or(gatherer.next_record)),
+    }
+    if let Some((entry, _)) = gatherer.unfinished.take() {
+        gatherer.lose(&entry);
+    }
+    gatherer.catalog.entries.sort_by(|a, b| path::compare(&a.path, &b.path));
+    Ok(gatherer.catalog)
+}
+
+impl Gatherer<'_> {
+    fn add_frame(&mut self, frame: &Frame, content: &[u8], wanted: &dyn Fn(&[u8]) -> bool) -> Result<()> {
+        let limit = self.archive.resources.memory();
+        let (mut records, mut count, mut footprint) = (Vec::new(), 0, self.catalog.footprint);
+        let mut parse = || -> Result<(), Fault> {
+            crate::entropy::require(frame.header.position >= self.next_record, "it repeats earlier records")?;
+            let mut reader = Reader::new(content)?;
+            while reader.remaining() > 0 {
+                if let (part, Some(entry)) = reader.next(wanted)? {
+                    footprint += entry.footprint();
+                    records.push((part, entry));
+                }
+                count += 1;
+                if footprint > limit {
+                    return Ok(());
+                }
+            }
+            Ok(reader.finish()?)
+        };
+        if let Err(cause) = self.archive.triage(parse())? {
+            self.archive.report_damage(self.reporter, frame.describe_damage(cause));
+            return Ok(());
+        }
+        self.archive.check_memory("holding its catalog", footprint, limit)?;
+        self.skip_to(frame.header.position);
+        self.next_record += count;
+        self.catalog.footprint = footprint;
+        records.into_iter().for_each(|(part, entry)| self.add_record(part, entry));
+        Ok(())
+    }
+
+    /// Reports the records before `number` that were never seen.
+    fn skip_to(&mut self, number: u64) {
+        let missing = number - std::mem::replace(&mut self.next_record, number);
+        if missing > 0 {
+            let after = self.catalog.entries.last().map(|entry| format!(", packed after {}", escaped(entry.path())));
+            let message = format!("up to {missing} entries are lost with their names{}", after.unwrap_or_default());
+            self.archive.report_damage(self.reporter, message);
+            self.unfinished.iter_mut().for_each(|(_, whole)| *whole = false);
+        }
+    }
+
+    fn add_record(&mut self, part: Part, mut entry: Entry) {
+        let mut whole = !part.continues;
+        match self.unfinished.take() {
+            Some((earlier, _)) if earlier.path != entry.path => self.lose(&earlier),
+            Some((earlier, earlier_whole)) if part.continues => {
+                whole = earlier_whole && earlier.size() + entry.size() <= MAX_FILE_SIZE;
+                if whole {
+                    let mut extents = earlier.extents.into_vec();
+                    extents.extend_from_slice(&entry.extents);
+                    entry.extents = extents.into();
+                }
+            }
+            _ => {}
+        }
+        if part.unfinished {
+            self.unfinished = Some((entry, whole));
+        } else if part.withdrawn {
+        } else if whole {
+            self.catalog.entries.push(entry);
+        } else {
+            self.lose(&entry);
+        }
+    }
+
+    fn lose(&self, entry: &Entry) {
+        self.reporter.say(NoticeKind::Lost, entry.path(), "the rest of it is missing from the archive");
+    }
+}

@@ -1,0 +1,112 @@
+//! Threads, their budget, and the order among them.
+
+use crate::error::{Error, ErrorKind, Result};
+use crate::fs::machine;
+use crate::lock;
+use std::num::NonZeroUsize;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Condvar, Mutex, PoisonError};
+
+/// How much of the machine to use. It never changes an archive's bytes.
+#[derive(Debug, Clone, Copy, Default)]
+#[non_exhaustive]
+pub struct Resources {
+    /// The most threads; by default one per core.
+    pub threads: Option<NonZeroUsize>,
+    /// The bytes of memory to stay within; by default three quarters of the control group's limit or of the RAM.
+    pub memory: Option<u64>,
+}
+
+/// The most handles that a worker holds open.
+pub const HANDLES_PER_WORKER: u64 = 20;
+
+impl Resources {
+    pub(crate) fn memory(&self) -> u64 {
+        self.memory.unwrap_or_else(|| machine::memory() / 4 * 3)
+    }
+
+    /// How many workers of `each` bytes fit beside `fixed` bytes; at least one.
+    pub(crate) fn workers(&self, fixed: u64, each: u64) -> usize {
+        const MOST: u64 = 512;
+        let wanted = self.threads.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get);
+        let by_memory = self.memory().saturating_sub(fixed) / each.max(1);
+        let by_handles = machine::open_files().saturating_sub(HANDLES_PER_WORKER) / HANDLES_PER_WORKER;
+        (wanted as u64).min(by_memory).min(by_handles).clamp(1, MOST) as usize
+    }
+}
+
+pub struct Workers(rayon::ThreadPool);
+
+impl Workers {
+    pub fn new(count: usize) -> Result<Self> {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(count).stack_size(8 << 20).build();
+        pool.map(Self).map_err(|error| Error::general(ErrorKind::Io, format!("cannot start {count} threads: {error}")))
+    }
+
+    /// Runs code that uses rayon's parallel iterators.
+    pub fn install<R: Send>(&self, work: impl FnOnce() -> R + Send) -> R {
+        self.0.install(work)
+    }
+
+    /// Runs `work` once on each of `count` threads. If one fails or panics, `gates` are shut so that none waits for it.
+    pub fn run(&self, count: usize, gates: &[&Gate], work: impl Fn() -> Result<()> + Sync) -> Result<()> {
+        struct ShutOnDrop<'a>(&'a [&'a Gate]);
+        impl Drop for ShutOnDrop<'_> {
+            fn drop(&mut self) {
+                self.0.iter().for_each(|gate| gate.shut());
+            }
+        }
+        let outcomes = self.0.broadcast(|thread| {
+            let guard = ShutOnDrop(gates);
+            if thread.index() < count {
+                work()?;
+            }
+            std::mem::forget(guard);
+            Ok(())
+        });
+        outcomes.into_iter().collect()
+    }
+
+    /// Does jobs `0..jobs`, each started in order, with one `state` per thread. The first failure stops the rest.
+    pub fn each<S>(
+        &self,
+        jobs: usize,
+        gates: &[&Gate],
+        state: impl Fn() -> S + Sync,
+        job: impl Fn(&mut S, usize) -> Result<()> + Sync,
+    ) -> Result<()> {
+        let next = AtomicUsize::new(0);
+        self.run(jobs, gates, || {
+            let mut state = state();
+            let mut numbers = std::iter::repeat_with(|| next.fetch_add(1, Relaxed)).take_while(|&number| number < jobs);
+            numbers.try_for_each(|number| job(&mut state, number)).inspect_err(|_| next.store(jobs, Relaxed))
+        })
+    }
+}
+
+/// A count of finished jobs that threads can wait for.
+#[derive(Default)]
+pub struct Gate {
+    /// The count, and whether the gate is shut.
+    state: Mutex<(usize, bool)>,
+    changed: Condvar,
+}
+
+impl Gate {
+    /// Waits until `count` jobs have passed. False if the work has been given up.
+    #[must_use]
+    pub fn wait_for(&self, count: usize) -> bool {
+        let state = self.changed.wait_while(lock(&self.state), |&mut (passed, shut)| passed < count && !shut);
+        !state.unwrap_or_else(PoisonError::into_inner).1
+    }
+
+    pub fn pass(&self) {
+        lock(&self.state).0 += 1;
+        self.changed.notify_all();
+    }
+
+    fn shut(&self) {
+        lock(&self.state).1 = true;
+        self.changed.notify_all();
+    }
+}

@@ -1,0 +1,179 @@
+//! The commands, and the flags that several of them share.
+
+use super::{Outcome, name_list};
+use arc::{Archive, ReadOptions, Resources, Selection};
+use clap::{Args, Parser, Subcommand};
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+
+const AFTER_HELP: &str = "\
+Examples:
+  arc pack photos/ photos.arc              Pack a folder
+  arc list photos.arc                      See its files, and each block's codec and ratio
+  arc unpack photos.arc restored           Get restored/photos/...
+  arc unpack photos.arc --only '*.jpg'     Restore some files, reading only their frames
+  arc pack home/ - | ssh host 'cat > home.arc'
+
+Exit codes:
+  0  done
+  1  failed (diff: differences found)
+  2  wrong usage
+  3  finished, but some entries were left out
+  4  the archive is damaged; all that was intact has been used";
+
+/// A fast archiver with random access and a checksum on every byte
+#[derive(Parser)]
+#[command(name = "arc", version, after_help = AFTER_HELP, max_term_width = 110)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Pack files and folders into a new archive
+    Pack(Box<super::pack::Arguments>),
+    /// Restore an archive's entries into a folder
+    Unpack(super::unpack::Arguments),
+    /// Show an archive's entries, and each block's codec and ratio
+    List(super::list::Arguments),
+    /// Check every byte of an archive
+    Verify(super::verify::Arguments),
+    /// Write one stored file to stdout
+    Cat(super::cat::Arguments),
+    /// Compare a folder with what unpacking into it would give
+    Diff(super::diff::Arguments),
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "General options")]
+pub struct Common {
+    /// Use at most N threads [default, and 0: one per core]
+    #[arg(short = 'T', long, global = true, value_name = "N")]
+    threads: Option<usize>,
+    /// Stay within this much memory, such as 512M, by using fewer threads [default: 3/4 of the cgroup limit or RAM]
+    #[arg(long, global = true, value_name = "SIZE", value_parser = parse_size)]
+    memory: Option<u64>,
+    /// Show no progress and no summary; problems are still shown
+    #[arg(short, long, global = true)]
+    pub quiet: bool,
+    /// Name each entry on stderr
+    #[arg(short, long, global = true)]
+    pub verbose: bool,
+    /// Print the result as one JSON object
+    #[arg(long, global = true)]
+    pub json: bool,
+}
+
+impl Common {
+    pub fn resources(&self) -> Resources {
+        let mut resources = Resources::default();
+        resources.threads = self.threads.and_then(NonZeroUsize::new);
+        resources.memory = self.memory;
+        resources
+    }
+
+    pub fn read_options(&self) -> ReadOptions {
+        let mut options = ReadOptions::default();
+        options.resources = self.resources();
+        options
+    }
+}
+
+pub fn is_stdio(path: &Path) -> bool {
+    path.as_os_str() == "-"
+}
+
+/// The archive that a command reads.
+#[derive(Args)]
+pub struct ArchiveInput {
+    /// The archive; - for stdin
+    #[arg(value_name = "ARCHIVE")]
+    pub archive: PathBuf,
+}
+
+impl ArchiveInput {
+    pub fn open(&self, options: &ReadOptions) -> Outcome<Archive> {
+        Ok(if is_stdio(&self.archive) { Archive::from_stdin(options) } else { Archive::open(&self.archive, options) }?)
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Choosing files")]
+pub struct SelectionFlags {
+    /// Leave out what matches, by gitignore's rules; a leading / means the top of each source
+    #[arg(long, value_name = "PATTERN")]
+    exclude: Vec<String>,
+    /// Read such patterns from a file, one a line
+    #[arg(long, value_name = "FILE")]
+    pub exclude_from: Vec<PathBuf>,
+    /// Honour the .gitignore files in the tree
+    #[arg(long)]
+    gitignore: bool,
+    /// Leave out what lies beside a CACHEDIR.TAG
+    #[arg(long)]
+    exclude_caches: bool,
+    /// Do not go into other file systems
+    #[arg(long)]
+    one_file_system: bool,
+    /// Take what symbolic links point to in their place
+    #[arg(long)]
+    follow_links: bool,
+}
+
+impl SelectionFlags {
+    pub fn selection(&self) -> Outcome<Selection> {
+        let mut selection = Selection::default();
+        for file in &self.exclude_from {
+            selection.exclude.extend(name_list::read_patterns(file)?);
+        }
+        selection.exclude.extend_from_slice(&self.exclude);
+        selection.gitignore = self.gitignore;
+        selection.exclude_caches = self.exclude_caches;
+        selection.one_file_system = self.one_file_system;
+        selection.follow_links = self.follow_links;
+        Ok(selection)
+    }
+}
+
+/// Bytes, or a number of K, M, G or T. Those are powers of 1024, except when written KB, MB, GB or TB.
+pub fn parse_size(text: &str) -> Result<u64, String> {
+    let invalid = || "expected a size such as 4096, 512M or 1.5G".to_string();
+    let (number, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit() && c != '.').unwrap_or(text.len()));
+    let unit = unit.trim().to_ascii_lowercase();
+    let power = unit.chars().next().and_then(|prefix| "kmgt".find(prefix)).map_or(0, |index| index + 1);
+    let scale = match &unit[power.min(1)..] {
+        "b" => 1000u64.pow(power as u32),
+        "" => 1 << (10 * power),
+        "ib" | "i" if power > 0 => 1 << (10 * power),
+        _ => return Err(invalid()),
+    };
+    match number.parse::<u64>() {
+        Ok(whole) => whole.checked_mul(scale).ok_or_else(invalid),
+        Err(_) => number.parse::<f64>().map(|fraction| (fraction * scale as f64) as u64).map_err(|_| invalid()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sizes_take_the_usual_units() {
+        for (text, bytes) in
+            [("7", 7), ("7B", 7), ("2k", 2048), ("512 MiB", 512 << 20), ("1.5G", 3 << 29), ("3MB", 3_000_000)]
+        {
+            assert_eq!(parse_size(text), Ok(bytes), "{text}");
+        }
+        for text in ["", "M", "-1", "1,5G", "5 é", "3X", "99999999999T"] {
+            assert!(parse_size(text).is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn the_definitions_are_consistent() {
+        <Arguments as clap::CommandFactory>::command().debug_assert();
+    }
+}

@@ -1,0 +1,25 @@
+//! `arc cat`.
+
+use super::arguments::{ArchiveInput, Common};
+use super::console::Console;
+use super::{Exit, Outcome};
+use std::os::fd::AsFd;
+use std::path::PathBuf;
+
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  arc cat shop.arc shop.sql | psql shop")]
+pub struct Arguments {
+    #[command(flatten)]
+    input: ArchiveInput,
+    /// The file's path, as `list` shows it
+    path: PathBuf,
+}
+
+pub fn run(arguments: Arguments, common: &Common) -> Outcome {
+    let archive = arguments.input.open(&common.read_options())?;
+    // A plain file, since the standard handle would search every write for line ends.
+    let stdout =
+        std::io::stdout().as_fd().try_clone_to_owned().map_err(|error| arc::Error::io("stdout", "open", error))?;
+    let summary = archive.cat(&arguments.path, &mut std::fs::File::from(stdout), &Console::new(common))?;
+    Ok(Exit::of(&summary))
+}

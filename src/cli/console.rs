@@ -1,0 +1,126 @@
+//! What goes to stderr: progress, notices and the closing summary.
+
+use super::arguments::Common;
+use super::{Exit, Outcome, json};
+use arc::{Monitor, Notice, NoticeKind, Summary, escaped};
+use indicatif::{DecimalBytes, ProgressBar, ProgressStyle};
+use std::io::{IsTerminal, Write};
+use std::path::Path;
+use std::sync::Mutex;
+use std::time::{Duration, Instant};
+
+/// Prints a line on stderr. A closed stderr must not stop a backup.
+pub fn say(message: &str) {
+    let _ = std::io::stderr().write_all(format!("arc: {message}\n").as_bytes());
+}
+
+pub fn count(number: u64, one: &str, many: &str) -> String {
+    format!("{number} {}", if number == 1 { one } else { many })
+}
+
+/// Content per stored byte.
+pub fn ratio(raw: u64, stored: u64) -> f64 {
+    raw as f64 / stored.max(1) as f64
+}
+
+pub struct Console<'a> {
+    common: &'a Common,
+    bar: ProgressBar,
+    started: Instant,
+    /// Kept for the JSON result.
+    notices: Mutex<Vec<Notice>>,
+}
+
+impl<'a> Console<'a> {
+    pub fn new(common: &'a Common) -> Self {
+        let shown = !common.quiet && std::io::stderr().is_terminal();
+        let bar = if shown { ProgressBar::no_length() } else { ProgressBar::hidden() };
+        Self { common, bar, started: Instant::now(), notices: Mutex::default() }
+    }
+
+    pub fn take_notices(&self) -> Vec<Notice> {
+        std::mem::take(&mut self.notices.lock().expect("nothing panics under this lock"))
+    }
+
+    /// The closing line: what was done, such as "packed", and what went wrong.
+    pub fn conclude(&self, verb: &str, summary: &Summary) {
+        self.bar.finish_and_clear();
+        if self.common.quiet {
+            return;
+        }
+        let Summary { content_bytes: content, archive_bytes: archive, .. } = *summary;
+        let mut line = format!("{verb} {}, {}", count(summary.entries, "entry", "entries"), DecimalBytes(content));
+        if verb == "packed" {
+            line += &format!(" into {} (ratio {:.2})", DecimalBytes(archive), ratio(content, archive));
+        }
+        line += &format!(" in {:.2} s", self.seconds());
+        for (number, what) in
+            [(summary.changed, "changed while read"), (summary.left_out, "left out"), (summary.lost, "lost")]
+        {
+            if number > 0 {
+                line += &format!("; {number} {what}");
+            }
+        }
+        if summary.is_damaged() {
+            line += "; the archive is DAMAGED";
+        }
+        say(&line);
+    }
+
+    /// Concludes, and prints the JSON summary if asked.
+    pub fn finish(&self, verb: &str, summary: &Summary, exit: Exit) -> Outcome {
+        self.conclude(verb, summary);
+        if self.common.json {
+            return super::exit_after(json::print(&json::Report::new(summary, self, exit)), exit);
+        }
+        Ok(exit)
+    }
+
+    pub fn seconds(&self) -> f64 {
+        self.started.elapsed().as_secs_f64()
+    }
+}
+
+impl Drop for Console<'_> {
+    fn drop(&mut self) {
+        self.bar.finish_and_clear();
+    }
+}
+
+impl Monitor for Console<'_> {
+    fn begin(&self, total_bytes: Option<u64>) {
+        if self.bar.is_hidden() {
+            return;
+        }
+        let template = match total_bytes {
+            Some(_) => "{wide_bar} {decimal_bytes} of {decimal_total_bytes}, {decimal_bytes_per_sec}, {eta} left",
+            None => "{spinner} {decimal_bytes}, {decimal_bytes_per_sec}",
+        };
+        self.bar.set_style(ProgressStyle::with_template(template).expect("the templates are valid"));
+        total_bytes.inspect(|&total| self.bar.set_length(total));
+        self.bar.enable_steady_tick(Duration::from_millis(200));
+    }
+
+    fn advance(&self, bytes: u64) {
+        self.bar.inc(bytes);
+    }
+
+    fn entry(&self, path: &Path) {
+        if self.common.verbose {
+            self.bar.suspend(|| _ = std::io::stderr().write_all(format!("{}\n", escaped(path)).as_bytes()));
+        }
+    }
+
+    fn notice(&self, notice: &Notice) {
+        let label = match notice.kind {
+            NoticeKind::LeftOut => "left out",
+            NoticeKind::Damage => "damage",
+            NoticeKind::Lost => "lost",
+            _ => "warning",
+        };
+        self.bar.suspend(|| say(&format!("{label}: {notice}")));
+        if self.common.json {
+            self.notices.lock().expect("nothing panics under this lock").push(notice.clone());
+        }
+    }
+}

@@ -1,0 +1,144 @@
+//! The listing as JSON.
+
+use super::Arguments;
+use crate::cli::console::{Console, ratio};
+use crate::cli::json::{self, Bytes, Lazy, Text};
+use crate::cli::{Exit, Outcome};
+use arc::{Codec, EntryKind, Listing};
+use serde::Serialize;
+
+#[derive(Serialize)]
+struct Entry<'a> {
+    #[serde(flatten)]
+    path: Bytes<'a>,
+    kind: Text<EntryKind>,
+    size: u64,
+    mode: u32,
+    mtime: Option<i64>,
+    mtime_ns: Option<u32>,
+    uid: u32,
+    gid: u32,
+    #[serde(flatten)]
+    user: Bytes<'a>,
+    #[serde(flatten)]
+    group: Bytes<'a>,
+    changed: bool,
+    #[serde(flatten)]
+    target: Option<Bytes<'a>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    device: Option<(u32, u32)>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    link_group: Option<u64>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    xattrs: Vec<Xattr<'a>>,
+}
+
+#[derive(Serialize)]
+struct Xattr<'a> {
+    #[serde(flatten)]
+    name: Bytes<'a>,
+    #[serde(flatten)]
+    value: Bytes<'a>,
+}
+
+fn entry(entry: &arc::Entry) -> Entry<'_> {
+    Entry {
+        path: Bytes::path("path", entry.path()),
+        kind: Text(entry.kind()),
+        size: entry.size(),
+        mode: entry.mode(),
+        mtime: entry.modified().map(|time| time.seconds),
+        mtime_ns: entry.modified().map(|time| time.nanoseconds),
+        uid: entry.owner().uid,
+        gid: entry.owner().gid,
+        user: Bytes("user", &entry.owner().user),
+        group: Bytes("group", &entry.owner().group),
+        changed: entry.changed_while_read(),
+        target: entry.link_target().map(|target| Bytes::path("target", target)),
+        device: entry.device(),
+        link_group: entry.link_group(),
+        xattrs: entry
+            .xattrs()
+            .map(|(name, value)| Xattr { name: Bytes("name", name), value: Bytes("value", value) })
+            .collect(),
+    }
+}
+
+#[derive(Serialize)]
+struct Sizes {
+    codec: Text<Codec>,
+    raw_size: u64,
+    stored_size: u64,
+    ratio: f64,
+}
+
+impl Sizes {
+    fn new(codec: Codec, raw_size: u64, stored_size: u64) -> Self {
+        Self { codec: Text(codec), raw_size, stored_size, ratio: ratio(raw_size, stored_size) }
+    }
+}
+
+#[derive(Serialize)]
+struct Block<'a> {
+    frame: u64,
+    block: usize,
+    offset: u64,
+    #[serde(flatten)]
+    sizes: Sizes,
+    extents: u64,
+    #[serde(flatten)]
+    first_file: Option<Bytes<'a>>,
+}
+
+#[derive(Serialize)]
+struct Total {
+    #[serde(flatten)]
+    sizes: Sizes,
+    blocks: u64,
+}
+
+#[derive(Serialize)]
+struct Report<'a, E, B> {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    entries: Option<E>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    blocks: Option<B>,
+    codecs: Vec<Total>,
+    content_bytes: u64,
+    archive_bytes: u64,
+    #[serde(flatten)]
+    comment: Option<Bytes<'a>>,
+    damaged: bool,
+    notices: Vec<json::Notice>,
+}
+
+pub fn print(
+    listing: &Listing,
+    comment: Option<&[u8]>,
+    arguments: &Arguments,
+    console: &Console,
+    exit: Exit,
+) -> Outcome<()> {
+    let blocks = listing.blocks.iter().enumerate().map(|(number, block)| Block {
+        frame: block.frame,
+        block: number,
+        offset: block.offset,
+        sizes: Sizes::new(block.codec, block.raw_size, block.stored_size),
+        extents: block.extents,
+        first_file: block.first_entry.map(|first| Bytes::path("first_file", listing.entries[first].path())),
+    });
+    let codecs = super::totals(listing).into_iter().map(|(codec, total)| Total {
+        sizes: Sizes::new(codec, total.raw_size, total.stored_size),
+        blocks: total.blocks,
+    });
+    json::print(&Report {
+        entries: (!arguments.blocks).then(|| Lazy(listing.entries.iter().map(entry))),
+        blocks: (!arguments.files).then_some(Lazy(blocks)),
+        codecs: codecs.collect(),
+        content_bytes: listing.summary.content_bytes,
+        archive_bytes: listing.summary.archive_bytes,
+        comment: comment.map(|comment| Bytes("comment", comment)),
+        damaged: exit == Exit::Damaged,
+        notices: json::notices(console),
+    })
+}

@@ -1,0 +1,106 @@
+//! The command line: one file per command, on top of the library's public API.
+
+mod arguments;
+mod cat;
+mod console;
+mod diff;
+mod json;
+mod list;
+mod name_list;
+mod pack;
+mod signals;
+mod unpack;
+mod verify;
+
+use arc::{ErrorKind, Summary};
+use arguments::{Arguments, Command};
+use clap::Parser;
+
+/// The exit codes, which scripts rely on.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Exit {
+    Done = 0,
+    Failed = 1,
+    Usage = 2,
+    LeftOut = 3,
+    Damaged = 4,
+}
+
+impl Exit {
+    fn of(summary: &Summary) -> Self {
+        match summary {
+            _ if summary.is_damaged() => Self::Damaged,
+            _ if summary.left_out > 0 => Self::LeftOut,
+            _ => Self::Done,
+        }
+    }
+}
+
+impl From<Exit> for std::process::ExitCode {
+    fn from(exit: Exit) -> Self {
+        Self::from(exit as u8)
+    }
+}
+
+/// Why a command stopped.
+#[derive(Debug)]
+struct Failure {
+    exit: Exit,
+    message: String,
+    is_broken_pipe: bool,
+}
+
+type Outcome<T = Exit> = Result<T, Failure>;
+
+impl Failure {
+    fn new(exit: Exit, message: impl Into<String>) -> Self {
+        Self { exit, message: message.into(), is_broken_pipe: false }
+    }
+}
+
+impl From<arc::Error> for Failure {
+    fn from(error: arc::Error) -> Self {
+        let exit = match error.kind() {
+            ErrorKind::Usage => Exit::Usage,
+            ErrorKind::Damaged => Exit::Damaged,
+            _ => Exit::Failed,
+        };
+        Self { exit, message: error.to_string(), is_broken_pipe: error.kind() == ErrorKind::BrokenPipe }
+    }
+}
+
+/// Writes a command's results to stdout.
+fn print(write: impl FnOnce(&mut dyn std::io::Write) -> std::io::Result<()>) -> Outcome<()> {
+    use std::io::Write;
+    let mut out = std::io::BufWriter::with_capacity(1 << 16, std::io::stdout().lock());
+    Ok(write(&mut out).and_then(|()| out.flush()).map_err(|error| arc::Error::io("stdout", "write", error))?)
+}
+
+/// The exit code that the work earned, even if the reader of its results has left.
+fn exit_after(printed: Outcome<()>, exit: Exit) -> Outcome {
+    match printed {
+        Err(failure) if !failure.is_broken_pipe => Err(failure),
+        _ => Ok(exit),
+    }
+}
+
+pub fn run() -> Exit {
+    let Arguments { command, common } = Arguments::parse();
+    let writes_archive = matches!(command, Command::Pack(_));
+    let outcome = match command {
+        Command::Pack(arguments) => pack::run(*arguments, &common),
+        Command::Unpack(arguments) => unpack::run(arguments, &common),
+        Command::List(arguments) => list::run(arguments, &common),
+        Command::Verify(arguments) => verify::run(arguments, &common),
+        Command::Cat(arguments) => cat::run(arguments, &common),
+        Command::Diff(arguments) => diff::run(arguments, &common),
+    };
+    outcome.unwrap_or_else(|failure| {
+        // `arc list | head` is no error, but a backup that went nowhere is.
+        if failure.is_broken_pipe && !writes_archive {
+            return Exit::Done;
+        }
+        console::say(&failure.message);
+        failure.exit
+    })
+}

@@ -1,0 +1,64 @@
+//! Reads the lists that users hand us, however their editor saved them.
+
+use super::arguments::is_stdio;
+use super::{Exit, Failure, Outcome};
+use arc::escaped;
+use std::ffi::OsString;
+use std::io::Read;
+use std::os::unix::ffi::OsStringExt;
+use std::path::{Path, PathBuf};
+
+/// File names, one a line or separated by NULs. They need not be text.
+pub fn read_names(file: &Path) -> Outcome<Vec<PathBuf>> {
+    let text = read(file)?;
+    let names = if text.contains(&0) { text.split(|&byte| byte == 0).collect() } else { lines(&text) };
+    Ok(names.into_iter().filter(|name| !name.is_empty()).map(|name| OsString::from_vec(name.into()).into()).collect())
+}
+
+pub fn read_patterns(file: &Path) -> Outcome<Vec<String>> {
+    let text = read(file)?;
+    let pattern = |(index, line): (usize, &[u8])| match str::from_utf8(line) {
+        // An indented pattern would silently match nothing; a name that starts with a space can be written `\ name`.
+        Ok(line) if !line.contains('\0') => Ok(line.trim_start().to_string()),
+        _ => Err(invalid(file, &format!("line {} is not UTF-8 text; save the list as UTF-8", index + 1))),
+    };
+    lines(&text).into_iter().enumerate().map(pattern).collect()
+}
+
+fn invalid(file: &Path, problem: &str) -> Failure {
+    Failure::new(Exit::Failed, format!("{}: {problem}", escaped(file)))
+}
+
+fn read(file: &Path) -> Outcome<Vec<u8>> {
+    let mut bytes = Vec::new();
+    let read = match is_stdio(file) {
+        true => std::io::stdin().read_to_end(&mut bytes),
+        false => std::fs::File::open(file).and_then(|mut file| file.read_to_end(&mut bytes)),
+    };
+    read.map_err(|error| arc::Error::io(file, "read", error))?;
+    let has_unit = |unit: [u8; 2]| bytes.as_chunks().0.contains(&unit);
+    // Without a mark, only a line end sets UTF-16 apart from short names separated by NULs.
+    let unmarked = bytes.len() % 2 == 0 && bytes.iter().filter(|&&byte| byte == 0).count() > bytes.len() / 4;
+    let unit: fn([u8; 2]) -> u16 = match bytes[..] {
+        [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => return Err(invalid(file, "is UTF-32; save it as UTF-8")),
+        [0xff, 0xfe, ..] => u16::from_le_bytes,
+        [0xfe, 0xff, ..] => u16::from_be_bytes,
+        _ if unmarked && has_unit(*b"\n\0") => u16::from_le_bytes,
+        _ if unmarked && has_unit(*b"\0\n") => u16::from_be_bytes,
+        _ => return Ok(bytes),
+    };
+    let (units, odd_byte) = bytes.as_chunks();
+    let text = char::decode_utf16(units.iter().map(|&pair| unit(pair))).collect::<Result<String, _>>().ok();
+    text.filter(|_| odd_byte.is_empty()).map(String::into_bytes).ok_or_else(|| invalid(file, "is not valid UTF-16"))
+}
+
+/// Lines that end in LF, CRLF or CR, without byte-order marks. A line of nothing but spaces comes out empty.
+fn lines(text: &[u8]) -> Vec<&[u8]> {
+    let separator = if text.contains(&b'\n') { b'\n' } else { b'\r' };
+    let lines = text.split(|&byte| byte == separator).map(|line| {
+        let line = line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(line);
+        let end = line.iter().rposition(|&byte| byte != b'\r').map_or(0, |last| last + 1);
+        if line.trim_ascii().is_empty() { &[] } else { &line[..end] }
+    });
+    lines.collect()
+}

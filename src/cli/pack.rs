@@ -1,0 +1,231 @@
+//! `arc pack`.
+
+use super::arguments::{Common, SelectionFlags, is_stdio};
+use super::console::{self, Console};
+use super::{Exit, Failure, Outcome, json, name_list, signals};
+use arc::{Codec, Level, Method, Monitor, Notice, PackOptions, Source, Target, escaped};
+use std::ffi::{OsStr, OsString};
+use std::io::{self, Read};
+use std::os::unix::ffi::OsStringExt;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Stdio};
+use std::sync::Mutex;
+
+const EXAMPLES: &str = "\
+Examples:
+  arc pack photos/ photos.arc
+  arc pack -l 5 --exclude '*.o' --exclude /target src docs project.arc
+  arc pack home/ - | ssh host 'cat > home.arc'
+  find . -name '*.log' -print0 | arc pack --files-from - logs.arc
+  arc pack --command 'pg_dump shop' --name shop.sql shop.arc";
+
+#[derive(clap::Args)]
+#[command(override_usage = "arc pack [OPTIONS] SOURCE... ARCHIVE", after_help = EXAMPLES)]
+pub struct Arguments {
+    /// The files and folders to pack (- for stdin), and last the archive to write (- for stdout)
+    #[arg(required = true, value_name = "PATH")]
+    paths: Vec<PathBuf>,
+    /// 0 stores; from 1 up, slower and smaller
+    #[arg(short, long, value_parser = parse_level, default_value = "3")]
+    level: Level,
+    /// Use this codec for every block that it shrinks
+    #[arg(long, value_name = "NAME")]
+    codec: Option<Codec>,
+    /// Replace an existing archive, once the new one is whole
+    #[arg(long)]
+    force: bool,
+    /// Decode every block and compare it with the input before committing the archive
+    #[arg(long)]
+    verify: bool,
+    /// Exit with 3 if a file changed or vanished while being read
+    #[arg(long)]
+    strict: bool,
+    /// List what would be packed, and write nothing
+    #[arg(long)]
+    dry_run: bool,
+    /// Store each source under its path as typed, less its root, and not under its last component
+    #[arg(long)]
+    full_paths: bool,
+    /// Also pack the names in FILE (lines, or separated by NULs), under their paths as listed
+    #[arg(long, value_name = "FILE")]
+    files_from: Vec<PathBuf>,
+    /// Store the folders that are named without what they hold
+    #[arg(long)]
+    no_recursion: bool,
+    /// Also pack this shell command's output; if it fails, there is no archive
+    #[arg(long)]
+    command: Option<OsString>,
+    /// The stored name of stdin or of the command's output [default: stdin, stdout]
+    #[arg(long)]
+    name: Option<PathBuf>,
+    /// Store a note, which `list` shows
+    #[arg(long, value_name = "TEXT")]
+    comment: Option<OsString>,
+    /// Store every owner as 0, and no time later than SOURCE_DATE_EPOCH (0 if unset)
+    #[arg(long)]
+    reproducible: bool,
+    /// Store owners' numbers without their names
+    #[arg(long)]
+    numeric_owner: bool,
+    /// Read large files without mapping them
+    #[arg(long)]
+    no_mmap: bool,
+    #[command(flatten)]
+    selection: SelectionFlags,
+}
+
+pub fn parse_level(text: &str) -> Result<Level, String> {
+    text.parse().ok().and_then(Level::new).ok_or_else(|| format!("the levels are 0 to {}", Level::MAX.number()))
+}
+
+fn usage(message: impl Into<String>) -> Failure {
+    Failure::new(Exit::Usage, message)
+}
+
+pub fn run(arguments: Arguments, common: &Common) -> Outcome {
+    let (archive, named) = arguments.paths.split_last().expect("clap requires a path");
+    arguments.check_usage(named, archive, common)?;
+    let (options, sources) = (arguments.options(common)?, arguments.sources(named)?);
+    let target = if is_stdio(archive) { Target::Stdout } else { Target::Path(archive) };
+    let console = Console::new(common);
+    if arguments.dry_run {
+        return dry_run(sources, target, &options, &console, common);
+    }
+    signals::clean_up_on_signals();
+    let summary = arc::pack(sources, target, &options, &console)?;
+    let exit = if arguments.strict && summary.changed > 0 { Exit::LeftOut } else { Exit::of(&summary) };
+    console.finish("packed", &summary, exit)
+}
+
+impl Arguments {
+    fn check_usage(&self, named: &[PathBuf], archive: &Path, common: &Common) -> Outcome<()> {
+        let first = named.first().filter(|_| !is_stdio(archive));
+        let looks_swapped = |first: &Path| {
+            let is_archive_name = |path: &Path| path.extension() == Some(OsStr::new("arc"));
+            let is_file = archive.is_file() && !is_archive_name(archive);
+            (archive.is_dir() && !first.is_dir()) || (is_file && is_archive_name(first) && !first.exists())
+        };
+        if let Some(first) = first.filter(|first| looks_swapped(first)) {
+            let sources: Vec<_> = self.paths[1..].iter().map(|path| escaped(path).to_string()).collect();
+            return Err(usage(format!(
+                "the archive comes last; did you mean: arc pack {} {}",
+                sources.join(" "),
+                escaped(first)
+            )));
+        }
+        let streams = named.iter().filter(|path| is_stdio(path)).count();
+        let lists = self.files_from.iter().chain(&self.selection.exclude_from).filter(|path| is_stdio(path)).count();
+        let real = |path: &Path| path.canonicalize().ok().filter(|real| real.is_file());
+        let problem = if named.is_empty() && self.files_from.is_empty() && self.command.is_none() {
+            "name at least one source, and then the archive: arc pack SOURCE... ARCHIVE"
+        } else if streams + lists > 1 {
+            "stdin can be read only once"
+        } else if self.name.is_some() && streams + usize::from(self.command.is_some()) != 1 {
+            "--name needs exactly one of - as a source and --command"
+        } else if common.json && is_stdio(archive) && !self.dry_run {
+            "--json and the archive cannot both go to stdout"
+        } else if real(archive)
+            .is_some_and(|archive| named.iter().any(|source| real(source).as_ref() == Some(&archive)))
+        {
+            "the archive would replace one of its own sources"
+        } else {
+            return Ok(());
+        };
+        Err(usage(problem))
+    }
+
+    fn options(&self, common: &Common) -> Outcome<PackOptions> {
+        let mut options = PackOptions::default();
+        options.method = self.codec.map_or(Method::Level(self.level), |codec| Method::Codec(codec, self.level));
+        options.resources = common.resources();
+        options.selection = self.selection.selection()?;
+        options.selection.no_recursion = self.no_recursion;
+        options.force = self.force;
+        options.verify = self.verify;
+        options.full_paths = self.full_paths;
+        options.no_mmap = self.no_mmap;
+        options.numeric_owner = self.numeric_owner;
+        options.reproducible = self.reproducible.then(source_date_epoch).transpose()?;
+        options.dry_run = self.dry_run;
+        options.comment = self.comment.clone().map(OsString::into_vec);
+        Ok(options)
+    }
+
+    fn sources(&self, named: &[PathBuf]) -> Outcome<Vec<Source<'static>>> {
+        let name = |default: &str| self.name.clone().unwrap_or_else(|| default.into());
+        let source = |path: &PathBuf| {
+            if is_stdio(path) { Source::stream(name("stdin"), io::stdin()) } else { Source::path(path) }
+        };
+        let mut sources: Vec<_> = named.iter().map(source).collect();
+        for list in &self.files_from {
+            let names = name_list::read_names(list)?;
+            if names.is_empty() {
+                console::say(&format!("warning: {}: the list is empty", escaped(list)));
+            }
+            sources.extend(names.into_iter().map(Source::listed));
+        }
+        if let Some(command) = self.command.clone() {
+            sources.push(Source::stream(name("stdout"), CommandOutput { command, child: None }));
+        }
+        Ok(sources)
+    }
+}
+
+fn source_date_epoch() -> Outcome<i64> {
+    let text = std::env::var_os("SOURCE_DATE_EPOCH").filter(|text| !text.is_empty()).unwrap_or_else(|| "0".into());
+    let seconds = text.to_str().and_then(|text| text.trim().parse().ok());
+    seconds.ok_or_else(|| usage(format!("SOURCE_DATE_EPOCH must be a whole number of seconds, not {}", escaped(&text))))
+}
+
+/// A shell command's output. The command starts at the first read, and its end is an error unless it succeeded.
+struct CommandOutput {
+    command: OsString,
+    child: Option<Child>,
+}
+
+impl Read for CommandOutput {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        let child = match &mut self.child {
+            Some(child) => child,
+            none => none
+                .insert(std::process::Command::new("sh").arg("-c").arg(&self.command).stdout(Stdio::piped()).spawn()?),
+        };
+        let len = child.stdout.as_mut().expect("stdout is piped").read(out)?;
+        if len == 0 && !out.is_empty() {
+            let status = child.wait()?;
+            if !status.success() {
+                return Err(io::Error::other(format!("the command failed ({status}), so no archive was made")));
+            }
+        }
+        Ok(len)
+    }
+}
+
+fn dry_run(sources: Vec<Source>, target: Target, options: &PackOptions, console: &Console, common: &Common) -> Outcome {
+    struct Collector<'a>(&'a Console<'a>, Mutex<Vec<PathBuf>>);
+    impl Monitor for Collector<'_> {
+        fn entry(&self, path: &Path) {
+            self.1.lock().expect("nothing panics under this lock").push(path.into());
+        }
+        fn notice(&self, notice: &Notice) {
+            self.0.notice(notice);
+        }
+    }
+    #[derive(serde::Serialize)]
+    struct Plan<'a> {
+        #[serde(flatten)]
+        report: json::Report,
+        paths: Vec<json::Bytes<'a>>,
+    }
+    let collector = Collector(console, Mutex::default());
+    let summary = arc::pack(sources, target, options, &collector)?;
+    let (paths, exit) = (collector.1.into_inner().expect("nothing panics under this lock"), Exit::of(&summary));
+    if common.json {
+        let paths = paths.iter().map(|path| json::Bytes::path("path", path)).collect();
+        json::print(&Plan { report: json::Report::new(&summary, console, exit), paths })?;
+    } else {
+        super::print(|out| paths.iter().try_for_each(|path| writeln!(out, "{}", escaped(path))))?;
+    }
+    console.conclude("would pack", &summary);
+    Ok(exit)
+}

@@ -1,0 +1,62 @@
+//! `arc unpack`.
+
+use super::arguments::{ArchiveInput, Common, parse_size};
+use super::console::Console;
+use super::{Exit, Outcome, signals};
+use arc::UnpackOptions;
+use std::path::{Path, PathBuf};
+
+const EXAMPLES: &str = "\
+Examples:
+  arc unpack photos.arc restored
+  arc unpack photos.arc --only photos/2024 --only '*.txt'
+  ssh host cat home.arc | arc unpack - /home --strip-components 1 --overwrite";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Arguments {
+    #[command(flatten)]
+    input: ArchiveInput,
+    /// The folder to restore into, created if missing
+    #[arg(value_name = "DEST", default_value = ".")]
+    destination: PathBuf,
+    /// Restore only this path or glob; one without a slash matches at any depth
+    #[arg(long, value_name = "PATTERN")]
+    only: Vec<PathBuf>,
+    /// Drop the first N components of each path
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    strip_components: usize,
+    /// Replace existing files, each once its new content is whole
+    #[arg(long)]
+    overwrite: bool,
+    /// Restore owners by number, not by name
+    #[arg(long)]
+    numeric_owner: bool,
+    /// Refuse to start if the files add up to more than this
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    max_size: Option<u64>,
+}
+
+pub fn run(arguments: Arguments, common: &Common) -> Outcome {
+    let console = Console::new(common);
+    let mut read_options = common.read_options();
+    // /tmp is often small, while the destination must have room for more than the archive anyway.
+    if std::env::var_os("TMPDIR").is_none() {
+        read_options.spool = nearest_writable_folder(&arguments.destination);
+    }
+    let archive = arguments.input.open(&read_options)?;
+    let mut options = UnpackOptions::default();
+    options.only = arguments.only;
+    options.strip_components = arguments.strip_components;
+    options.overwrite = arguments.overwrite;
+    options.numeric_owner = arguments.numeric_owner;
+    options.max_size = arguments.max_size;
+    signals::clean_up_on_signals();
+    let summary = archive.unpack(&arguments.destination, &options, &console)?;
+    console.finish("unpacked", &summary, Exit::of(&summary))
+}
+
+fn nearest_writable_folder(path: &Path) -> Option<PathBuf> {
+    let folder = path.ancestors().chain([Path::new(".")]).find(|folder| folder.is_dir())?;
+    rustix::fs::access(folder, rustix::fs::Access::WRITE_OK).ok().map(|()| folder.into())
+}

@@ -1,0 +1,72 @@
+//! An archive being read. It is never mapped, so one that shrinks gives short reads and no signal.
+
+use super::fill;
+use super::status::{Identity, Status};
+use crate::error::{Error, Result};
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom};
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+
+pub struct Input {
+    file: File,
+    /// Where the archive starts in the file.
+    start: u64,
+    pub len: u64,
+    /// What to call it in messages.
+    pub label: PathBuf,
+}
+
+impl Input {
+    /// Reads from the file's current position on. What cannot seek is first copied to a nameless file in `spool`.
+    pub fn new(mut file: File, label: &Path, spool: &Path) -> Result<Self> {
+        let failed = |error| Error::io(label, "read", error);
+        if file.metadata().map_err(failed)?.is_dir() {
+            return Err(failed(rustix::io::Errno::ISDIR.into()));
+        }
+        match file.stream_position().and_then(|start| Ok((start, file.seek(SeekFrom::End(0))?))) {
+            Ok((start, end)) => Ok(Self { file, start, len: end.saturating_sub(start), label: label.into() }),
+            Err(_) => Self::spooled(&mut file, label, spool),
+        }
+    }
+
+    pub fn spooled(reader: &mut dyn Read, label: &Path, spool: &Path) -> Result<Self> {
+        let failed = |error| Error::io(spool, "hold the piped archive", error);
+        let mut file = tempfile::tempfile_in(spool).map_err(failed)?;
+        let (mut buffer, mut len) = (vec![0; 1 << 18], 0);
+        loop {
+            let count =
+                fill(&mut buffer, |rest, _| reader.read(rest)).map_err(|error| Error::io(label, "read", error))?;
+            io::Write::write_all(&mut file, &buffer[..count]).map_err(failed)?;
+            len += count as u64;
+            if count < buffer.len() {
+                return Ok(Self { file, start: 0, len, label: label.into() });
+            }
+        }
+    }
+
+    pub fn identity(&self) -> Option<Identity> {
+        Status::of(&self.file).ok().map(|status| status.identity)
+    }
+
+    /// The bytes at `offset`, as many of `out` as there are. A bad sector reads as zeros, and then fails a checksum
+    /// like any other damage.
+    pub fn read<'a>(&self, offset: u64, out: &'a mut [u8]) -> Result<&'a mut [u8]> {
+        const SECTOR: u64 = 4096;
+        let available = self.len.saturating_sub(offset).min(out.len() as u64) as usize;
+        let read = |rest: &mut [u8], done: u64| {
+            let at = self.start + offset + done;
+            let sector = rest.len().min((SECTOR - at % SECTOR) as usize);
+            let is_bad_medium = |error: &io::Error| error.raw_os_error() == Some(libc::EIO);
+            match self.file.read_at(rest, at).or_else(|_| self.file.read_at(&mut rest[..sector], at)) {
+                Err(error) if is_bad_medium(&error) => {
+                    rest[..sector].fill(0);
+                    Ok(sector)
+                }
+                other => other,
+            }
+        };
+        let len = fill(&mut out[..available], read).map_err(|error| Error::io(&self.label, "read", error))?;
+        Ok(&mut out[..len])
+    }
+}

@@ -1,0 +1,107 @@
+//! Copies out of a memory-mapped file that someone else may be changing.
+//!
+//! Touching a mapped page past a file's new end raises SIGBUS. While a thread copies, a handler answers that by putting
+//! zero pages in place of the thread's map and noting the fault; the caller then reads the range the plain way. The map
+//! is read once, and never through a reference, so a concurrent write can only change which bytes the copy gets.
+#![allow(unsafe_code)]
+
+use std::fs::File;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
+
+/// The map that this thread is copying from.
+struct Guarded {
+    start: AtomicUsize,
+    len: AtomicUsize,
+    faulted: AtomicBool,
+}
+
+thread_local! {
+    // Constant and without a destructor, so the handler can use it without running any other code.
+    static GUARDED: Guarded =
+        const { Guarded { start: AtomicUsize::new(0), len: AtomicUsize::new(0), faulted: AtomicBool::new(false) } };
+}
+
+/// What handled SIGBUS before; `None` if our handler could not be installed.
+static PREVIOUS: OnceLock<Option<libc::sigaction>> = OnceLock::new();
+
+fn install_handler() -> Option<libc::sigaction> {
+    // SAFETY: all zeros is a valid `sigaction`, both pointers are to live values, and `on_bus_error` has the
+    // signature that SA_SIGINFO calls for.
+    unsafe {
+        let [mut action, mut previous]: [libc::sigaction; 2] = std::mem::zeroed();
+        action.sa_sigaction = on_bus_error as *const () as usize;
+        action.sa_flags = libc::SA_SIGINFO | libc::SA_ONSTACK;
+        (libc::sigaction(libc::SIGBUS, &action, &mut previous) == 0).then_some(previous)
+    }
+}
+
+extern "C" fn on_bus_error(signal: libc::c_int, info: *mut libc::siginfo_t, _: *mut libc::c_void) {
+    // SAFETY: with SA_SIGINFO the kernel passes a valid `siginfo_t`.
+    let address = unsafe { (*info).si_addr() } as usize;
+    let mended = GUARDED.with(|guarded| {
+        let (start, len) = (guarded.start.load(SeqCst), guarded.len.load(SeqCst));
+        let flags = libc::MAP_FIXED | libc::MAP_PRIVATE | libc::MAP_ANONYMOUS;
+        guarded.faulted.store(true, SeqCst);
+        // SAFETY: the range is page-aligned and is a map that only the interrupted copy uses. Its owner unmaps the
+        // replacement as it would the original. On Linux `mmap` is a bare system call, and safe in a handler.
+        address.wrapping_sub(start) < len
+            && unsafe { libc::mmap(start as _, len, libc::PROT_READ, flags, -1, 0) } != libc::MAP_FAILED
+    });
+    if !mended {
+        // SAFETY: both calls are async-signal-safe, and `previous` is what `sigaction` gave us. The faulting
+        // instruction runs again and meets the handler that was there before.
+        unsafe {
+            match PREVIOUS.get() {
+                Some(Some(previous)) => _ = libc::sigaction(signal, previous, std::ptr::null_mut()),
+                _ => _ = libc::signal(signal, libc::SIG_DFL),
+            }
+        }
+    }
+}
+
+/// Fills `out` from `file` at `offset`. False if the file cannot be mapped or turned out too short; a cut within the
+/// last page goes unnoticed, and gives zeros.
+pub fn copy_mapped(file: &File, offset: u64, out: &mut [u8]) -> bool {
+    if PREVIOUS.get_or_init(install_handler).is_none() {
+        return false;
+    }
+    let skipped = (offset % rustix::param::page_size() as u64) as usize;
+    let mut options = memmap2::MmapOptions::new();
+    let Ok(map) = options.offset(offset - skipped as u64).len(skipped + out.len()).populate().map_raw_read_only(file)
+    else {
+        return false;
+    };
+    GUARDED.with(|guarded| {
+        guarded.faulted.store(false, SeqCst);
+        guarded.start.store(map.as_ptr() as usize, SeqCst);
+        guarded.len.store(map.len(), SeqCst);
+        // SAFETY: the map covers `skipped + out.len()` bytes, stays readable thanks to the handler, and is no part of
+        // `out`. The opaque pointer keeps the compiler from moving the copy out of the guard, or reading the map again.
+        unsafe {
+            libc::memcpy(out.as_mut_ptr().cast(), std::hint::black_box(map.as_ptr().add(skipped)).cast(), out.len())
+        };
+        std::hint::black_box(out);
+        guarded.len.store(0, SeqCst);
+        !guarded.faulted.load(SeqCst)
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use std::io::Write;
+
+    #[test]
+    fn a_copy_matches_the_file_and_survives_its_truncation() {
+        let content: Vec<u8> = (0..300_000u32).map(|index| (index % 251) as u8).collect();
+        let mut file = tempfile::tempfile().unwrap();
+        file.write_all(&content).unwrap();
+        let mut out = vec![0; 200_000];
+        assert!(copy_mapped(&file, 5001, &mut out));
+        assert_eq!(out, content[5001..205_001]);
+        file.set_len(70_000).unwrap();
+        assert!(!copy_mapped(&file, 5001, &mut out));
+        assert!(copy_mapped(&file, 0, &mut out[..70_000]));
+    }
+}

@@ -1,0 +1,171 @@
+//! Where an archive is written. A file gets its name only once it is whole and on disk.
+
+use super::status::{Identity, Status};
+use super::temporary::{Temporary, uninterrupted};
+use super::{as_bytes, folders, handle_path};
+use crate::error::{Error, ErrorKind, Result};
+use crate::format::entry::EntryKind;
+use crate::format::path;
+use rustix::fs::{AtFlags, CWD, Mode, OFlags};
+use rustix::io::Errno;
+use std::fs::File;
+use std::io::{self, IsTerminal, Write};
+use std::os::fd::{AsFd, OwnedFd};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+/// Where to write an archive.
+#[non_exhaustive]
+pub enum Target<'a> {
+    /// A new file, which appears under this name only when complete. A FIFO or a device is written to.
+    Path(&'a Path),
+    /// Standard output, unless it is a terminal.
+    Stdout,
+    /// Any writer. It is never asked to seek.
+    Writer(&'a mut (dyn Write + Send)),
+}
+
+enum Sink<'a> {
+    Writer(&'a mut (dyn Write + Send)),
+    InPlace(File),
+    Staged(Staged),
+}
+
+/// A file that has no name yet, or where the file system cannot do that, a temporary one.
+struct Staged {
+    file: File,
+    folder: Arc<OwnedFd>,
+    name: Vec<u8>,
+    temporary: Option<Temporary>,
+    replace: bool,
+}
+
+pub struct Output<'a> {
+    sink: Sink<'a>,
+    /// What to call it in messages.
+    pub label: PathBuf,
+    /// The files that must not be packed into it.
+    pub identities: Vec<Identity>,
+}
+
+impl<'a> Output<'a> {
+    pub fn open(target: Target<'a>, replace: bool) -> Result<Self> {
+        match target {
+            Target::Writer(writer) => {
+                Ok(Self { sink: Sink::Writer(writer), label: "output".into(), identities: Vec::new() })
+            }
+            Target::Stdout => {
+                Self::in_place(Path::new("stdout"), io::stdout().as_fd().try_clone_to_owned().map(File::from))
+            }
+            Target::Path(path) => match Status::at(CWD, as_bytes(path), true) {
+                Ok(status) if status.is(EntryKind::Directory) => Err(Error::io(path, "write", Errno::ISDIR)),
+                Ok(status) if !replace && matches!(status.kind, Some(EntryKind::File | EntryKind::BlockDevice)) => {
+                    Err(already_exists(path))
+                }
+                Ok(status) if !status.is(EntryKind::File) => {
+                    Self::in_place(path, File::options().write(true).open(path))
+                }
+                old => Self::staged(path, old.ok(), replace).map_err(|error| Error::io(path, "create", error)),
+            },
+        }
+    }
+
+    fn in_place(label: &Path, file: io::Result<File>) -> Result<Self> {
+        let file = file.map_err(|error| Error::io(label, "open", error))?;
+        if file.is_terminal() {
+            return Err(Error::new(ErrorKind::Usage, label, "will not write an archive to a terminal"));
+        }
+        let status = Status::of(&file).ok().filter(|status| status.is(EntryKind::File));
+        let identities = status.iter().map(|status| status.identity).collect();
+        Ok(Self { sink: Sink::InPlace(file), label: label.into(), identities })
+    }
+
+    fn staged(label: &Path, old: Option<Status>, replace: bool) -> io::Result<Self> {
+        // A link to the old archive goes on pointing to the new one.
+        let real = if old.is_some() { &label.canonicalize()? } else { label };
+        let (folder, name) = path::split(as_bytes(real));
+        let folder = Arc::new(folders::open(folder)?);
+        if let Err(Errno::NAMETOOLONG) = rustix::fs::statat(&folder, name, AtFlags::SYMLINK_NOFOLLOW) {
+            return Err(Errno::NAMETOOLONG.into());
+        }
+        let mode = Mode::from_raw_mode(if old.is_some() { 0o600 } else { 0o666 });
+        let create = |name: &[u8], how| rustix::fs::openat(&folder, name, OFlags::RDWR | OFlags::CLOEXEC | how, mode);
+        let can_be_named = |file: &OwnedFd| Status::at(CWD, &handle_path(file), true).is_ok();
+        let (temporary, file) = match create(b".", OFlags::TMPFILE).ok().filter(can_be_named) {
+            Some(file) => (None, file),
+            None => {
+                let (temporary, file) = temporary_in(&folder, |name| create(name, OFlags::CREATE | OFlags::EXCL))?;
+                (Some(temporary), file)
+            }
+        };
+        let file = File::from(file);
+        if let Some(old) = old {
+            // The new archive is as private as the old, so a group that cannot be kept gets no rights.
+            let same_group = std::os::unix::fs::fchown(&file, Some(old.uid), Some(old.gid))
+                .or_else(|_| std::os::unix::fs::fchown(&file, None, Some(old.gid)));
+            let mode = u32::from(old.mode) & if same_group.is_ok() { 0o777 } else { 0o707 };
+            let _ = rustix::fs::fchmod(&file, Mode::from_raw_mode(mode));
+        }
+        let identities = [Some(Status::of(&file)?), old].into_iter().flatten().map(|status| status.identity).collect();
+        let sink = Sink::Staged(Staged { file, folder, name: name.into(), temporary, replace });
+        Ok(Self { sink, label: label.into(), identities })
+    }
+
+    pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
+        let written = match &mut self.sink {
+            Sink::Writer(writer) => writer.write_all(bytes),
+            Sink::InPlace(file) | Sink::Staged(Staged { file, .. }) => file.write_all(bytes),
+        };
+        written.map_err(|error| Error::io(&self.label, "write", error))
+    }
+
+    /// Makes what was written durable, and then gives it its name.
+    pub fn commit(self) -> Result<()> {
+        let committed = match self.sink {
+            Sink::Writer(writer) => writer.flush(),
+            Sink::InPlace(file) => sync(file),
+            Sink::Staged(staged) => staged.commit(),
+        };
+        committed.map_err(|error| match error.kind() {
+            io::ErrorKind::AlreadyExists => already_exists(&self.label),
+            _ => Error::io(&self.label, "write", error),
+        })
+    }
+}
+
+impl Staged {
+    fn commit(self) -> io::Result<()> {
+        sync(&self.file)?;
+        let link =
+            |name: &[u8]| rustix::fs::linkat(CWD, handle_path(&self.file), &self.folder, name, AtFlags::SYMLINK_FOLLOW);
+        let temporary = match self.temporary {
+            Some(temporary) => temporary,
+            None => temporary_in(&self.folder, link)?.0,
+        };
+        temporary.keep_as(self.folder.as_fd(), &self.name, self.replace)?;
+        match rustix::fs::openat(&self.folder, ".", OFlags::RDONLY | OFlags::DIRECTORY | OFlags::CLOEXEC, Mode::empty())
+        {
+            // A drop box can be written to and not opened; syncing the file again is the nearest thing.
+            Err(Errno::ACCESS) => sync(&self.file),
+            folder => sync(folder?),
+        }
+    }
+}
+
+fn temporary_in<T>(folder: &Arc<OwnedFd>, create: impl Fn(&[u8]) -> Result<T, Errno>) -> io::Result<(Temporary, T)> {
+    let folder = folder.clone();
+    let remove = move |name: &[u8]| _ = rustix::fs::unlinkat(folder, name, AtFlags::empty());
+    Temporary::create(&uninterrupted(), |name| Ok(create(name)?), remove)
+}
+
+/// `fsync`, where there is such a thing.
+fn sync(handle: impl AsFd) -> io::Result<()> {
+    match rustix::fs::fsync(handle) {
+        Err(Errno::INVAL | Errno::NOTSUP) => Ok(()),
+        other => Ok(other?),
+    }
+}
+
+fn already_exists(path: &Path) -> Error {
+    Error::new(ErrorKind::AlreadyExists, path, "already exists; --force replaces it")
+}

@@ -1,0 +1,56 @@
+//! User and group names, looked up once each.
+
+use crate::format::entry::Owner;
+use crate::format::limits::MAX_OWNER_NAME;
+use crate::lock;
+use std::collections::HashMap;
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::sync::{Arc, Mutex};
+
+/// A user and a group number.
+pub type Ids = (u32, u32);
+
+pub fn current() -> Ids {
+    (rustix::process::geteuid().as_raw(), rustix::process::getegid().as_raw())
+}
+
+/// Translates between this machine's numbers and an archive's owners. If `numeric`, names play no part.
+pub struct Owners {
+    numeric: bool,
+    named: Mutex<HashMap<Ids, Arc<Owner>>>,
+    numbered: Mutex<HashMap<Arc<Owner>, Ids>>,
+}
+
+impl Owners {
+    pub fn new(numeric: bool) -> Self {
+        Self { numeric, named: Mutex::default(), numbered: Mutex::default() }
+    }
+
+    pub fn owner(&self, (uid, gid): Ids) -> Arc<Owner> {
+        let look_up = || {
+            let mut owner = Owner { uid, gid, ..Owner::default() };
+            if !self.numeric {
+                let storable =
+                    |name: &OsStr| Some(name.as_bytes().to_vec()).filter(|name| name.len() <= MAX_OWNER_NAME);
+                owner.user = uzers::get_user_by_uid(uid).and_then(|user| storable(user.name())).unwrap_or_default();
+                owner.group = uzers::get_group_by_gid(gid).and_then(|group| storable(group.name())).unwrap_or_default();
+            }
+            Arc::new(owner)
+        };
+        lock(&self.named).entry((uid, gid)).or_insert_with(look_up).clone()
+    }
+
+    /// The numbers of an owner's names here, or else the stored ones.
+    pub fn ids(&self, owner: &Arc<Owner>) -> Ids {
+        let mut numbered = lock(&self.numbered);
+        if let Some(&ids) = numbered.get(owner) {
+            return ids;
+        }
+        let [user, group] = [&owner.user, &owner.group]
+            .map(|name| Some(OsStr::from_bytes(name)).filter(|name| !self.numeric && !name.is_empty()));
+        let uid = user.and_then(uzers::get_user_by_name).map_or(owner.uid, |user| user.uid());
+        let gid = group.and_then(uzers::get_group_by_name).map_or(owner.gid, |group| group.gid());
+        *numbered.entry(owner.clone()).or_insert((uid, gid))
+    }
+}

@@ -1,0 +1,135 @@
+//! What an operation says while it runs, and when it is done.
+
+use crate::error::escaped;
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+
+/// How much a [`Notice`] matters.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum NoticeKind {
+    /// Worth knowing; no content is affected.
+    Warning,
+    /// A file changed or vanished while it was being read.
+    Changed,
+    /// An entry was not packed or not restored: unreadable, already there, or unsafe.
+    LeftOut,
+    /// A part of the archive is damaged or missing.
+    Damage,
+    /// An entry cannot be restored because of damage.
+    Lost,
+}
+
+/// A problem that did not stop the work.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Notice {
+    /// How much it matters.
+    pub kind: NoticeKind,
+    /// The file or entry concerned; for damage, the archive.
+    pub path: PathBuf,
+    /// The cause.
+    pub message: String,
+}
+
+impl Notice {
+    pub(crate) fn new(kind: NoticeKind, path: impl AsRef<Path>, message: impl Into<String>) -> Self {
+        Self { kind, path: path.as_ref().into(), message: message.into() }
+    }
+}
+
+impl fmt::Display for Notice {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}: {}", escaped(&self.path), self.message)
+    }
+}
+
+/// Watches an operation. Its methods are called from several threads; `()` ignores them all.
+#[allow(unused_variables)]
+pub trait Monitor: Sync {
+    /// The work begins, on about this many bytes if that is known.
+    fn begin(&self, total_bytes: Option<u64>) {}
+    /// This many more bytes are done.
+    fn advance(&self, bytes: u64) {}
+    /// An entry has been packed, restored or checked.
+    fn entry(&self, path: &Path) {}
+    /// Something went wrong, and the work goes on.
+    fn notice(&self, notice: &Notice) {}
+}
+
+impl Monitor for () {}
+
+/// What an operation did. It may have finished without doing everything: see [`Summary::is_complete`].
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[must_use = "entries may have been left out or lost"]
+#[non_exhaustive]
+pub struct Summary {
+    /// Entries packed, restored, listed or checked.
+    pub entries: u64,
+    /// The total size of the files among them.
+    pub content_bytes: u64,
+    /// The size of the archive.
+    pub archive_bytes: u64,
+    /// Notices of kind [`NoticeKind::Warning`].
+    pub warnings: u64,
+    /// Notices of kind [`NoticeKind::Changed`].
+    pub changed: u64,
+    /// Notices of kind [`NoticeKind::LeftOut`].
+    pub left_out: u64,
+    /// Notices of kind [`NoticeKind::Damage`].
+    pub damage: u64,
+    /// Notices of kind [`NoticeKind::Lost`].
+    pub lost: u64,
+}
+
+impl Summary {
+    /// Whether any damage was met.
+    pub fn is_damaged(&self) -> bool {
+        self.damage + self.lost > 0
+    }
+
+    /// Whether there was no damage and nothing was left out.
+    pub fn is_complete(&self) -> bool {
+        !self.is_damaged() && self.left_out == 0
+    }
+}
+
+/// Passes events on to a monitor, and counts them.
+pub(crate) struct Reporter<'a> {
+    pub monitor: &'a dyn Monitor,
+    summary: Mutex<Summary>,
+}
+
+impl<'a> Reporter<'a> {
+    pub fn new(monitor: &'a dyn Monitor) -> Self {
+        Self { monitor, summary: Mutex::default() }
+    }
+
+    pub fn entry(&self, path: &Path, size: u64) {
+        self.monitor.entry(path);
+        let mut summary = crate::lock(&self.summary);
+        summary.entries += 1;
+        summary.content_bytes = summary.content_bytes.saturating_add(size);
+    }
+
+    pub fn say(&self, kind: NoticeKind, path: impl AsRef<Path>, message: impl Into<String>) {
+        self.notice(&Notice::new(kind, path, message));
+    }
+
+    pub fn notice(&self, notice: &Notice) {
+        self.monitor.notice(notice);
+        let summary = &mut *crate::lock(&self.summary);
+        *match notice.kind {
+            NoticeKind::Warning => &mut summary.warnings,
+            NoticeKind::Changed => &mut summary.changed,
+            NoticeKind::LeftOut => &mut summary.left_out,
+            NoticeKind::Damage => &mut summary.damage,
+            NoticeKind::Lost => &mut summary.lost,
+        } += 1;
+    }
+
+    pub fn summary(&self, archive_bytes: u64) -> Summary {
+        Summary { archive_bytes, ..*crate::lock(&self.summary) }
+    }
+}
