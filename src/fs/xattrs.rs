@@ -50,15 +50,11 @@ fn read(
     Ok(xattrs)
 }
 
-/// Asks for the size first, since it is nearly always zero.
+/// Tries a small buffer first, since there is nearly always little or nothing.
 fn sized(call: impl Fn(&mut [u8]) -> Result<usize, Errno>) -> Result<Vec<u8>, Errno> {
-    let mut buffer = vec![0; call(&mut [])?];
-    if !buffer.is_empty() {
-        let len = call(&mut buffer).or_else(|_| {
-            buffer.resize(LARGEST, 0);
-            call(&mut buffer)
-        })?;
-        buffer.truncate(len);
+    let into = |buffer: &mut [u8]| call(buffer).map(|len| buffer[..len].to_vec());
+    match into(&mut [0; 256]) {
+        Err(Errno::RANGE) => into(&mut vec![0; LARGEST]),
+        other => other,
     }
-    Ok(buffer)
 }

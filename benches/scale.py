@@ -1,0 +1,129 @@
+#!/usr/bin/env python3
+"""Measures how arc behaves at scale: threads, memory, random access, damage, and very many or very large files.
+
+    ARC=target/release/arc benches/scale.py SETS [MEASUREMENT...]
+
+SETS is the folder that corpus/fetch filled, with `kernel`. Work is done on tmpfs, and the large file in SETS.
+Every command runs with at most 256 open files. Memory is the peak of RssAnon, sampled every 2 ms.
+"""
+
+import json
+import os
+import resource
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+ARC = os.environ.get("ARC", "arc")
+
+
+def arc(*arguments: object, expect: int = 0) -> bytes:
+    done = subprocess.run([ARC, "-q", *map(str, arguments)], capture_output=True, check=False)
+    if done.returncode != expect:
+        sys.exit(f"arc {arguments}: exit {done.returncode}: {done.stderr.decode(errors='replace')[-500:]}")
+    return done.stdout
+
+
+def seconds(*arguments: object) -> float:
+    start = time.perf_counter()
+    subprocess.run([ARC, "-q", *map(str, arguments)], stdout=subprocess.DEVNULL, check=True)
+    return time.perf_counter() - start
+
+
+def watched(*arguments: object) -> str:
+    start, peak = time.perf_counter(), 0
+    child = subprocess.Popen([ARC, "-q", *map(str, arguments)], stdout=subprocess.DEVNULL)
+    while child.poll() is None:
+        lines = Path(f"/proc/{child.pid}/status").read_text().splitlines()
+        peak = max([peak, *(int(line.split()[1]) for line in lines if line.startswith("RssAnon"))])
+        time.sleep(0.002)
+    if child.returncode:
+        sys.exit(f"arc {arguments}: exit {child.returncode}")
+    return f"{arguments[0]} {time.perf_counter() - start:.2f} s, {peak >> 10} MiB"
+
+
+def same(left: Path, right: Path) -> None:
+    subprocess.run(["diff", "-rq", "--no-dereference", left, right], check=True)
+
+
+def threads(sets: Path, _work: Path) -> None:
+    for folder in sorted(sets.glob("[a-z]*")):
+        identical = len({arc("pack", folder, "-", "-T", count) for count in (1, 2, 8)}) == 1
+        rounds = [[seconds("pack", folder, "-", "-T", count) for count in (1, 2)] for _ in range(5)]
+        one, two = map(min, zip(*rounds, strict=True))
+        print(f"{folder.name}: identical with 1, 2 and 8 threads: {identical}; two threads are {one / two:.2f}x one")
+
+
+def access(sets: Path, work: Path) -> None:
+    archive = work / "a.arc"
+    print("kernel:", watched("pack", sets / "kernel", archive), watched("unpack", archive, work / "out"), sep="; ")
+    same(sets / "kernel", work / "out/kernel")
+    full = seconds("unpack", archive, work / "again")
+    files = [entry["path"] for entry in json.loads(arc("list", "--json", archive))["entries"] if entry["size"]]
+    slowest = max(min(seconds("cat", archive, name) for _ in range(3)) for name in files[:: len(files) // 20])
+    print(f"cat, the slowest of 21 files: {slowest * 1000:.1f} ms, 1/{full / slowest:.0f} of a full unpack")
+
+
+def damage(sets: Path, work: Path) -> None:
+    intact, bad = arc("pack", sets / "kernel", "-"), work / "bad.arc"
+    bad.write_bytes(intact)
+    whole, shares = json.loads(arc("verify", "--json", bad)), []
+    for at in range(len(intact) // 20, len(intact) - 20, len(intact) // 20):
+        bad.write_bytes(intact[:at] + b"\xa5" * 4096 + intact[at + 4096 :])
+        shares.append(1 - json.loads(arc("verify", "--json", bad, expect=4))["entries"] / whole["entries"])
+    print(
+        f"4 KiB overwritten: {shares[9]:.2%} of files lost in the middle, {max(shares):.2%} at the worst of 19 places"
+    )
+    bad.write_bytes(intact[: len(intact) // 2])
+    arc("unpack", bad, work / "out", expect=4)
+    files = [path for path in (work / "out").rglob("*") if path.is_file() and not path.is_symlink()]
+    right = sum(p.stat().st_size for p in files if p.read_bytes() == (sets / p.relative_to(work / "out")).read_bytes())
+    wrong = sum(path.stat().st_size for path in files) - right
+    print(f"cut in half: {right / whole['content_bytes']:.1%} of the content comes back, and {wrong} wrong bytes")
+
+
+def many(_sets: Path, work: Path) -> None:
+    for count, per_folder in ((100_000, 1000), (1_000_000, 1000), (1_000_000, 1_000_000)):
+        for number in range(count):
+            if number % per_folder == 0:
+                folder = work / f"many/src/{number}"
+                folder.mkdir(parents=True)
+            os.mknod(f"{folder}/file-{number}.txt")
+        archive = work / "many/a.arc"
+        steps = [("pack", work / "many/src", archive), ("list", archive), ("unpack", archive, work / "many/out")]
+        print(f"{count} empty files, {per_folder} to a folder:", "; ".join(watched(*step) for step in steps))
+        shutil.rmtree(work / "many")
+
+
+def large(sets: Path, work: Path) -> None:
+    with tempfile.TemporaryDirectory(dir=sets, prefix=".") as name:
+        file, archive = Path(name) / "large", Path(name) / "a.arc"
+        with file.open("wb") as out:
+            for _ in range(10 * 1024 * 16):
+                out.write(os.urandom(4096) * 16)
+        print(
+            "10 GiB with no duplicate chunk:",
+            watched("pack", file, archive),
+            watched("unpack", archive, work),
+            sep="; ",
+        )
+        same(file, work / "large")
+
+
+def main() -> None:
+    measurements: list[Callable[[Path, Path], None]] = [threads, access, damage, many, large]
+    if len(sys.argv) < 2:
+        sys.exit(f"{__doc__}\nMeasurements: {', '.join(measure.__name__ for measure in measurements)}")
+    resource.setrlimit(resource.RLIMIT_NOFILE, (256, 256))
+    for measure in measurements:
+        if measure.__name__ in sys.argv[2:] or not sys.argv[2:]:
+            with tempfile.TemporaryDirectory(dir="/dev/shm") as work:
+                measure(Path(sys.argv[1]), Path(work))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,39 @@
+//! `arc diff`.
+
+use crate::support::*;
+
+#[test]
+fn each_kind_of_change_is_named() {
+    let scratch = Scratch::with_tree();
+    scratch.write("src/large", text(4, 9 << 20));
+    scratch.shell("truncate -s 3M src/sparse; ln src/empty src/twin; arc pack src a.arc; touch beside").ok();
+    assert_eq!(scratch.arc("diff a.arc").ok().text(), "");
+    let script = "cp -a src was; cd src
+        poke() { printf X | dd of=$1 bs=1 seek=$2 conv=notrunc status=none; }
+        poke large 8000000; poke sparse 2000000; ln -sfn other link; rm twin; cp -a empty twin
+        rm -r sub/deep; rmdir hollow; touch hollow sub/new; chmod 600 notes.txt
+        for name in large sparse link . sub; do touch -h -r ../was/$name $name; done; touch -d @9 sub/photo.jpg";
+    scratch.shell(script).ok();
+    let expected = "\
+changed  src/hollow (kind)
+changed  src/large (content)
+changed  src/link (content)
+changed  src/notes.txt (mode)
+changed  src/sparse (content)
+removed  src/sub/deep
+removed  src/sub/deep/main.c
+added    src/sub/new
+changed  src/sub/photo.jpg (time)
+changed  src/twin (links)
+";
+    assert_eq!(scratch.arc("diff a.arc .").exits(1).text(), expected);
+    assert_eq!(scratch.arc("diff a.arc --json").exits(1).json()["differences"][1]["changes"][0], "content");
+    scratch.arc("diff a.arc nope").exits(1).says("nope: cannot open");
+}
+
+#[test]
+fn an_archive_of_a_folders_contents_sees_additions_at_the_top() {
+    let scratch = Scratch::with_tree();
+    scratch.shell("cd src; arc pack . a.arc --exclude '*.jpg'; arc diff a.arc --exclude '*.jpg'; touch new").ok();
+    assert_eq!(scratch.arc("diff src/a.arc src").exits(1).text(), "added    new\nadded    sub/photo.jpg\n");
+}

@@ -1,0 +1,134 @@
+//! Archives with valid checksums and bad intentions, or from a later version.
+
+use crate::support::forge::{Forge, Frame, Record};
+use crate::support::*;
+
+#[test]
+fn nothing_outside_the_destination_changes() {
+    let scratch = Scratch::new();
+    scratch.write("outside/f", "precious");
+    let outside = scratch.path("outside").display().to_string();
+    let before = scratch.snapshot("outside");
+    let attacks = [
+        vec![
+            Record::file("../outside/f", 0, 4),
+            Record::folder("../outside"),
+            Record::file("a/../../outside/new", 0, 4),
+        ],
+        vec![Record::file(format!("{outside}/f"), 0, 4), Record::folder(&outside)],
+        vec![Record::link("l", "../outside"), Record::file("l/f", 0, 4), Record::folder("l/new")],
+        vec![Record::file("l/new", 0, 4), Record::link("l", &outside)],
+        vec![Record::link("l", "../outside"), Record::folder("l")],
+        vec![Record::link("l", "../outside/f"), Record::file("l", 0, 4)],
+        vec![Record::file("there/f", 0, 4), Record::folder("there/new"), Record::link("there/l", "x")],
+        vec![Record::folder("."), Record::folder(""), Record::folder("a/."), Record::folder("a/..")],
+    ];
+    for mut records in attacks {
+        records.push(Record::file("good", 0, 4));
+        scratch.write("a.arc", Forge::new(&records, b"evil").bytes());
+        for flags in ["", "--overwrite"] {
+            scratch.shell("rm -rf out; mkdir -m 700 out; ln -s ../outside out/there").ok();
+            scratch.arc(&format!("unpack a.arc out {flags}")).exits(3).says("left out");
+            assert_eq!((scratch.read("out/good"), scratch.mode("out")), (b"evil".into(), 0o700));
+            assert_eq!(scratch.snapshot("outside"), before);
+        }
+    }
+}
+
+#[test]
+fn overwriting_replaces_a_link_and_not_what_it_points_to() {
+    let scratch = Scratch::new();
+    scratch.write("outside/f", "precious");
+    let before = scratch.snapshot("outside");
+    scratch.write(
+        "a.arc",
+        Forge::new(&[Record::folder("d"), Record::file("d/f", 0, 3), Record::file("f", 0, 3)], b"new").bytes(),
+    );
+    scratch.shell("mkdir out; ln -s ../outside out/d; ln -s ../outside/f out/f").ok();
+    scratch.arc("unpack a.arc out").exits(3);
+    scratch.arc("unpack a.arc out --overwrite").ok();
+    assert_eq!((scratch.read("out/d/f"), scratch.read("out/f")), (b"new".into(), b"new".into()));
+    assert_eq!(scratch.snapshot("outside"), before);
+}
+
+#[test]
+fn of_two_entries_with_one_name_the_first_stays() {
+    let scratch = Scratch::new();
+    scratch.write("a.arc", Forge::new(&[Record::file("f", 0, 3), Record::file("f", 3, 3)], b"onetwo").bytes());
+    scratch.arc("unpack a.arc out --overwrite").exits(3).says("f: refused: an earlier entry has the same name");
+    assert_eq!((scratch.read("out/f"), scratch.arc("cat a.arc f").stdout), (b"one".into(), b"one".into()));
+}
+
+#[test]
+fn absurd_sizes_are_refused_in_little_memory() {
+    let scratch = Scratch::new();
+    let with = |extents| Forge::new(&[Record { extents, ..Record::file("f", 0, 0) }], b"x");
+    let (mut huge_frame, mut many_records) = (with(vec![(0, 0, 1)]), with(vec![(0, 0, 1)]));
+    huge_frame.frames[1].claimed_size = Some(u32::MAX);
+    many_records.records = 1 << 60;
+    let cases = [
+        (with(vec![(0, 0, 1 << 60)]), 4, "larger than the format allows"),
+        (with(vec![(1, 0, 1 << 60)]), 4, "larger than the format allows"),
+        (with(vec![(0, 0, 1 << 40)]), 4, "lost: f"),
+        (huge_frame, 4, "lost: f"),
+        (many_records, 1, "more entries than the format allows"),
+        (Forge::new(&[Record::file("a/".repeat(5000) + "f", 0, 1)], b"x"), 4, "deeper than the format allows"),
+        (Forge::new(&[Record::file("a".repeat(40_000), 0, 1)], b"x"), 4, "longer or deeper"),
+    ];
+    for (forge, exit, message) in cases {
+        scratch.write("a.arc", forge.bytes());
+        for command in ["unpack a.arc out", "verify a.arc", "list a.arc"] {
+            scratch.shell(&format!("ulimit -d 100000; arc {command} -T 2")).exits(exit).says(message);
+        }
+        assert!(!scratch.exists("out/f"));
+    }
+}
+
+#[test]
+fn what_a_later_version_wrote_is_never_called_damage() {
+    let scratch = Scratch::new();
+    let forge = |change: fn(&mut Forge)| {
+        let mut forge = Forge::new(&[Record::file("f", 0, 1)], b"x");
+        change(&mut forge);
+        forge.bytes()
+    };
+    let newer = [
+        forge(|forge| forge.version = 2),
+        forge(|forge| forge.features = 1 << 31),
+        forge(|forge| forge.frames[1].codec = 200),
+        forge(|forge| forge.frames[1].flags = 0x80),
+        forge(|forge| forge.frames.push(Frame::new(0x7f, 0, "required"))),
+        Forge::new(&[Record { flags: 1 << 20, ..Record::file("f", 0, 1) }], b"x").bytes(),
+    ];
+    for archive in newer {
+        scratch.write("a.arc", archive);
+        scratch.arc("unpack a.arc out").exits(1).says("needs a newer arc");
+        scratch.arc("verify a.arc").exits(1).says("needs a newer arc");
+        assert!(!scratch.exists("out"));
+    }
+    scratch.write("a.arc", forge(|forge| forge.frames.insert(1, Frame::new(0xf0, 0, "skippable"))));
+    scratch.shell("arc verify a.arc; arc unpack a.arc out").ok();
+    assert_eq!(scratch.read("out/f"), b"x");
+}
+
+#[test]
+fn other_formats_are_named() {
+    let scratch = Scratch::new();
+    let tar = [&[0; 257][..], b"ustar\0"].concat();
+    let files: [(&[u8], &str); 8] = [
+        (b"PK\x03\x04....", "zip"),
+        (b"\x1f\x8b\x08", "gzip"),
+        (b"\x28\xb5\x2f\xfd", "zstd"),
+        (&tar, "tar"),
+        (b"ArC\x01", "FreeArc"),
+        (b"\x1a\x08README", "SEA ARC"),
+        (b"", "empty"),
+        (b"just some words, and more than a header's worth", "not an arc archive"),
+    ];
+    for (content, name) in files {
+        scratch.write("a.arc", content);
+        scratch.arc("list a.arc").exits(1).says("a.arc: not an arc archive").says(name);
+    }
+    scratch.arc("list .").exits(1).says("Is a directory");
+    scratch.arc("unpack nope.arc").exits(1).says("nope.arc: cannot open");
+}

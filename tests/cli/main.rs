@@ -1,0 +1,13 @@
+//! Drives the real binary in scratch folders.
+
+mod basics;
+mod damage;
+mod diff;
+mod exact;
+mod hostile;
+mod live;
+mod output;
+mod scripting;
+mod selection;
+mod spec;
+mod support;
