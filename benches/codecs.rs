@@ -2,12 +2,16 @@
 //!
 //!     cargo bench --features internals --bench codecs -- arc-3,zstd-3 SET...
 //!
-//! A tool is `arc-LEVEL`, `arc-CODEC` or `zstd-LEVEL`. A set is a file or a folder, whose files are joined in path order
+//! A tool is `arc-LEVEL`, `arc-CODEC`, `zstd-LEVEL`, `lz4-1`, `gzip-LEVEL` or `compress-16`.
+//! A set is a file or a folder, whose files are joined in path order
 //! and cut into frames of `FRAME_MIB` (4). Tools take turns frame by frame, and each frame's best of `ROUNDS` (5)
 //! counts. arc's times include its checksums; libzstd runs without one. Ratios are to the last tool.
 
 use arc::internals::{Frame, FrameCoder};
 use arc::{Level, Method};
+use std::fs::File;
+use std::io::Read;
+use std::process::Command;
 use std::time::Instant;
 
 trait Tool {
@@ -44,6 +48,51 @@ impl Tool for Zstd {
     }
 }
 
+/// The reference implementation's block format.
+struct Lz4(Vec<u8>, usize);
+
+impl Tool for Lz4 {
+    fn encode(&mut self, raw: &[u8]) -> usize {
+        self.0.resize(lz4::block::compress_bound(raw.len()).expect("a frame is small enough"), 0);
+        self.1 = lz4::block::compress_to_buffer(raw, None, false, &mut self.0).expect("the buffer is large enough");
+        self.1
+    }
+
+    fn decode(&mut self, out: &mut [u8]) {
+        lz4::block::decompress_to_buffer(&self.0[..self.1], Some(out.len() as i32), out)
+            .expect("liblz4 reads its own block");
+    }
+}
+
+/// A program that has no library. Its times include starting it, and files on tmpfs.
+struct Program(&'static str, String, tempfile::TempDir);
+
+impl Program {
+    fn filter(&self, flag: &str, from: &str, to: &str) {
+        let (input, output) = (File::open(self.2.path().join(from)), File::create(self.2.path().join(to)));
+        let status = Command::new(self.0)
+            .arg(flag)
+            .stdin(input.expect("it was written"))
+            .stdout(output.expect("tmpfs"))
+            .status();
+        // `compress` exits with 2 if the data did not shrink.
+        assert!(matches!(status.expect("the program is installed").code(), Some(0 | 2)));
+    }
+}
+
+impl Tool for Program {
+    fn encode(&mut self, raw: &[u8]) -> usize {
+        std::fs::write(self.2.path().join("raw"), raw).expect("tmpfs");
+        self.filter(&self.1, "raw", "coded");
+        self.2.path().join("coded").metadata().expect("it was written").len() as usize
+    }
+
+    fn decode(&mut self, out: &mut [u8]) {
+        self.filter("-dc", "coded", "back");
+        File::open(self.2.path().join("back")).and_then(|mut file| file.read_exact(out)).expect("it was written");
+    }
+}
+
 fn tool(name: &str) -> Result<Box<dyn Tool>, Box<dyn std::error::Error>> {
     Ok(match name.split_once('-') {
         Some(("arc", setting)) => {
@@ -55,6 +104,11 @@ fn tool(name: &str) -> Result<Box<dyn Tool>, Box<dyn std::error::Error>> {
         }
         Some(("zstd", level)) => {
             Box::new(Zstd(zstd::bulk::Compressor::new(level.parse()?)?, zstd::bulk::Decompressor::new()?, Vec::new()))
+        }
+        Some(("lz4", "1")) => Box::new(Lz4(Vec::new(), 0)),
+        Some(("gzip", level)) => Box::new(Program("gzip", format!("-c{level}"), tempfile::tempdir_in("/dev/shm")?)),
+        Some(("compress", bits)) => {
+            Box::new(Program("compress", format!("-cb{bits}"), tempfile::tempdir_in("/dev/shm")?))
         }
         _ => return Err(format!("no tool is called {name}").into()),
     })

@@ -29,6 +29,11 @@ impl FrameCoder {
         Frame(EncodedFrame::encode(FrameKind::DATA, 0, raw, &mut self.0, buffer))
     }
 
+    /// One block's payload, whether it shrinks or not.
+    pub fn payload(&mut self, codec: crate::Codec, raw: &[u8]) -> Vec<u8> {
+        self.0.payload_of(codec, raw)
+    }
+
     /// Fills `out`, and says whether every check held.
     pub fn decode(&mut self, frame: &Frame, out: &mut [u8]) -> bool {
         decode_blocks(0, &frame.0.blocks, &frame.0.body, out, &mut self.1).cause.is_none()

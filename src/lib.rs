@@ -37,10 +37,10 @@ pub mod internals;
 mod report;
 
 pub use archive::{
-    Archive, Block, Change, Comparison, DiffOptions, Difference, Frame, Listing, PackOptions, ReadOptions, Resources,
-    Source, UnpackOptions, pack,
+    Analysis, Archive, Block, BlockDetails, Change, Comparison, DiffOptions, Difference, Frame, Listing, PackOptions,
+    ReadOptions, Resources, Source, Trial, UnpackOptions, analyze, pack,
 };
-pub use codec::{Codec, Level, Method, UnknownCodec};
+pub use codec::{CodeTable, Codec, Description, Level, Method, StreamSize, UnknownCodec};
 pub use error::{Error, ErrorKind, Result, escaped};
 pub use format::entry::{Entry, EntryKind, Owner, Timestamp};
 pub use format::frame::FrameKind;

@@ -4,6 +4,7 @@ use super::read::plan::{ContentMap, report_lost};
 use super::read::{Archive, catalog};
 use crate::codec::Codec;
 use crate::error::Result;
+use crate::format::block::BlockShape;
 use crate::format::entry::Entry;
 use crate::format::frame::FrameHeader;
 use crate::report::{Monitor, Summary};
@@ -39,6 +40,7 @@ pub struct Block {
     /// An entry with content in it, as an index into the listing's entries: the one that starts first.
     pub first_entry: Option<usize>,
     pub(crate) position: u64,
+    pub(crate) shape: BlockShape,
 }
 
 impl Archive {
@@ -82,6 +84,7 @@ impl Archive {
                     extents: 0,
                     first_entry: None,
                     position,
+                    shape: *shape,
                 });
                 offset += shape.total_size() as u64;
                 position += raw_size;
@@ -94,9 +97,9 @@ impl Archive {
 /// The stretches of the content stream whose blocks lie within the file.
 fn present_content(archive: &Archive) -> Vec<std::ops::Range<u64>> {
     let mut stretches: Vec<std::ops::Range<u64>> = Vec::new();
-    let header_size = crate::format::block::BlockHeader::SIZE as u64;
+
     for block in
-        archive.blocks().iter().filter(|block| block.offset + header_size + block.stored_size <= archive.size())
+        archive.blocks().iter().filter(|block| block.offset + block.shape.total_size() as u64 <= archive.size())
     {
         match stretches.last_mut() {
             Some(last) if last.end == block.position => last.end += block.raw_size,

@@ -1,7 +1,9 @@
 //! The pipelines: pack, and everything that reads an archive.
 
+mod analyze;
 mod cat;
 mod diff;
+mod inspect;
 mod list;
 mod pack;
 mod patterns;
@@ -10,7 +12,9 @@ mod unpack;
 mod verify;
 mod workers;
 
+pub use analyze::{Analysis, Trial, analyze};
 pub use diff::{Change, Comparison, DiffOptions, Difference};
+pub use inspect::BlockDetails;
 pub use list::{Block, Listing};
 pub use pack::{PackOptions, Source, pack};
 pub use read::{Archive, Frame, ReadOptions};

@@ -3,7 +3,9 @@
 use super::{Outcome, name_list};
 use arc::{Archive, ReadOptions, Resources, Selection};
 use clap::{Args, Parser, Subcommand};
+use std::fs::File;
 use std::num::NonZeroUsize;
+use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 
 const AFTER_HELP: &str = "\
@@ -45,6 +47,12 @@ pub enum Command {
     Cat(super::cat::Arguments),
     /// Compare a folder with what unpacking into it would give
     Diff(super::diff::Arguments),
+    /// Show an archive's frames, or the inside of one block
+    Inspect(super::inspect::Arguments),
+    /// Measure a file's entropy, and every codec and level on it
+    Analyze(super::analyze::Arguments),
+    /// Show any file as bits, hexadecimal or a picture
+    Dump(super::dump::Arguments),
 }
 
 #[derive(Args)]
@@ -84,6 +92,13 @@ impl Common {
 
 pub fn is_stdio(path: &Path) -> bool {
     path.as_os_str() == "-"
+}
+
+/// Opens a file to read, or stdin for `-`.
+pub fn open_file(path: &Path) -> Outcome<File> {
+    let file =
+        if is_stdio(path) { std::io::stdin().as_fd().try_clone_to_owned().map(File::from) } else { File::open(path) };
+    Ok(file.map_err(|error| arc::Error::io(path, "open", error))?)
 }
 
 /// The archive that a command reads.

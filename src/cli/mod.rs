@@ -1,9 +1,12 @@
 //! The command line: one file per command, on top of the library's public API.
 
+mod analyze;
 mod arguments;
 mod cat;
 mod console;
 mod diff;
+mod dump;
+mod inspect;
 mod json;
 mod list;
 mod name_list;
@@ -94,6 +97,9 @@ pub fn run() -> Exit {
         Command::Verify(arguments) => verify::run(arguments, &common),
         Command::Cat(arguments) => cat::run(arguments, &common),
         Command::Diff(arguments) => diff::run(arguments, &common),
+        Command::Inspect(arguments) => inspect::run(arguments, &common),
+        Command::Analyze(arguments) => analyze::run(arguments, &common),
+        Command::Dump(arguments) => dump::run(arguments),
     };
     outcome.unwrap_or_else(|failure| {
         // `arc list | head` is no error, but a backup that went nowhere is.

@@ -1,18 +1,26 @@
 //! Reads the lists that users hand us, however their editor saved them.
 
-use super::arguments::is_stdio;
+use super::arguments::open_file;
 use super::{Exit, Failure, Outcome};
 use arc::escaped;
-use std::ffi::OsString;
+use std::ffi::OsStr;
 use std::io::Read;
-use std::os::unix::ffi::OsStringExt;
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 /// File names, one a line or separated by NULs. They need not be text.
 pub fn read_names(file: &Path) -> Outcome<Vec<PathBuf>> {
     let text = read(file)?;
-    let names = if text.contains(&0) { text.split(|&byte| byte == 0).collect() } else { lines(&text) };
-    Ok(names.into_iter().filter(|name| !name.is_empty()).map(|name| OsString::from_vec(name.into()).into()).collect())
+    // Spaces around a name are dropped only if no file has them.
+    let is_as_typed =
+        |name: &[u8]| name.trim_ascii() == name || Path::new(OsStr::from_bytes(name)).symlink_metadata().is_ok();
+    let names: Vec<_> = match text.contains(&0) {
+        true => text.split(|&byte| byte == 0).collect(),
+        false => {
+            lines(&text).into_iter().map(|name| if is_as_typed(name) { name } else { name.trim_ascii() }).collect()
+        }
+    };
+    Ok(names.into_iter().filter(|name| !name.is_empty()).map(|name| OsStr::from_bytes(name).into()).collect())
 }
 
 pub fn read_patterns(file: &Path) -> Outcome<Vec<String>> {
@@ -31,11 +39,7 @@ fn invalid(file: &Path, problem: &str) -> Failure {
 
 fn read(file: &Path) -> Outcome<Vec<u8>> {
     let mut bytes = Vec::new();
-    let read = match is_stdio(file) {
-        true => std::io::stdin().read_to_end(&mut bytes),
-        false => std::fs::File::open(file).and_then(|mut file| file.read_to_end(&mut bytes)),
-    };
-    read.map_err(|error| arc::Error::io(file, "read", error))?;
+    open_file(file)?.read_to_end(&mut bytes).map_err(|error| arc::Error::io(file, "read", error))?;
     let has_unit = |unit: [u8; 2]| bytes.as_chunks().0.contains(&unit);
     // Without a mark, only a line end sets UTF-16 apart from short names separated by NULs.
     let unmarked = bytes.len() % 2 == 0 && bytes.iter().filter(|&&byte| byte == 0).count() > bytes.len() / 4;

@@ -28,9 +28,9 @@ pub struct Arguments {
     /// 0 stores; from 1 up, slower and smaller
     #[arg(short, long, value_parser = parse_level, default_value = "3")]
     level: Level,
-    /// Use this codec for every block that it shrinks
-    #[arg(long, value_name = "NAME")]
-    codec: Option<Codec>,
+    /// Use this codec for every block that it shrinks; `best` tries them all on each frame
+    #[arg(long, value_name = "NAME", value_parser = parse_codec)]
+    codec: Option<CodecChoice>,
     /// Replace an existing archive, once the new one is whole
     #[arg(long)]
     force: bool,
@@ -72,6 +72,19 @@ pub struct Arguments {
     no_mmap: bool,
     #[command(flatten)]
     selection: SelectionFlags,
+}
+
+#[derive(Clone, Copy)]
+enum CodecChoice {
+    One(Codec),
+    Best,
+}
+
+fn parse_codec(name: &str) -> Result<CodecChoice, String> {
+    match name.eq_ignore_ascii_case("best") {
+        true => Ok(CodecChoice::Best),
+        false => name.parse().map(CodecChoice::One).map_err(|unknown| format!("{unknown}, and best")),
+    }
 }
 
 pub fn parse_level(text: &str) -> Result<Level, String> {
@@ -136,7 +149,11 @@ impl Arguments {
 
     fn options(&self, common: &Common) -> Outcome<PackOptions> {
         let mut options = PackOptions::default();
-        options.method = self.codec.map_or(Method::Level(self.level), |codec| Method::Codec(codec, self.level));
+        options.method = match self.codec {
+            None => Method::Level(self.level),
+            Some(CodecChoice::One(codec)) => Method::Codec(codec, self.level),
+            Some(CodecChoice::Best) => Method::Best(self.level),
+        };
         options.resources = common.resources();
         options.selection = self.selection.selection()?;
         options.selection.no_recursion = self.no_recursion;

@@ -1,7 +1,7 @@
 //! Cuts a frame into blocks, and picks each one's codec.
 
 use super::table::Implementation;
-use super::{Codec, Method, huffman, lzh, rle};
+use super::{Codec, Method, dna, lzh, rle};
 use crate::entropy::sampled_entropy;
 use std::ops::Range;
 
@@ -15,6 +15,38 @@ pub struct EncodedBlock<'a> {
 
 /// Neighbouring stored blocks are joined up to this size, to save their headers.
 const MAX_STORED: usize = 1 << 20;
+/// A smaller frame has nothing to gain that would be worth setting up a coder.
+const MIN_CODED: usize = 64;
+/// What `Method::Best` charges for each block.
+const HEADER_COST: usize = 22;
+/// The kind of data is judged for stretches of this size.
+const STRETCH: usize = 1 << 17;
+
+/// Passes blocks on, and stores what lies between them.
+struct Sink<'a> {
+    frame: &'a [u8],
+    emitted: usize,
+    emit: &'a mut dyn FnMut(EncodedBlock),
+}
+
+impl Sink<'_> {
+    fn store_up_to(&mut self, end: usize) {
+        while self.emitted < end {
+            let content = self.emitted..end.min(self.emitted + MAX_STORED);
+            self.emitted = content.end;
+            (self.emit)(EncodedBlock { codec: Codec::STORE, payload: &self.frame[content.clone()], content });
+        }
+    }
+
+    /// Takes a block if it shrinks.
+    fn offer(&mut self, codec: Codec, content: Range<usize>, payload: &[u8]) {
+        if payload.len() < content.len() {
+            self.store_up_to(content.start);
+            self.emitted = content.end;
+            (self.emit)(EncodedBlock { codec, content, payload });
+        }
+    }
+}
 
 /// Encodes frames, reusing its tables and buffers. The output depends on the method and the frame alone.
 pub struct Encoder {
@@ -31,62 +63,100 @@ impl Encoder {
 
     /// Gives the blocks of `frame` to `emit`, in order.
     pub fn encode(&mut self, frame: &[u8], emit: &mut dyn FnMut(EncodedBlock)) {
-        let (main, adaptive) = match self.method {
-            Method::Level(level) => (level.settings().codec, true),
-            Method::Codec(codec, _) => (codec, false),
-        };
-        let main = if main.is_known() { main } else { Codec::STORE };
-        let block_size = main.row().expect("the codec is known").block_size;
-        if main == Codec::LZH {
-            self.lzh.start_frame(frame.len());
+        let mut sink = Sink { frame, emitted: 0, emit };
+        match self.method {
+            Method::Level(level) if level.settings().codec == Codec::STORE || frame.len() < MIN_CODED => {}
+            Method::Level(_) => self.encode_by_kind(&mut sink),
+            Method::Codec(codec, _) => self.encode_all_with(codec, &mut sink),
+            Method::Best(_) => self.encode_best(&mut sink),
         }
-        let store = |content: Range<usize>, emit: &mut dyn FnMut(EncodedBlock)| {
-            for start in content.clone().step_by(MAX_STORED) {
-                let content = start..content.end.min(start + MAX_STORED);
-                emit(EncodedBlock { codec: Codec::STORE, payload: &frame[content.clone()], content });
-            }
-        };
-        let mut emitted = 0;
-        for start in (0..frame.len()).step_by(block_size).filter(|_| main != Codec::STORE) {
-            let end = frame.len().min(start + block_size);
-            let codec = match adaptive {
-                true => self.encode_adaptively(main, &frame[..end], start),
-                false => self.encode_with(main, &frame[..end], start),
-            };
-            if self.payload.len() < end - start {
-                store(emitted..start, emit);
-                emit(EncodedBlock { codec, content: start..end, payload: &self.payload });
-                emitted = end;
-            }
-        }
-        store(emitted..frame.len(), emit);
+        sink.store_up_to(frame.len());
     }
 
-    fn encode_with(&mut self, codec: Codec, frame: &[u8], start: usize) -> Codec {
+    fn encode_all_with(&mut self, codec: Codec, sink: &mut Sink) {
+        let Some(row) = codec.row().filter(|_| codec != Codec::STORE) else { return };
+        self.lzh.start_frame(if codec == Codec::LZH { sink.frame.len() } else { 0 });
+        for block in blocks(0..sink.frame.len(), row.block_size) {
+            self.encode_block(codec, &sink.frame[..block.end], block.start);
+            sink.offer(codec, block, &self.payload);
+        }
+    }
+
+    fn encode_best(&mut self, sink: &mut Sink) {
+        let frame = sink.frame;
+        let trials = Codec::all().map(|codec| {
+            let mut blocks = Vec::new();
+            let emit = &mut |block: EncodedBlock| blocks.push((block.codec, block.content, block.payload.to_vec()));
+            let mut trial = Sink { frame, emitted: 0, emit };
+            self.encode_all_with(codec, &mut trial);
+            trial.store_up_to(frame.len());
+            blocks
+        });
+        let best =
+            trials.min_by_key(|blocks| blocks.iter().map(|(.., payload)| HEADER_COST + payload.len()).sum::<usize>());
+        best.into_iter().flatten().for_each(|(codec, content, payload)| sink.offer(codec, content, &payload));
+    }
+
+    fn encode_by_kind(&mut self, sink: &mut Sink) {
+        let frame = sink.frame;
+        let kind_of = |stretch: &[u8]| match stretch {
+            _ if dna::looks_like_dna(stretch) => Codec::DNA,
+            _ if rle::run_length(stretch) == stretch.len() => Codec::RLE,
+            _ => Codec::LZH,
+        };
+        let kinds: Vec<_> = frame.chunks(STRETCH).map(kind_of).collect();
+        self.lzh.start_frame(if kinds.contains(&Codec::LZH) { frame.len() } else { 0 });
+        let mut start = 0;
+        for alike in kinds.chunk_by(|a, b| a == b) {
+            let (codec, end) = (alike[0], frame.len().min(start + alike.len() * STRETCH));
+            for block in
+                blocks(std::mem::replace(&mut start, end)..end, codec.row().expect("it is in the table").block_size)
+            {
+                let chosen = self.encode_against_huffman(codec, &frame[..block.end], block.start);
+                sink.offer(chosen, block, &self.payload);
+            }
+        }
+    }
+
+    /// Leaves the payload for `frame[start..]` in `self.payload`.
+    fn encode_block(&mut self, codec: Codec, frame: &[u8], start: usize) {
         self.payload.clear();
         match codec.row().expect("the codec is known").implementation {
             Implementation::Plain(encode, _) => encode(&frame[start..], &mut self.payload),
+            Implementation::Tuned(encode, _) => encode(self.method.settings(), &frame[start..], &mut self.payload),
             Implementation::Lzh => self.lzh.encode(frame, start, &mut self.payload),
         }
+    }
+
+    /// In noise over a small alphabet, chance matches cost more than their literals would. Gives the winner.
+    fn encode_against_huffman(&mut self, codec: Codec, frame: &[u8], start: usize) -> Codec {
+        self.encode_block(codec, frame, start);
+        let block = &frame[start..];
+        let size = self.payload.len().min(block.len() - block.len() / 64);
+        if codec != Codec::LZH
+            || size <= block.len() / 8
+            || sampled_entropy(block) * block.len() as u64 / 800 >= size as u64
+        {
+            return codec;
+        }
+        std::mem::swap(&mut self.rival, &mut self.payload);
+        self.encode_block(Codec::HUFFMAN, frame, start);
+        if self.payload.len() < self.rival.len() {
+            return Codec::HUFFMAN;
+        }
+        std::mem::swap(&mut self.rival, &mut self.payload);
         codec
     }
 
-    fn encode_adaptively(&mut self, main: Codec, frame: &[u8], start: usize) -> Codec {
-        let block = &frame[start..];
-        if rle::run_length(block) == block.len() {
-            return self.encode_with(Codec::RLE, frame, start);
-        }
-        self.encode_with(main, frame, start);
-        // In noise over a small alphabet, chance matches cost more than their literals would.
-        let size = self.payload.len().min(block.len() - block.len() / 64);
-        if size > block.len() / 8 && sampled_entropy(block) * block.len() as u64 / 800 < size as u64 {
-            self.rival.clear();
-            huffman::encode(block, &mut self.rival);
-            if self.rival.len() < self.payload.len() {
-                std::mem::swap(&mut self.rival, &mut self.payload);
-                return Codec::HUFFMAN;
-            }
-        }
-        main
+    /// One block's payload, whether it shrinks or not.
+    #[cfg(any(test, feature = "internals"))]
+    pub fn payload_of(&mut self, codec: Codec, data: &[u8]) -> Vec<u8> {
+        self.lzh.start_frame(data.len());
+        self.encode_block(codec, data, 0);
+        self.payload.clone()
     }
+}
+
+fn blocks(range: Range<usize>, size: usize) -> impl Iterator<Item = Range<usize>> {
+    range.clone().step_by(size).map(move |start| start..range.end.min(start.saturating_add(size)))
 }

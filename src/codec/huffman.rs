@@ -1,5 +1,6 @@
 //! `huffman`: one canonical code for the whole block (spec/huffman.md).
 
+use super::Description;
 use crate::entropy::bytes::Cursor;
 use crate::entropy::huffman::{self, Code, FAST_LIMIT, LIMIT};
 use crate::entropy::{Decoded, Histogram, histogram};
@@ -22,6 +23,13 @@ pub fn decode(payload: &[u8], out: &mut [u8]) -> Decoded {
     let mut input = Cursor::new(payload);
     huffman::decode(&mut input, out)?;
     input.finish()
+}
+
+pub fn describe(payload: &[u8], len: usize, description: &mut Description) -> Decoded {
+    let mut input = Cursor::new(payload);
+    description.canonical_code("bytes", &Code::read(&mut input)?.lengths);
+    description.table_and_codes("huffman", payload, input, len);
+    Ok(())
 }
 
 #[cfg(test)]

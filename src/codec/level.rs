@@ -1,8 +1,8 @@
 //! What each level does.
 
-use super::Codec;
 use super::lzh::Strategy;
 use super::matching::lazy::Effort;
+use super::{Codec, dna};
 
 /// A trade of time against size, from 0 (store) upwards. The default is 3.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -11,13 +11,15 @@ pub struct Level(u8);
 pub(super) struct Settings {
     pub codec: Codec,
     pub strategy: Strategy,
+    pub dna: dna::Effort,
     frame_mib: usize,
     /// The encoder's own memory, without the frame and its output.
     encoder_mib: u64,
 }
 
 const fn lzh(strategy: Strategy, frame_mib: usize, encoder_mib: u64) -> Settings {
-    Settings { codec: Codec::LZH, strategy, frame_mib, encoder_mib }
+    let dna = if matches!(strategy, Strategy::Lazy(_)) { dna::Effort::THOROUGH } else { dna::Effort::QUICK };
+    Settings { codec: Codec::LZH, strategy, dna, frame_mib, encoder_mib }
 }
 
 const fn lazy(row_log: u32, patience: usize, long_rows: bool) -> Strategy {
@@ -67,6 +69,8 @@ pub enum Method {
     Level(Level),
     /// This codec wherever it shrinks the block. The level sets the effort of a codec that has a choice.
     Codec(Codec, Level),
+    /// Every codec is tried on each frame, and the smallest result is kept.
+    Best(Level),
 }
 
 impl Default for Method {
@@ -78,7 +82,7 @@ impl Default for Method {
 impl Method {
     pub(super) fn settings(self) -> &'static Settings {
         match self {
-            Self::Level(level) | Self::Codec(_, level) => level.settings(),
+            Self::Level(level) | Self::Codec(_, level) | Self::Best(level) => level.settings(),
         }
     }
 
@@ -89,6 +93,8 @@ impl Method {
 
     /// The bytes that one encoder needs.
     pub(crate) fn encoder_memory(self) -> u64 {
-        self.settings().encoder_mib << 20
+        // The classic codecs may write several times their input before a block is found not to shrink.
+        let trials = if matches!(self, Self::Level(_)) { 0 } else { 6 * self.frame_size() as u64 };
+        (self.settings().encoder_mib << 20) + trials
     }
 }

@@ -1,5 +1,6 @@
 //! `rle`: runs of one byte, and literal stretches between them (spec/rle.md).
 
+use super::Description;
 use super::matching::match_length;
 use crate::entropy::bytes::{Cursor, put_varint};
 use crate::entropy::{Corrupt, Decoded};
@@ -54,6 +55,19 @@ pub fn decode(payload: &[u8], mut out: &mut [u8]) -> Decoded {
         }
     }
     input.finish()
+}
+
+pub fn describe(payload: &[u8], _: usize, description: &mut Description) -> Decoded {
+    let (mut input, mut runs, mut literals) = (Cursor::new(payload), 0, 0);
+    while !input.is_empty() {
+        match input.varint32()? as usize {
+            header if header % 2 == 0 => literals += input.take(header / 2 + 1)?.len(),
+            _ => runs += input.take(1)?.len(),
+        }
+    }
+    description.part("runs and headers", "raw", runs, 8 * (payload.len() - literals));
+    description.part("literals", "raw", literals, 8 * literals);
+    Ok(())
 }
 
 #[cfg(test)]

@@ -1,7 +1,9 @@
 //! The one table of codec ids.
 
-use super::{huffman, lzh, rle};
-use crate::entropy::{Decoded, require};
+use super::level::Settings;
+use super::*;
+use crate::entropy::{Corrupt, Decoded, require};
+use Implementation::{Lzh, Plain, Tuned};
 use std::fmt;
 
 /// A way to code a block. Parse one from its name: `"lzh".parse::<Codec>()`.
@@ -9,14 +11,18 @@ use std::fmt;
 pub struct Codec(pub(crate) u8);
 
 /// Appends the payload for a block, which is never empty.
-pub(super) type EncodeFn = fn(&[u8], &mut Vec<u8>);
+type EncodeFn = fn(&[u8], &mut Vec<u8>);
 /// Fills a block from its payload.
 type DecodeFn = fn(&[u8], &mut [u8]) -> Decoded;
+/// Describes the payload of a block of the given size.
+type DescribeFn = fn(&[u8], usize, &mut Description) -> Decoded;
 
 #[derive(Clone, Copy)]
 pub(super) enum Implementation {
     /// Each block stands alone.
     Plain(EncodeFn, DecodeFn),
+    /// The same, with an encoder whose effort depends on the level.
+    Tuned(fn(&Settings, &[u8], &mut Vec<u8>), DecodeFn),
     /// Blocks refer back within their frame.
     Lzh,
 }
@@ -27,17 +33,56 @@ pub(super) struct Row {
     /// The size of the blocks that the encoder makes.
     pub block_size: usize,
     pub implementation: Implementation,
+    describe: DescribeFn,
+    /// The memory that decoding a block of this size takes, beside the frame.
+    decoder_memory: fn(usize) -> u64,
 }
 
-const fn plain(id: u8, name: &'static str, block_kib: usize, encode: EncodeFn, decode: DecodeFn) -> Row {
-    Row { id, name, block_size: block_kib << 10, implementation: Implementation::Plain(encode, decode) }
+const fn plain(
+    id: u8,
+    name: &'static str,
+    block_kib: usize,
+    (encode, decode, describe): (EncodeFn, DecodeFn, DescribeFn),
+) -> Row {
+    Row {
+        id,
+        name,
+        block_size: block_kib << 10,
+        implementation: Plain(encode, decode),
+        describe,
+        decoder_memory: |_| 1 << 19,
+    }
 }
 
+macro_rules! module {
+    ($name:ident) => {
+        ($name::encode, $name::decode, $name::describe)
+    };
+}
+
+const UNKNOWN: Corrupt = Corrupt("the codec is unknown");
+const WHOLE_FRAME: usize = usize::MAX;
+
+#[rustfmt::skip]
 static TABLE: &[Row] = &[
-    plain(0, "store", 1024, |data, out| out.extend_from_slice(data), decode_stored),
-    plain(1, "rle", 1024, rle::encode, rle::decode),
-    plain(2, "huffman", 128, huffman::encode, huffman::decode),
-    Row { id: 3, name: "lzh", block_size: 128 << 10, implementation: Implementation::Lzh },
+    plain(0, "store", 1024, (|data, out| out.extend_from_slice(data), decode_stored, |_, _, _| Ok(()))),
+    plain(1, "rle", 1024, module!(rle)),
+    plain(2, "huffman", 128, module!(huffman)),
+    Row { id: 3, name: "lzh", block_size: 128 << 10, implementation: Lzh, describe: lzh::describe, decoder_memory: lzh::decoder_memory },
+    Row { id: 4, name: "dna", block_size: WHOLE_FRAME, implementation: Tuned(dna::encode, dna::decode), describe: dna::describe, decoder_memory: dna::decoder_memory },
+    plain(16, "bitrle", 128, module!(bitrle)),
+    plain(17, "huffman-trie", 128, module!(trie)),
+    plain(18, "huffman-adaptive", 256, module!(huffman_adaptive)),
+    plain(19, "hu-tucker", 128, (hu_tucker::encode, trie::decode, trie::describe)),
+    plain(20, "arith", 128, module!(arith)),
+    plain(21, "arith-adaptive", 1024, (arith::encode_adaptive, arith::decode_adaptive, arith::describe_adaptive)),
+    plain(22, "fse", 128, module!(fse)),
+    plain(23, "lz77", 1024, module!(lz77)),
+    plain(24, "lz78", 1024, module!(lz78)),
+    plain(25, "lzw", 8192, module!(lzw)),
+    Row { decoder_memory: |len| 4 * len as u64 + (1 << 21), ..plain(26, "dict", 1024, module!(dict)) },
+    plain(27, "deflate", 1024, module!(deflate)),
+    plain(28, "lz4", 4096, module!(lz4)),
 ];
 
 fn decode_stored(payload: &[u8], out: &mut [u8]) -> Decoded {
@@ -51,6 +96,7 @@ impl Codec {
     pub(super) const RLE: Self = Self(1);
     pub(super) const HUFFMAN: Self = Self(2);
     pub(super) const LZH: Self = Self(3);
+    pub(super) const DNA: Self = Self(4);
 
     /// Every codec that this version can write and read.
     pub fn all() -> impl Iterator<Item = Codec> {
@@ -64,10 +110,12 @@ impl Codec {
 
     /// The most memory that decoding a block of `raw_size` bytes takes, beside the frame.
     pub(crate) fn decoder_memory(self, raw_size: usize) -> u64 {
-        match self.row().map(|row| row.implementation) {
-            Some(Implementation::Lzh) => lzh::decoder_memory(raw_size),
-            _ => 0,
-        }
+        self.row().map_or(0, |row| (row.decoder_memory)(raw_size))
+    }
+
+    pub(crate) fn describe(self, payload: &[u8], raw_size: usize) -> Decoded<Description> {
+        let mut description = Description::default();
+        (self.row().ok_or(UNKNOWN)?.describe)(payload, raw_size, &mut description).map(|()| description)
     }
 
     pub(super) fn row(self) -> Option<&'static Row> {
@@ -121,9 +169,9 @@ pub struct Decoder {
 impl Decoder {
     /// Fills `frame[start..]`; the frame's earlier blocks lie before it.
     pub fn decode(&mut self, codec: Codec, payload: &[u8], frame: &mut [u8], start: usize) -> Decoded {
-        match codec.row().ok_or(crate::entropy::Corrupt("the codec is unknown"))?.implementation {
-            Implementation::Plain(_, decode) => decode(payload, &mut frame[start..]),
-            Implementation::Lzh => lzh::decode(payload, frame, start, &mut self.lzh),
+        match codec.row().ok_or(UNKNOWN)?.implementation {
+            Plain(_, decode) | Tuned(_, decode) => decode(payload, &mut frame[start..]),
+            Lzh => lzh::decode(payload, frame, start, &mut self.lzh),
         }
     }
 }

@@ -44,6 +44,16 @@ fn edge_cases() -> Vec<Vec<u8>> {
     ]
 }
 
+/// What the codecs of other people's formats exchange with other implementations.
+pub fn exchange_inputs() -> Vec<Vec<u8>> {
+    let mut rng = Rng::with_seed(10);
+    let mut inputs = edge_cases().split_off(1);
+    inputs.extend((1..80).chain([3000, 70_000, 300_000]).map(|len| patchwork(&mut rng, len)));
+    inputs.push((0..70_000).map(|_| rng.u8(..)).collect());
+    inputs.push(include_bytes!("../../corpus/samples/server.log").to_vec());
+    inputs
+}
+
 fn methods() -> Vec<Method> {
     let levels = (0..=Level::MAX.number()).filter_map(Level::new).map(Method::Level);
     levels.chain(Codec::all().map(|codec| Method::Codec(codec, Level::default()))).collect()
@@ -88,18 +98,31 @@ fn every_method_round_trips_and_never_grows_a_block() {
 /// Through `Encoder`, a payload that is no smaller than its block is never decoded.
 #[test]
 fn payloads_that_do_not_shrink_round_trip_too() {
-    let mut rng = Rng::with_seed(10);
-    let mut inputs = edge_cases();
-    inputs.extend((1..80).map(|len| patchwork(&mut rng, len)));
-    inputs.push((0..70_000).map(|_| rng.u8(..)).collect());
     for codec in Codec::all() {
-        let table::Implementation::Plain(encode, decode) = codec.row().unwrap().implementation else { continue };
-        for data in inputs.iter().filter(|data| !data.is_empty()) {
-            let (mut payload, mut back) = (Vec::new(), vec![0xaa; data.len()]);
-            encode(data, &mut payload);
-            assert_eq!(decode(&payload, &mut back), Ok(()), "{codec} on {} bytes", data.len());
-            assert!(&back == data, "{codec} on {} bytes", data.len());
+        for data in exchange_inputs() {
+            let payload = Encoder::new(Method::default()).payload_of(codec, &data);
+            assert!(
+                decode(&vec![(codec, 0..data.len(), payload.clone())], 0xaa) == Ok(data.clone()),
+                "{codec} on {} bytes",
+                data.len()
+            );
+            let described: u64 =
+                codec.describe(&payload, data.len()).unwrap().streams.iter().map(|stream| stream.bits).sum();
+            assert!(described <= 8 * payload.len() as u64, "{codec}");
         }
+    }
+}
+
+#[test]
+fn best_is_as_small_as_any_codec() {
+    for data in [
+        &include_bytes!("../../corpus/samples/story.txt")[..],
+        include_bytes!("../../corpus/samples/strains.fasta"),
+        &[0; 999],
+    ] {
+        let size = |method| encode(&mut Encoder::new(method), data).iter().map(|block| block.2.len()).sum::<usize>();
+        let smallest = Codec::all().map(|codec| size(Method::Codec(codec, Level::default()))).min();
+        assert_eq!(Some(size(Method::Best(Level::default()))), smallest);
     }
 }
 
@@ -121,7 +144,15 @@ fn altered_payloads_neither_panic_nor_show_stale_bytes() {
         let mut encoder = Encoder::new(method);
         for _ in 0..25 {
             let len = rng.usize(1..6000);
-            let blocks = encode(&mut encoder, &patchwork(&mut rng, len));
+            let data = match rng.u8(..4) {
+                0 => include_bytes!("../../corpus/samples/strains.fasta")[30_000 - len..30_900 + len].to_vec(),
+                1 => include_bytes!("../../corpus/samples/story.txt")[..len].to_vec(),
+                _ => patchwork(&mut rng, len),
+            };
+            let blocks = match method {
+                Method::Codec(codec, _) => vec![(codec, 0..data.len(), encoder.payload_of(codec, &data))],
+                _ => encode(&mut encoder, &data),
+            };
             for _ in 0..20 {
                 let mut blocks = blocks.clone();
                 let payload = &mut blocks[0].2;
@@ -132,6 +163,7 @@ fn altered_payloads_neither_panic_nor_show_stale_bytes() {
                     _ => payload[at] ^= 1 << rng.u32(..8),
                 }
                 assert!(decode(&blocks, 0) == decode(&blocks, 0xff), "{method:?}");
+                let _ = blocks[0].0.describe(&blocks[0].2, blocks[0].1.len());
             }
         }
     }
@@ -146,6 +178,7 @@ fn the_default_level_picks_a_codec_for_each_block() {
     };
     assert_eq!(chosen(&mut |rng, _| rng.u8(..)), "store");
     assert_eq!(chosen(&mut |_, _| 9), "rle");
+    assert_eq!(chosen(&mut |rng, _| b"ACGT"[rng.usize(..4)]), "dna");
     assert_eq!(chosen(&mut |rng, _| b"0123456789abcdef"[rng.usize(..16)]), "huffman");
     assert_eq!(chosen(&mut |_, index| b"the same words again, "[index % 22]), "lzh");
 }

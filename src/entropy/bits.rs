@@ -10,6 +10,12 @@ pub fn low_bits(value: u64, count: u32) -> u64 {
     value & ((1 << count) - 1)
 }
 
+/// How many bits it takes to write `value`.
+#[inline(always)]
+pub fn bit_length(value: usize) -> u32 {
+    usize::BITS - value.leading_zeros()
+}
+
 /// Writes bits into a slice that the caller has made large enough, with `BitWriter::SLACK` to spare.
 pub struct BitWriter<'a> {
     out: &'a mut [u8],
@@ -46,6 +52,11 @@ impl<'a> BitWriter<'a> {
     pub fn put(&mut self, value: u64, count: u32) {
         self.push(value, count);
         self.flush();
+    }
+
+    /// Pads with zero bits to a whole byte.
+    pub fn align(&mut self) {
+        self.put(0, self.pending_bits.wrapping_neg() % 8);
     }
 
     /// The Exp-Golomb code of the given order.
@@ -120,6 +131,11 @@ impl<'a> BitReader<'a> {
         require(zeros <= 20, "an Exp-Golomb code is too long")?;
         self.skip(zeros + 1);
         Ok((self.take(zeros + order) as u32 | 1 << (zeros + order)) - (1 << order))
+    }
+
+    /// The bits read so far.
+    pub fn position(&self) -> usize {
+        self.position
     }
 
     /// The bytes begun so far; more than there are after an overrun.

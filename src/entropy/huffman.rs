@@ -122,7 +122,7 @@ pub fn decode(input: &mut Cursor, out: &mut [u8]) -> Decoded {
     }
 }
 
-/// Fills a table indexed by the next bits of input with `entry(symbol, length)`. No code is longer than its index.
+/// Fills a table indexed by the next bits of input with `entry(symbol, length)`. Longer codes leave their slots as the first one was.
 pub fn fill_decode_table<T: Copy>(lengths: &[u8], table: &mut [T], entry: impl Fn(usize, u8) -> T) {
     let mut codes = [0; 288];
     canonical_codes(lengths, &mut codes);

@@ -5,6 +5,8 @@ pub mod bytes;
 pub mod code_lengths;
 pub mod cpu;
 pub mod huffman;
+pub mod numbers;
+pub mod range;
 pub mod stream;
 pub mod table;
 pub mod tans;

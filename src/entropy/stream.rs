@@ -14,6 +14,9 @@ pub enum Coding {
 /// Keeps a tANS decoding table at 8 KiB.
 const TANS_LOG: u32 = 11;
 
+/// A margin that tANS cannot meet.
+pub const NEVER_TANS: u64 = 8 * 256;
+
 fn put_header(out: &mut Vec<u8>, len: usize, coding: Coding) {
     put_varint(out, (len as u64) << 2 | coding as u64);
 }
@@ -80,6 +83,13 @@ pub fn decode(input: &mut Cursor, max_len: usize, slack: usize, buffer: &mut Vec
         Coding::Tans => tans::decode(input, out)?,
     }
     Ok(len)
+}
+
+pub fn decode_to_vec(input: &mut Cursor, max_len: usize) -> Decoded<Vec<u8>> {
+    let mut bytes = Vec::new();
+    let len = decode(input, max_len, 0, &mut bytes)?;
+    bytes.truncate(len);
+    Ok(bytes)
 }
 
 #[cfg(test)]

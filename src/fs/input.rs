@@ -21,12 +21,16 @@ impl Input {
     /// Reads from the file's current position on. What cannot seek is first copied to a nameless file in `spool`.
     pub fn new(mut file: File, label: &Path, spool: &Path) -> Result<Self> {
         let failed = |error| Error::io(label, "read", error);
-        if file.metadata().map_err(failed)?.is_dir() {
+        let kind = file.metadata().map_err(failed)?.file_type();
+        if kind.is_dir() {
             return Err(failed(rustix::io::Errno::ISDIR.into()));
         }
         match file.stream_position().and_then(|start| Ok((start, file.seek(SeekFrom::End(0))?))) {
-            Ok((start, end)) => Ok(Self { file, start, len: end.saturating_sub(start), label: label.into() }),
-            Err(_) => Self::spooled(&mut file, label, spool),
+            Ok((start, end)) if end > 0 || !kind.is_file() => {
+                Ok(Self { file, start, len: end.saturating_sub(start), label: label.into() })
+            }
+            // Files in /proc say that they are empty.
+            _ => Self::spooled(&mut file, label, spool),
         }
     }
 

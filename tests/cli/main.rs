@@ -11,3 +11,4 @@ mod scripting;
 mod selection;
 mod spec;
 mod support;
+mod tools;

@@ -32,7 +32,7 @@ fn spellings(lines: [&str; 2]) -> Vec<Vec<u8>> {
     let utf16 = |text: &str, unit: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(unit).collect();
     let marked = format!("\u{feff}{windows}");
     let mut spellings =
-        vec![lines.join("\n").into(), lines.join("\r").into(), lines.join("\n  \n").into(), marked.clone().into()];
+        vec![lines.join("\n").into(), lines.join("\r").into(), lines.join(" \n  \n").into(), marked.clone().into()];
     for text in [&windows, &marked] {
         spellings.extend([utf16(text, u16::to_le_bytes), utf16(text, u16::to_be_bytes)]);
     }

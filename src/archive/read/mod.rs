@@ -14,7 +14,7 @@ use crate::format::frame::{FrameHeader, FrameKind};
 use crate::format::header::Header;
 use crate::format::limits::MAX_COMMENT;
 use crate::fs::input::Input;
-use crate::report::{Monitor, NoticeKind, Reporter};
+use crate::report::{Monitor, NoticeKind, Reporter, Summary};
 use std::fs::File;
 use std::io::{IsTerminal, Read};
 use std::os::fd::AsFd;
@@ -63,6 +63,31 @@ impl Frame {
     /// Its size in the archive, headers included.
     pub fn stored_size(&self) -> u64 {
         self.header.total_size()
+    }
+
+    /// The header's flags.
+    pub fn flags(&self) -> u8 {
+        self.header.flags
+    }
+
+    /// The number that all frames of one archive share.
+    pub fn tag(&self) -> u32 {
+        self.header.tag
+    }
+
+    /// Where a data frame's content lies in the content stream, or the number of a catalog frame's first record.
+    pub fn position(&self) -> u64 {
+        self.header.position
+    }
+
+    /// The CRC-32 of its body.
+    pub fn body_crc(&self) -> u32 {
+        self.header.body_crc
+    }
+
+    /// How many blocks it has.
+    pub fn block_count(&self) -> usize {
+        self.blocks.len()
     }
 
     pub(crate) fn describe_damage(&self, cause: impl std::fmt::Display) -> String {
@@ -119,6 +144,11 @@ impl Archive {
     /// Every frame that could be found, in order.
     pub fn frames(&self) -> &[Frame] {
         &self.frames
+    }
+
+    /// Reports the damage that was met on opening, and reads nothing more.
+    pub fn report_opening(&self, monitor: &dyn Monitor) -> Summary {
+        self.reporter(monitor).summary(self.size())
     }
 
     /// The comment, if there is one. A damaged one is an error.

@@ -58,7 +58,7 @@ fn execute_plain(section: &Section, frame: &mut [u8], mut progress: Progress) ->
         }
         let run = literals.split_off(..run).ok_or(Corrupt("sequences need more literals than there are"))?;
         frame.get_mut(at..at + run.len()).ok_or(OVERRUN)?.copy_from_slice(run);
-        at = crate::codec::copy_match(frame, at + run.len(), offset as usize, length + MIN_MATCH)?;
+        at = crate::codec::copy_match_exactly(frame, at + run.len(), offset as usize, length + MIN_MATCH)?;
     }
     require((progress.long_literal, progress.long_length) == section.long_counts, "escapes and long lengths differ")?;
     frame.get_mut(at..at + literals.len()).ok_or(OVERRUN)?.copy_from_slice(literals);

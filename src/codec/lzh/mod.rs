@@ -2,11 +2,13 @@
 
 mod copy;
 mod decode;
+mod describe;
 mod encode;
 mod parser;
 
 pub use decode::{Decoder, decode, decoder_memory};
-pub use parser::{Encoder, Strategy};
+pub use describe::describe;
+pub use parser::{Encoder, Strategy, encode_alone};
 
 const MIN_MATCH: usize = 2;
 /// A token is the literal count above this many bits of match length.

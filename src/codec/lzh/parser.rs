@@ -67,3 +67,19 @@ impl Encoder {
         self.writer.write(&frame[start..], &self.sequences, &mut recent, self.tans_margin, out);
     }
 }
+
+/// Codes `data` as one block that refers to nothing before it, for codecs that have some text on the side.
+pub fn encode_alone(data: &[u8]) -> Vec<u8> {
+    const SECTION: usize = 1 << 18;
+    let mut parser = Lazy::new(Effort { row_log: 14, patience: 1, long_rows: false });
+    let (mut writer, mut recent, mut sequences, mut out) =
+        (SectionWriter::default(), Recent::INITIAL, Vec::new(), Vec::new());
+    parser.reset(data.len());
+    for start in (0..data.len()).step_by(SECTION) {
+        let known = &data[..data.len().min(start + SECTION)];
+        sequences.clear();
+        parser.parse(known, start, &mut sequences);
+        writer.write(&known[start..], &sequences, &mut recent, 0, &mut out);
+    }
+    out
+}

@@ -6,11 +6,15 @@ use crate::entropy::cpu;
 /// The stride grows by one for every 2^this literals, so data without matches passes quickly.
 const SKIP_SHIFT: u32 = 7;
 
-pub struct Fast<const SLOTS: usize, const HASHED: u32> {
+/// Matches start with `HASHED` equal bytes and reach `WINDOW` back. `REPEATS` says that the last offset is cheap.
+pub struct Fast<const SLOTS: usize, const HASHED: u32, const WINDOW: usize = { usize::MAX }, const REPEATS: bool = true>
+{
     table: TaggedTable<SLOTS>,
 }
 
-impl<const SLOTS: usize, const HASHED: u32> Fast<SLOTS, HASHED> {
+impl<const SLOTS: usize, const HASHED: u32, const WINDOW: usize, const REPEATS: bool>
+    Fast<SLOTS, HASHED, WINDOW, REPEATS>
+{
     pub fn new() -> Self {
         Self { table: TaggedTable::new() }
     }
@@ -37,9 +41,9 @@ impl<const SLOTS: usize, const HASHED: u32> Fast<SLOTS, HASHED> {
             let here = word(data, at);
             let (source, tagged) = self.table.replace(TaggedTable::<SLOTS>::key(here, HASHED), at);
             let first = at;
-            if half_word(data, at + 1 - recent) == (here >> 8) as u32 {
+            if REPEATS && half_word(data, at + 1 - recent) == (here >> 8) as u32 {
                 at = found.push(at + 1, match_length(data, at + 1 - recent, at + 1), recent);
-            } else if tagged && half_word(data, source) == here as u32 {
+            } else if tagged && at - source <= WINDOW && half_word(data, source) == here as u32 {
                 recent = at - source;
                 at = found.push_extended(data, at, match_length(data, source, at), recent);
             } else {

@@ -1,8 +1,10 @@
 //! LZ77 match finders and parsers. They give sequences, and know nothing of how a codec writes them.
 
+pub mod chains;
 pub mod double;
 pub mod fast;
 pub mod lazy;
+pub mod phrases;
 mod rows;
 
 use crate::entropy::cpu::equal_mask;
@@ -57,7 +59,7 @@ impl Collector<'_> {
 }
 
 #[inline(always)]
-fn bytes<const N: usize>(data: &[u8], at: usize) -> &[u8; N] {
+pub fn bytes<const N: usize>(data: &[u8], at: usize) -> &[u8; N] {
     data[at..at + N].try_into().expect("the range has N bytes")
 }
 
@@ -69,6 +71,11 @@ pub fn word(data: &[u8], at: usize) -> u64 {
 #[inline(always)]
 pub fn half_word(data: &[u8], at: usize) -> u32 {
     u32::from_le_bytes(*bytes(data, at))
+}
+
+/// A table made on the heap, never on the stack.
+pub fn zeroed<T: Copy + Default, const N: usize>() -> Box<[T; N]> {
+    vec![T::default(); N].try_into().ok().expect("the vector has N items")
 }
 
 /// Mixes the first `len` bytes of a word into `bits` bits.
@@ -102,7 +109,7 @@ pub const MAX_TAGGED_WINDOW: usize = 1 << (32 - TAG_BITS);
 
 impl<const SLOTS: usize> TaggedTable<SLOTS> {
     fn new() -> Self {
-        Self(vec![0; SLOTS].try_into().expect("the vector has SLOTS items"))
+        Self(zeroed())
     }
 
     #[inline(always)]

@@ -1,0 +1,165 @@
+//! Measures a file's entropy, and every codec and level on it.
+
+use crate::codec::{Codec, Decoder, Encoder, Level, Method};
+use crate::error::{Error, ErrorKind, Result};
+use crate::format::block::{EncodedFrame, decode_blocks};
+use crate::format::frame::FrameKind;
+use crate::fs::input::Input;
+use crate::report::Monitor;
+use std::fs::File;
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+/// The codecs get this many pieces from all over a large file, which together fit in any frame.
+const PIECES: u64 = 4;
+const PIECE: u64 = 1 << 20;
+/// Entropy is measured on all of a file up to this size, and on the sample beyond it.
+const MAX_COUNTED: u64 = 1 << 30;
+
+/// What [`analyze`] measured.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Analysis {
+    /// The file's size.
+    pub size: u64,
+    /// How much of it the codecs were tried on.
+    pub sample_size: u64,
+    /// How much of it the entropies were measured on.
+    pub counted_size: u64,
+    /// Shannon entropy in bits per byte, of a byte alone.
+    pub order0: f64,
+    /// Shannon entropy in bits per byte, given the byte before.
+    pub order1: f64,
+    /// Each codec, and then each level.
+    pub trials: Vec<Trial>,
+    /// The level to pick: each step up from the default has to save enough to be worth its time.
+    pub level: Level,
+}
+
+/// One method's result on the sample, on one thread.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Trial {
+    /// What was tried.
+    pub method: Method,
+    /// The size of the payloads. What a codec cannot shrink is stored.
+    pub size: u64,
+    /// The time to encode.
+    pub encoding: Duration,
+    /// The time to decode.
+    pub decoding: Duration,
+}
+
+/// Analyzes `file`, which messages call `name`. The monitor advances by one sample for each trial.
+pub fn analyze(file: File, name: &Path, monitor: &dyn Monitor) -> Result<Analysis> {
+    let input = Input::new(file, name, &std::env::temp_dir())?;
+    let mut sample = Vec::new();
+    let (mut buffer, stride) = (vec![0; PIECE as usize], (input.len.saturating_sub(PIECE) / (PIECES - 1)).max(PIECE));
+    for piece in 0..PIECES {
+        sample.extend_from_slice(input.read(piece * stride, &mut buffer)?);
+    }
+    let mut pairs = Pairs::new();
+    if input.len <= MAX_COUNTED {
+        for offset in (0..input.len).step_by(buffer.len()) {
+            pairs.count(input.read(offset, &mut buffer)?);
+        }
+    } else {
+        pairs.count(&sample);
+    }
+
+    let levels: Vec<_> = (0..=Level::MAX.number()).filter_map(Level::new).collect();
+    let codecs = Codec::all().map(|codec| Method::Codec(codec, Level::default()));
+    let methods: Vec<_> = codecs.chain(levels.iter().copied().map(Method::Level)).collect();
+    monitor.begin(Some((methods.len() * sample.len()) as u64));
+    let attempt = |method| try_method(method, &sample).inspect(|_| monitor.advance(sample.len() as u64));
+    let trials = methods.into_iter().map(attempt).collect::<Result<Vec<_>>>()?;
+    let level = recommend(&levels, &trials[trials.len() - levels.len()..]);
+    let (order0, order1) = pairs.entropies();
+    Ok(Analysis {
+        size: input.len,
+        sample_size: sample.len() as u64,
+        counted_size: pairs.total(),
+        order0,
+        order1,
+        trials,
+        level,
+    })
+}
+
+fn try_method(method: Method, sample: &[u8]) -> Result<Trial> {
+    let (mut encoder, mut decoder, mut back) = (Encoder::new(method), Decoder::default(), vec![0; sample.len()]);
+    let mut trial = Trial { method, size: 0, encoding: Duration::MAX, decoding: Duration::MAX };
+    // A quick method is timed again, since its first run mostly measures page faults.
+    for _ in 0..3 {
+        let start = Instant::now();
+        let frame = EncodedFrame::encode(FrameKind::DATA, 0, sample, &mut encoder, Vec::new());
+        let encoded = Instant::now();
+        let losses = decode_blocks(0, &frame.blocks, &frame.body, &mut back, &mut decoder);
+        (trial.encoding, trial.decoding) = (trial.encoding.min(encoded - start), trial.decoding.min(encoded.elapsed()));
+        trial.size = frame.blocks.iter().map(|block| u64::from(block.stored_size)).sum();
+        if losses.cause.is_some() || back != sample {
+            return Err(Error::general(
+                ErrorKind::Io,
+                format!("{method:?} does not round-trip: faulty memory, or a bug in arc"),
+            ));
+        }
+        if start.elapsed() > Duration::from_millis(50) {
+            break;
+        }
+    }
+    Ok(trial)
+}
+
+/// Goes by sizes alone, so that a busy machine gives the same advice.
+fn recommend(levels: &[Level], trials: &[Trial]) -> Level {
+    /// What one step up must save, in percent.
+    const STEP: u64 = 4;
+    let (size, default) = (|level: Level| trials[level.number() as usize].size, Level::default());
+    if levels.iter().all(|&level| 100 * size(level) >= 99 * size(levels[0])) {
+        return levels[0];
+    }
+    let weighted = |&level: &Level| size(level) as f64 * (1.0 + STEP as f64 / 100.0).powi(level.number().into());
+    levels
+        .iter()
+        .copied()
+        .filter(|&level| level >= default)
+        .min_by(|a, b| weighted(a).total_cmp(&weighted(b)))
+        .unwrap_or(default)
+}
+
+/// How often each byte follows each other, and the last byte seen.
+struct Pairs(Vec<[u64; 256]>, Option<u8>);
+
+impl Pairs {
+    /// The row of the first byte, which follows none.
+    const START: usize = 256;
+
+    fn new() -> Self {
+        Self(vec![[0; 256]; Self::START + 1], None)
+    }
+
+    fn count(&mut self, data: &[u8]) {
+        for &byte in data {
+            self.0[self.1.replace(byte).map_or(Self::START, usize::from)][byte as usize] += 1;
+        }
+    }
+
+    fn total(&self) -> u64 {
+        self.0.as_flattened().iter().sum()
+    }
+
+    fn entropies(&self) -> (f64, f64) {
+        let bits = |counts: &[u64; 256]| {
+            let total: u64 = counts.iter().sum();
+            counts
+                .iter()
+                .filter(|&&count| count > 0)
+                .fold(0.0, |sum, &count| sum + count as f64 * (total as f64 / count as f64).log2())
+        };
+        let singles = std::array::from_fn(|byte| self.0.iter().map(|row| row[byte]).sum());
+        (
+            bits(&singles) / self.total().max(1) as f64,
+            self.0.iter().map(bits).sum::<f64>() / self.total().saturating_sub(1).max(1) as f64,
+        )
+    }
+}
