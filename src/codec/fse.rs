@@ -5,7 +5,8 @@ use crate::entropy::bytes::Cursor;
 use crate::entropy::{Decoded, histogram, tans};
 
 pub fn encode(data: &[u8], out: &mut Vec<u8>) {
-    tans::Model::build(&histogram(data), tans::MAX_LOG - 1).encode(data, out);
+    let log = data.len().ilog2().clamp(9, 12);
+tans::Model { shares: tans::normalise(&histogram(data), log), log }.encode(data, out);
 }
 
 pub fn decode(payload: &[u8], out: &mut [u8]) -> Decoded {

@@ -2,8 +2,9 @@
 
 use super::matching::fast::Fast;
 use super::matching::{Sequence, bytes};
-use super::{Description, copy_match};
+use super::{Description, copy_match, repeated_pattern};
 use crate::entropy::bytes::Cursor;
+use crate::entropy::wide::{Wide, WideMut};
 use crate::entropy::{Corrupt, Decoded, cpu, require};
 
 const MIN_MATCH: usize = 4;
@@ -40,8 +41,13 @@ fn put_literals(source: &[u8], run: usize, length: usize, out: &mut [u8], at: us
 }
 
 pub fn encode(data: &[u8], out: &mut Vec<u8>) {
+    // Short matches are slow to find and to copy, but a small input has few others.
+    if data.len() <= WINDOW { encode_hashing::<4>(data, out) } else { encode_hashing::<6>(data, out) }
+}
+
+fn encode_hashing<const HASHED: u32>(data: &[u8], out: &mut Vec<u8>) {
     let mut end = out.len();
-    let (mut parser, mut sequences) = (Fast::<{ 1 << 13 }, 6, WINDOW, false>::new(), Vec::new());
+    let (mut parser, mut sequences) = (Fast::<{ 1 << 13 }, HASHED, WINDOW, false>::new(), Vec::new());
     let (parsed, mut anchor) = (data.len().saturating_sub(LAST_LITERALS), 0);
     let make_room =
         |out: &mut Vec<u8>, end: usize, input: usize| out.resize(out.len().max(end + input + input / 255 + 32), 0);
@@ -91,49 +97,79 @@ fn read_sequence<'a>(input: &mut Cursor<'a>) -> Decoded<(&'a [u8], Option<Match>
 }
 
 pub fn decode(payload: &[u8], out: &mut [u8]) -> Decoded {
-    cpu::accelerated(
-        #[inline(always)]
-        move || {
-            let (mut read, mut at) = (0, 0);
-            loop {
-                // Most sequences have a short run, at most one more byte of length, and room for wide copies.
-                while read + 32 <= payload.len() && at + 64 <= out.len() {
-                    let sequence: &[u8; 32] = bytes(payload, read);
-                    let (run, nibble) = (sequence[0] as usize >> 4, sequence[0] as usize & 15);
-                    let offset = u16::from_le_bytes([sequence[1 + run], sequence[2 + run]]) as usize;
-                    let match_at = at + run;
-                    if run == ESCAPE || offset > match_at {
-                        break;
-                    }
-                    out[at..at + 16].copy_from_slice(&sequence[1..17]);
-                    if nibble < ESCAPE && offset >= nibble + MIN_MATCH {
-                        let piece = *bytes::<16>(out, match_at - offset);
-                        let tail = *bytes::<2>(out, match_at - offset + 16);
-                        out[match_at..match_at + 16].copy_from_slice(&piece);
-                        out[match_at + 16..match_at + 18].copy_from_slice(&tail);
-                        (read, at) = (read + run + 3, match_at + nibble + MIN_MATCH);
-                    } else {
-                        let more = if nibble == ESCAPE { sequence[3 + run] } else { 0 };
-                        if more == 255 {
-                            break;
-                        }
-                        at = copy_match(out, match_at, offset, nibble + MIN_MATCH + more as usize)?;
-                        read += run + 3 + usize::from(nibble == ESCAPE);
-                    }
-                }
-                let mut input = Cursor::new(&payload[read..]);
-                let (literals, copy) = read_sequence(&mut input)?;
-                let room =
-                    out.get_mut(at..at + literals.len()).ok_or(Corrupt("literals run past the end of their block"))?;
-                room.copy_from_slice(literals);
-                (read, at) = (payload.len() - input.rest().len(), at + literals.len());
-                let Some((offset, length)) = copy else {
-                    return require(at == out.len(), "sequences do not fill their block");
-                };
-                at = copy_match(out, at, offset, length)?;
+    let (mut read, mut at) = (0, 0);
+    loop {
+        (read, at) = cpu::accelerated(
+            #[inline(always)]
+            || decode_common(Wide::new(payload), read, WideMut::new(out), at),
+        );
+        let mut input = Cursor::new(&payload[read..]);
+        let (literals, copy) = read_sequence(&mut input)?;
+        let room = out.get_mut(at..at + literals.len()).ok_or(Corrupt("literals run past the end of their block"))?;
+        room.copy_from_slice(literals);
+        (read, at) = (payload.len() - input.rest().len(), at + literals.len());
+        let Some((offset, length)) = copy else { return require(at == out.len(), "sequences do not fill their block") };
+        at = copy_match(out, at, offset, length)?;
+    }
+}
+
+/// Decodes sequences up to the first that is invalid, very long or near an end, and gives how far that got.
+#[inline(always)]
+fn decode_common(input: Wide<32>, mut read: usize, mut out: WideMut<32>, mut at: usize) -> (usize, usize) {
+    /// The most that a sequence with one more byte for each length reads, or writes.
+    const MARGIN: usize = 2 * (ESCAPE + 255) + 32;
+    let (read_limit, limit) = (input.starts().saturating_sub(MARGIN), out.starts().saturating_sub(MARGIN));
+    while read < read_limit && at < limit {
+        let start: &[u8; 32] = input.bytes(read);
+        let (mut run, mut length) = (start[0] as usize >> 4, start[0] as usize & 15);
+        let (mut next, mut tail) = (read + 1 + run, &start[1 + run..]);
+        if run < ESCAPE {
+            *out.bytes::<16>(at) = *bytes(start, 1);
+        } else if start[1] < 255 {
+            run += start[1] as usize;
+            (0..run).step_by(32).for_each(|done| *out.bytes::<32>(at + done) = *input.bytes(read + 2 + done));
+            next = read + 2 + run;
+            tail = input.bytes::<3>(next);
+        } else {
+            break;
+        }
+        let (offset, match_at) = (u16::from_le_bytes(*bytes(tail, 0)) as usize, at + run);
+        let Some(source) = match_at.checked_sub(offset) else { break };
+        if length < ESCAPE && offset >= length + MIN_MATCH {
+            let (first, last) = (*out.bytes::<16>(source), *out.bytes::<2>(source + 16));
+            let room = out.bytes::<18>(match_at);
+            room[..16].copy_from_slice(&first);
+            room[16..].copy_from_slice(&last);
+        } else {
+            let is_long = length == ESCAPE;
+            if offset == 0 || (is_long && tail[2] == 255) {
+                break;
             }
-        },
-    )
+            (length, next) = if is_long { (length + tail[2] as usize, next + 1) } else { (length, next) };
+            repeat(&mut out, source, match_at, length + MIN_MATCH);
+        }
+        (read, at) = (next + 2, match_at + length + MIN_MATCH);
+    }
+    (read, at)
+}
+
+/// Copies a match of any overlap, and up to 32 bytes too many.
+#[inline(always)]
+fn repeat(out: &mut WideMut<32>, source: usize, at: usize, length: usize) {
+    let (offset, mut done) = (at - source, 0);
+    if offset < 16 {
+        let (pattern, stride) = repeated_pattern(*out.bytes(source), offset);
+        while done < length {
+            *out.bytes(at + done) = pattern;
+            done += stride;
+        }
+    }
+    while done < length {
+        for half in [done, done + 16] {
+            *out.bytes::<16>(at + half) = *out.bytes(source + half);
+        }
+        done += 32;
+    }
 }
 
 pub fn describe(payload: &[u8], _: usize, description: &mut Description) -> Decoded {

@@ -67,3 +67,24 @@ fn copy_match_exactly(out: &mut [u8], at: usize, offset: usize, length: usize) -
     }
     Ok(end)
 }
+
+/// The first `period` bytes, from 1 to 15, repeated over all 16; and the most of those that are whole periods.
+#[inline(always)]
+fn repeated_pattern(start: [u8; 16], period: usize) -> ([u8; 16], usize) {
+    const STRIDES: [u8; 16] = [0, 16, 16, 15, 16, 15, 12, 14, 16, 9, 10, 11, 12, 13, 14, 15];
+    /// A one in the first byte of each period.
+    const ONES: [u128; 16] = {
+        let (mut ones, mut period) = ([0; 16], 1);
+        while period < 16 {
+            let mut at = 0;
+            while at < 16 {
+                ones[period] |= 1 << (8 * at);
+                at += period;
+            }
+            period += 1;
+        }
+        ones
+    };
+    let once = u128::from_le_bytes(start) & ((1 << (8 * (period % 16))) - 1);
+    (once.wrapping_mul(ONES[period % 16]).to_le_bytes(), STRIDES[period % 16].into())
+}

@@ -68,7 +68,7 @@ static TABLE: &[Row] = &[
     plain(0, "store", 1024, (|data, out| out.extend_from_slice(data), decode_stored, |_, _, _| Ok(()))),
     plain(1, "rle", 1024, module!(rle)),
     plain(2, "huffman", 128, module!(huffman)),
-    Row { id: 3, name: "lzh", block_size: 128 << 10, implementation: Lzh, describe: lzh::describe, decoder_memory: lzh::decoder_memory },
+    Row { id: 3, name: "lzh", block_size: 256 << 10, implementation: Lzh, describe: lzh::describe, decoder_memory: lzh::decoder_memory },
     Row { id: 4, name: "dna", block_size: WHOLE_FRAME, implementation: Tuned(dna::encode, dna::decode), describe: dna::describe, decoder_memory: dna::decoder_memory },
     plain(16, "bitrle", 128, module!(bitrle)),
     plain(17, "huffman-trie", 128, module!(trie)),

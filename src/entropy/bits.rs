@@ -1,5 +1,6 @@
 //! Bit streams. The first bit is the lowest of the first byte.
 
+use super::wide::{Wide, WideMut};
 use super::{Decoded, require};
 
 /// How many bits one `peek` gives, and how many may be pushed between two flushes.
@@ -18,7 +19,7 @@ pub fn bit_length(value: usize) -> u32 {
 
 /// Writes bits into a slice that the caller has made large enough, with `BitWriter::SLACK` to spare.
 pub struct BitWriter<'a> {
-    out: &'a mut [u8],
+    out: WideMut<'a, 8>,
     written: usize,
     pending: u64,
     pending_bits: u32,
@@ -30,7 +31,7 @@ impl<'a> BitWriter<'a> {
 
     #[inline(always)]
     pub fn new(out: &'a mut [u8]) -> Self {
-        Self { out, written: 0, pending: 0, pending_bits: 0 }
+        Self { out: WideMut::new(out), written: 0, pending: 0, pending_bits: 0 }
     }
 
     /// Adds `value`, which has no bit set above its `count`, without flushing.
@@ -42,7 +43,7 @@ impl<'a> BitWriter<'a> {
 
     #[inline(always)]
     pub fn flush(&mut self) {
-        self.out[self.written..self.written + 8].copy_from_slice(&self.pending.to_le_bytes());
+        *self.out.bytes(self.written) = self.pending.to_le_bytes();
         self.written += self.pending_bits as usize / 8;
         self.pending >>= self.pending_bits & 56;
         self.pending_bits &= 7;
@@ -93,25 +94,22 @@ pub fn append_bits(out: &mut Vec<u8>, max_bits: usize, write: impl FnOnce(&mut B
 /// Reads bits. Past the end it gives zeros, so loops need no check of their own; `finish` reports the overrun.
 #[derive(Clone, Copy)]
 pub struct BitReader<'a> {
-    data: &'a [u8],
+    data: Wide<'a, 8>,
     position: usize,
 }
 
 impl<'a> BitReader<'a> {
     #[inline(always)]
     pub fn new(data: &'a [u8]) -> Self {
-        Self { data, position: 0 }
+        Self { data: Wide::new(data), position: 0 }
     }
 
     /// At least the next `WORD_BITS` bits.
     #[inline(always)]
     pub fn peek(&self) -> u64 {
         let byte = self.position / 8;
-        let word = match self.data.get(byte..byte + 8) {
-            Some(word) => u64::from_le_bytes(word.try_into().expect("eight bytes")),
-            None => padded_word(self.data, byte),
-        };
-        word >> (self.position % 8)
+        let word = if byte < self.data.starts() { self.data.word(byte) } else { padded_word(self.data.all(), byte) };
+word >> (self.position % 8)
     }
 
     #[inline(always)]
@@ -146,7 +144,7 @@ impl<'a> BitReader<'a> {
     /// Checks that reading stopped in the last byte.
     #[inline(always)]
     pub fn finish(self) -> Decoded {
-        require(self.bytes_used() == self.data.len(), "a bit stream has the wrong length")
+        require(self.bytes_used() == self.data.all().len(), "a bit stream has the wrong length")
     }
 }
 

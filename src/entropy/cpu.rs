@@ -31,17 +31,28 @@ pub fn accelerated<R>(body: impl FnOnce() -> R) -> R {
     body()
 }
 
+/// Emits nothing, but stops the compiler from vectorising or unrolling the code around it, where that costs more.
+#[inline(always)]
+pub fn keep_scalar() {
+    std::sync::atomic::compiler_fence(std::sync::atomic::Ordering::SeqCst);
+}
+
 /// Asks for the cache line of `items[index]`, which need not exist.
 #[inline(always)]
 pub fn prefetch<T>(items: &[T], index: usize) {
+    prefetch_address(items.as_ptr().wrapping_add(index));
+}
+
+#[inline(always)]
+pub fn prefetch_address<T>(address: *const T) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: SSE is part of x86-64, and a prefetch neither reads nor faults, whatever the address.
     unsafe {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T0>(items.as_ptr().wrapping_add(index).cast());
+        _mm_prefetch::<_MM_HINT_T0>(address.cast());
     }
     #[cfg(not(target_arch = "x86_64"))]
-    let _ = (items, index);
+    let _ = address;
 }
 
 /// Bit `i` is set where `a[i] == b[i]`.
@@ -55,6 +66,14 @@ pub fn equal_mask(a: &[u8; 16], b: &[u8; 16]) -> u32 {
     }
     #[cfg(not(target_arch = "x86_64"))]
     plain_equal_mask(a, b)
+}
+
+/// Bit `i` is set where `bytes[i]` has all of `bits`.
+#[inline(always)]
+pub fn mask_of_all_bits(bytes: &[u8; 16], bits: u8) -> u32 {
+    let mut masked = *bytes;
+masked.iter_mut().for_each(|byte| *byte &= bits);
+equal_mask(&masked, &[bits; 16])
 }
 
 #[cfg(any(test, not(target_arch = "x86_64")))]

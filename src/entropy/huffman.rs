@@ -3,6 +3,7 @@
 use super::bits::{BitReader, BitWriter, WORD_BITS, append_bits};
 use super::bytes::{Cursor, put_signed};
 use super::code_lengths::{self, canonical_codes, is_complete};
+use super::wide::Wide;
 use super::{Corrupt, Decoded, Histogram, cpu, require, table};
 
 /// Five codes of this length fit in one refill, and their table in 4 KiB.
@@ -190,23 +191,27 @@ fn decode_rounds<const SIZE: usize, const STEPS: usize>(
     positions: &mut [usize; LANES],
     out: &mut [u8],
 ) -> usize {
-    let mut done = 0;
+    let (data, mut done) = (Wide::<8>::new(data), 0);
     for round in out.chunks_exact_mut(STEPS * LANES) {
-        let mut words = [0u64; LANES];
-        for (word, &position) in words.iter_mut().zip(&*positions) {
-            let Some(bytes) = data.get(position / 8..position / 8 + 8) else { return done };
+        let mut words = [0; LANES];
+        for lane in 0..LANES {
+            if positions[lane] / 8 >= data.starts() {
+                return done;
+            }
             // The marker bit sinks as codes are shifted out, and so counts them.
-            *word = u64::from_le_bytes(bytes.try_into().expect("eight bytes")) >> (position % 8) | 1 << 63;
+            words[lane] = data.word(positions[lane] / 8) >> (positions[lane] % 8) | 1 << 63;
         }
-        for step in 0..STEPS {
-            for (lane, word) in words.iter_mut().enumerate() {
-                let entry = table[*word as usize % SIZE];
-                round[step * LANES + lane] = (entry >> 8) as u8;
-                *word = word.wrapping_shr(entry.into());
+        for row in round.as_chunks_mut::<LANES>().0 {
+            for lane in 0..LANES {
+                let entry = table[words[lane] as usize % SIZE];
+                row[lane] = (entry >> 8) as u8;
+                words[lane] = words[lane].wrapping_shr(entry.into());
+                cpu::keep_scalar();
             }
         }
-        for (position, word) in positions.iter_mut().zip(words) {
-            *position += word.leading_zeros() as usize;
+        for lane in 0..LANES {
+            positions[lane] += words[lane].leading_zeros() as usize;
+            cpu::keep_scalar();
         }
         done += round.len();
     }

@@ -10,6 +10,7 @@ pub mod range;
 pub mod stream;
 pub mod table;
 pub mod tans;
+pub mod wide;
 
 /// Why a decoder refused its input.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

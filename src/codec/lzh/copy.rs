@@ -1,34 +1,28 @@
 //! The loop that carries out sequences with wide copies.
 #![allow(unsafe_code)]
 
-use super::{LENGTH_BITS, LENGTH_ESCAPE, LITERALS_ESCAPE, MIN_MATCH};
-use crate::entropy::{Corrupt, Decoded, cpu, require};
-use std::hint::select_unpredictable;
+use crate::codec::{copy_match_exactly, repeated_pattern};
+use crate::entropy::{Decoded, cpu, require};
 
 /// A wide copy moves whole pieces of this size, so it overruns its end by at most this much.
 pub const WIDE: usize = 32;
 const HALF: usize = WIDE / 2;
-const _: () = assert!(LENGTH_ESCAPE - 1 + MIN_MATCH <= WIDE, "a match without an escape is one piece");
+/// How many sequences ahead a match's source is fetched. Most lie beyond the nearest caches.
+const LOOKAHEAD: usize = 16;
 
-/// A section's decoded streams. Their values are not trusted.
+/// A section's sequences, field by field. Their values are not trusted.
 pub struct Section<'a> {
     /// The literals, and `WIDE` bytes of padding.
     pub literals: &'a [u8],
-    pub tokens: &'a [u8],
+    pub runs: &'a [u32],
+    pub lengths: &'a [u32],
     pub offsets: &'a [u32],
-    /// What escaped fields add. Both are padded to one value per token; `long_counts` says how many are real.
-    pub long_literals: &'a [u32],
-    pub long_lengths: &'a [u32],
-    pub long_counts: (usize, usize),
 }
 
 /// How far a section has been carried out.
-#[derive(Default)]
 struct Progress {
     sequence: usize,
     literal: usize,
-    long_literal: usize,
-    long_length: usize,
     at: usize,
 }
 
@@ -42,90 +36,70 @@ pub fn execute(section: &Section, frame: &mut [u8], at: usize) -> Decoded<usize>
 }
 
 /// Carries out the remaining sequences exactly, and reports whatever is wrong with them.
-fn execute_plain(section: &Section, frame: &mut [u8], mut progress: Progress) -> Decoded<usize> {
-    const OVERRUN: Corrupt = Corrupt("sequences run past the end of their block");
-    let mut literals = &section.literals[progress.literal..section.literals.len() - WIDE];
-    let mut at = progress.at;
-    for (&token, &offset) in section.tokens.iter().zip(section.offsets).skip(progress.sequence) {
-        let (mut run, mut length) = (token as usize >> LENGTH_BITS, token as usize & LENGTH_ESCAPE);
-        if run == LITERALS_ESCAPE {
-            run += section.long_literals[progress.long_literal] as usize;
-            progress.long_literal += 1;
+fn execute_plain(section: &Section, frame: &mut [u8], Progress { sequence, literal, mut at }: Progress) -> Decoded<usize> {
+    let mut literals = &section.literals[literal..section.literals.len() - WIDE];
+    for index in sequence..=section.runs.len() {
+        let run = section.runs.get(index).map_or(literals.len(), |&run| run as usize);
+        require(run <= literals.len(), "sequences need more literals than there are")?;
+        require(run <= frame.len() - at, "literals run past the end of their block")?;
+        frame[at..at + run].copy_from_slice(&literals[..run]);
+        (at, literals) = (at + run, &literals[run..]);
+        if let Some(&length) = section.lengths.get(index) {
+            at = copy_match_exactly(frame, at, section.offsets[index] as usize, length as usize)?;
         }
-        if length == LENGTH_ESCAPE {
-            length += section.long_lengths[progress.long_length] as usize;
-            progress.long_length += 1;
-        }
-        let run = literals.split_off(..run).ok_or(Corrupt("sequences need more literals than there are"))?;
-        frame.get_mut(at..at + run.len()).ok_or(OVERRUN)?.copy_from_slice(run);
-        at = crate::codec::copy_match_exactly(frame, at + run.len(), offset as usize, length + MIN_MATCH)?;
     }
-    require((progress.long_literal, progress.long_length) == section.long_counts, "escapes and long lengths differ")?;
-    frame.get_mut(at..at + literals.len()).ok_or(OVERRUN)?.copy_from_slice(literals);
-    Ok(at + literals.len())
+    Ok(at)
 }
 
-/// Carries out sequences up to the first that is invalid or ends within `WIDE` bytes of the frame's end.
+/// How many sequences, from the first, use only literals that exist and end `WIDE` bytes or more before the frame does.
+#[inline(always)]
+fn count_with_room(section: &Section, frame_len: usize, start: usize) -> usize {
+    let sum = |values: &[u32]| values.iter().map(|&value| u64::from(value)).sum::<u64>();
+    let mut count = section.runs.len().saturating_sub(LOOKAHEAD);
+    let mut literals = sum(&section.runs[..count]) + WIDE as u64;
+    let mut end = start as u64 + literals + sum(&section.lengths[..count]);
+    while count > 0 && (end > frame_len as u64 || literals > section.literals.len() as u64) {
+        count -= 1;
+        literals -= u64::from(section.runs[count]);
+        end -= u64::from(section.runs[count]) + u64::from(section.lengths[count]);
+    }
+    count
+}
+
+/// Carries out the sequences that have room, up to the first with an invalid offset.
 #[inline(always)]
 fn execute_wide(section: &Section, frame: &mut [u8], start: usize) -> Progress {
-    let count = section.tokens.len();
-    let (offsets, long_literals) = (&section.offsets[..count], &section.long_literals[..count]);
-    let long_lengths = &section.long_lengths[..count];
-    let literal_limit = section.literals.len().checked_sub(WIDE).expect("the literals are padded");
-    let mut done = Progress { at: start, ..Progress::default() };
-    // With 32-bit addresses the sums below could wrap.
-    let Some(limit) = frame.len().checked_sub(WIDE).filter(|_| usize::BITS >= 64) else { return done };
+    let mut done = Progress { sequence: 0, literal: 0, at: start };
+    let count = count_with_room(section, frame.len(), start);
+    if count == 0 {
+        return done;
+    }
+    let [runs, lengths, offsets] = [section.runs, section.lengths, section.offsets].map(|field| &field[..count + LOOKAHEAD]);
+    let mut ahead = (0..LOOKAHEAD).fold(start, |at, index| at.wrapping_add(runs[index] as usize).wrapping_add(lengths[index] as usize));
     let (out, literals) = (frame.as_mut_ptr(), section.literals.as_ptr());
     while done.sequence < count {
-        let (token, offset) = (section.tokens[done.sequence] as usize, offsets[done.sequence] as usize);
-        let long_run = token >= LITERALS_ESCAPE << LENGTH_BITS;
-        // SAFETY: each sequence takes at most one value, so the index is at most `done.sequence`, below `count`.
-        let added = unsafe { *long_literals.get_unchecked(done.long_literal) };
-        let run = (token >> LENGTH_BITS) + select_unpredictable(long_run, added, 0) as usize;
-        let mut length = (token & LENGTH_ESCAPE) + MIN_MATCH;
+        // SAFETY: each field has `count + LOOKAHEAD` values.
+        let read = |index: usize| unsafe { [*runs.get_unchecked(index), *lengths.get_unchecked(index), *offsets.get_unchecked(index)] };
+        let [run, length, offset] = read(done.sequence + LOOKAHEAD).map(|value| value as usize);
+        ahead = ahead.wrapping_add(run);
+        cpu::prefetch_address(out.wrapping_add(ahead.wrapping_sub(offset)));
+        ahead = ahead.wrapping_add(length);
+
+        let [run, length, offset] = read(done.sequence).map(|value| value as usize);
         let match_at = done.at + run;
-        if done.literal + run > literal_limit || offset.wrapping_sub(1) >= match_at || match_at + length > limit {
+        if offset.wrapping_sub(1) >= match_at {
             break;
         }
-        // SAFETY: the run ends `WIDE` bytes or more before the ends of both the literals and the frame, which are
-        // separate allocations, and the copy overruns by at most `WIDE`.
-        unsafe { copy_pieces(literals.add(done.literal), out.add(done.at), run) };
-        // SAFETY: `1 <= offset <= match_at`, so the source starts inside the frame and before the target. The match
-        // ends at or before `limit` (checked again once its length has grown), and each copy overruns by at most `WIDE`.
+        // SAFETY: by `count_with_room`, the run and the match end `WIDE` bytes or more before the ends of the literals
+        // and of the frame, which are separate allocations. `1 <= offset <= match_at`, so the source is in the frame.
         unsafe {
+            copy_pieces(literals.add(done.literal), out.add(done.at), run);
             let target = out.add(match_at);
-            if length == LENGTH_ESCAPE + MIN_MATCH {
-                length += long_lengths[done.long_length] as usize;
-                if match_at + length > limit {
-                    break;
-                }
-                done.long_length += 1;
-                copy_overlapping(target, offset, length);
-            } else if offset >= HALF {
-                copy_piece(target.sub(offset), target);
-            } else {
-                copy_overlapping(target, offset, length);
-            }
+            if offset >= WIDE { copy_pieces(target.sub(offset), target, length) } else { copy_near(target, offset, length) }
         }
-        done.long_literal += usize::from(long_run);
-        done.literal += run;
-        done.at = match_at + length;
-        done.sequence += 1;
+        done = Progress { sequence: done.sequence + 1, literal: done.literal + run, at: match_at + length };
     }
     done
-}
-
-/// Copies `WIDE` bytes in two halves, so the second may read what the first wrote.
-///
-/// # Safety
-/// Both pointers are valid for `WIDE` bytes.
-#[inline(always)]
-unsafe fn copy_piece(source: *const u8, target: *mut u8) {
-    // SAFETY: both halves lie within the `WIDE` bytes that the caller vouches for.
-    unsafe {
-        target.cast::<[u8; HALF]>().write(source.cast::<[u8; HALF]>().read());
-        target.add(HALF).cast::<[u8; HALF]>().write(source.add(HALF).cast::<[u8; HALF]>().read());
-    }
 }
 
 /// Copies at least one piece, and at least `len` bytes.
@@ -134,42 +108,38 @@ unsafe fn copy_piece(source: *const u8, target: *mut u8) {
 /// Both pointers are valid for `len + WIDE` bytes.
 #[inline(always)]
 unsafe fn copy_pieces(source: *const u8, target: *mut u8, len: usize) {
-    let mut done = 0;
-    loop {
-        // SAFETY: `done <= len`, so the piece ends within `len + WIDE`.
-        unsafe { copy_piece(source.add(done), target.add(done)) };
+    // SAFETY: each piece starts at or before `len`, so it ends within `len + WIDE`.
+    let copy = |at: usize| unsafe { target.add(at).cast::<[u8; WIDE]>().write(source.add(at).cast::<[u8; WIDE]>().read()) };
+    copy(0);
+    let mut done = WIDE;
+    while done < len {
+        copy(done);
         done += WIDE;
-        if done >= len {
-            break;
-        }
+        cpu::keep_scalar();
     }
 }
 
 /// Repeats the `offset` bytes before `target` over at least `len` bytes.
 ///
 /// # Safety
-/// `offset >= 1`, and the memory from `target - offset` to `target + len + WIDE` is valid.
+/// `1 <= offset < WIDE`, and the memory from `target - offset` to `target + len + WIDE` is valid.
 #[inline(always)]
-unsafe fn copy_overlapping(target: *mut u8, offset: usize, len: usize) {
-    /// The largest whole number of periods in half a piece.
-    const STRIDES: [u8; HALF] = [0, 16, 16, 15, 16, 15, 12, 14, 16, 9, 10, 11, 12, 13, 14, 15];
-    // SAFETY: reads start at `target - offset` or later. Every access starts before `target + len` and is at most
-    // `WIDE` bytes long.
+unsafe fn copy_near(target: *mut u8, offset: usize, len: usize) {
+    // SAFETY: reads start at `target - offset` or later. Every access starts before `target + len + HALF` and is `HALF`
+    // bytes long.
     unsafe {
-        let source = target.sub(offset);
-        if offset >= HALF {
-            return copy_pieces(source, target, len);
-        }
-        let mut pattern = u128::from_le_bytes(source.cast::<[u8; HALF]>().read()) & ((1 << (8 * offset)) - 1);
-        let mut filled = offset;
-        while filled < HALF {
-            pattern |= pattern << (8 * filled);
-            filled *= 2;
-        }
+        let read = |at: usize| target.sub(offset).add(at).cast::<[u8; HALF]>().read();
+        // Two halves that hold a whole number of periods between them.
+        let ((first, stride), second) = match offset < HALF {
+            true => (repeated_pattern(read(0), offset), [0; HALF]),
+            false => ((read(0), offset), read(HALF)),
+        };
         let mut done = 0;
         while done < len {
-            target.add(done).cast::<[u8; HALF]>().write(pattern.to_le_bytes());
-            done += STRIDES[offset] as usize;
+            target.add(done + HALF).cast::<[u8; HALF]>().write(second);
+            target.add(done).cast::<[u8; HALF]>().write(first);
+            done += stride;
+            cpu::keep_scalar();
         }
     }
 }
@@ -183,30 +153,18 @@ mod tests {
         let mut rng = fastrand::Rng::with_seed(7);
         let mut accepted = 0;
         for _ in 0..5000 {
-            let count = rng.usize(..40);
-            let tokens: Vec<u8> = (0..count).map(|_| rng.u8(..) | if rng.u8(..8) == 0 { 31 } else { 0 }).collect();
-            let mut values = |most: u32| (0..count).map(|_| rng.u32(..most) >> rng.u32(..4)).collect::<Vec<_>>();
-            let (offsets, long_literals, long_lengths) = (values(110), values(80), values(200));
-            let offsets: Vec<u32> = offsets.iter().map(|offset| offset + u32::from(rng.u8(..8) > 0)).collect();
-            let literals: Vec<u8> = (0..WIDE + rng.usize(..600)).map(|_| rng.u8(..)).collect();
-            let long_counts = (
-                tokens.iter().filter(|&&token| token >> LENGTH_BITS == 7).count(),
-                tokens.iter().filter(|&&token| token & 31 == 31).count(),
-            );
-            let section = Section {
-                literals: &literals,
-                tokens: &tokens,
-                offsets: &offsets,
-                long_literals: &long_literals,
-                long_lengths: &long_lengths,
-                long_counts,
-            };
+            let count = rng.usize(..70);
+            let mut values = |most: u32| (0..count).map(|_| rng.u32(..most) >> rng.u32(..5)).collect::<Vec<_>>();
+            let (runs, lengths, offsets) = (values(50), values(130), values(110));
+            let offsets: Vec<u32> = offsets.iter().map(|offset| offset + u32::from(rng.u8(..16) > 0)).collect();
+            let literals: Vec<u8> = (0..WIDE + rng.usize(..1200)).map(|_| rng.u8(..)).collect();
+            let section = Section { literals: &literals, runs: &runs, lengths: &lengths, offsets: &offsets };
             // The two frames differ after the history, so a copy from a byte not yet written would show.
-            let mut wide: Vec<u8> = (0..rng.usize(100..3000)).map(|_| rng.u8(..)).collect();
+            let mut wide: Vec<u8> = (0..rng.usize(100..4000)).map(|_| rng.u8(..)).collect();
             let mut plain = wide.clone();
             plain[100..].fill(0);
             let end = execute(&section, &mut wide, 100);
-            assert_eq!(end, execute_plain(&section, &mut plain, Progress { at: 100, ..Progress::default() }));
+            assert_eq!(end, execute_plain(&section, &mut plain, Progress { sequence: 0, literal: 0, at: 100 }));
             if let Ok(end) = end {
                 assert_eq!(wide[..end], plain[..end]);
                 accepted += 1;

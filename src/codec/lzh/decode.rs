@@ -4,7 +4,7 @@ use super::copy::{self, Section};
 use super::*;
 use crate::entropy::bits::{BitReader, WORD_BITS, low_bits};
 use crate::entropy::bytes::Cursor;
-use crate::entropy::{Decoded, cpu, require, scratch, stream};
+use crate::entropy::{Corrupt, Decoded, cpu, require, scratch, stream};
 use std::hint::select_unpredictable;
 
 /// Reusable buffers for the streams.
@@ -15,8 +15,8 @@ pub struct Decoder {
     bytes: Vec<u8>,
     classes: Vec<u8>,
     offsets: Vec<u32>,
-    long_literals: Vec<u32>,
-    long_lengths: Vec<u32>,
+    runs: Vec<u32>,
+    lengths: Vec<u32>,
 }
 
 /// The most sequences in a section, which bounds the decoder's buffers.
@@ -45,42 +45,47 @@ impl Decoder {
         let count = stream::decode(input, (room / MIN_MATCH).min(MAX_SEQUENCES), 0, &mut self.tokens)?;
         require(literal_count + count > 0, "a section is empty")?;
         require(stream::decode(input, count, 0, &mut self.classes)? == count, "tokens and offsets differ in number")?;
-        let long_literal_count = read_long_values(input, count, room, &mut self.bytes, &mut self.long_literals)?;
-        let long_length_count = read_long_values(input, count, room, &mut self.bytes, &mut self.long_lengths)?;
+        let (tokens, runs, lengths) = (&self.tokens[..count], scratch(&mut self.runs, count), scratch(&mut self.lengths, count));
+        cpu::accelerated(
+            #[inline(always)]
+            || {
+                for ((&token, run), length) in tokens.iter().zip(&mut *runs).zip(&mut *lengths) {
+                    (*run, *length) = (u32::from(token) >> LENGTH_BITS, (u32::from(token) & LENGTH_ESCAPE as u32) + MIN_MATCH as u32);
+                }
+                add_long_values(input, tokens, (LITERALS_ESCAPE << LENGTH_BITS) as u8, room, &mut self.bytes, runs)?;
+                add_long_values(input, tokens, LENGTH_ESCAPE as u8, room, &mut self.bytes, lengths)
+            },
+        )?;
         let extra_bits = BitReader::new(input.string()?);
         let offsets = scratch(&mut self.offsets, count);
         cpu::accelerated(
             #[inline(always)]
             || resolve_offsets(&self.classes[..count], extra_bits, recent, offsets),
         )?;
-        Ok(Section {
-            literals: &self.literals[..literal_count + copy::WIDE],
-            tokens: &self.tokens[..count],
-            offsets,
-            long_literals: &self.long_literals[..count],
-            long_lengths: &self.long_lengths[..count],
-            long_counts: (long_literal_count, long_length_count),
-        })
+        Ok(Section { literals: &self.literals[..literal_count + copy::WIDE], runs, lengths, offsets })
     }
 }
 
-/// Reads a stream of lengths and its overflows into `values`, which gets room for `most`. Gives their number.
-fn read_long_values(
-    input: &mut Cursor,
-    most: usize,
-    room: usize,
-    bytes: &mut Vec<u8>,
-    values: &mut Vec<u32>,
-) -> Decoded<usize> {
-    let count = stream::decode(input, most, 0, bytes)?;
-    let values = scratch(values, most);
-    for (value, &byte) in values.iter_mut().zip(&bytes[..count]) {
-        *value = byte.into();
+/// Reads long values, and adds them to `values` where a token has all the bits of `escape`.
+#[inline(always)]
+fn add_long_values(input: &mut Cursor, tokens: &[u8], escape: u8, room: usize, buffer: &mut Vec<u8>, values: &mut [u32]) -> Decoded {
+    const MISMATCH: Corrupt = Corrupt("escapes and long values differ in number");
+    let count = stream::decode(input, tokens.len(), 0, buffer)?;
+    let mut additions = buffer[..count].iter();
+    let (groups, rest) = tokens.as_chunks::<64>();
+    let mut last = [0; 64];
+    last[..rest.len()].copy_from_slice(rest);
+    for (group, values) in groups.iter().chain([&last]).zip(values.chunks_mut(64)) {
+        let quarter = |index: usize| cpu::mask_of_all_bits(&group.as_chunks().0[index], escape);
+        let mut escapes = (0..4).fold(0, |escapes, index| escapes | u64::from(quarter(index)) << (16 * index));
+        while escapes != 0 {
+            let byte = *additions.next().ok_or(MISMATCH)? as usize;
+            let overflow = if byte == OVERFLOW { input.bounded(room)? } else { 0 };
+            values[escapes.trailing_zeros() as usize] += (byte + overflow) as u32;
+            escapes &= escapes - 1;
+        }
     }
-    for index in memchr::memchr_iter(OVERFLOW as u8, &bytes[..count]) {
-        values[index] += input.bounded(room)? as u32;
-    }
-    Ok(count)
+    additions.next().map_or(Ok(()), |_| Err(MISMATCH))
 }
 
 /// For each class: the offset that its extra bits are added to, and their number. A class that means nothing gives an

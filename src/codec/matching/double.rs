@@ -1,6 +1,6 @@
 //! The default parse: a table of long matches is asked before a table of short ones.
 
-use super::{Collector, END_MARGIN, Sequence, TaggedTable, half_word, match_length, word};
+use super::{Collector, Window, Sequence, TaggedTable, wide_match_length};
 use crate::entropy::cpu;
 
 const LONG: u32 = 8;
@@ -29,31 +29,31 @@ impl Double {
     pub fn parse(&mut self, data: &[u8], start: usize, sequences: &mut Vec<Sequence>) {
         cpu::accelerated(
             #[inline(always)]
-            || self.run(data, start, sequences),
+            || self.run(Window::new(data), start, sequences),
         )
     }
 
     #[inline(always)]
-    fn run(&mut self, data: &[u8], start: usize, sequences: &mut Vec<Sequence>) {
-        let limit = data.len().saturating_sub(END_MARGIN);
+    fn run(&mut self, data: Window, start: usize, sequences: &mut Vec<Sequence>) {
+        let limit = data.starts().saturating_sub(2);
         let mut found = Collector { sequences, anchor: start };
         let mut at = start.max(1);
         let (mut recent, mut older) = (1, 1);
         while at < limit {
-            let here = word(data, at);
+            let here = data.word(at);
             let (long, long_tagged) = self.long.replace(LongTable::key(here, LONG), at);
             let (short, short_tagged) = self.short.replace(ShortTable::key(here, SHORT), at);
             let first = at;
-            if half_word(data, at + 1 - recent) == (here >> 8) as u32 {
-                at = found.push(at + 1, match_length(data, at + 1 - recent, at + 1), recent);
-            } else if long_tagged && word(data, long) == here {
+            if data.half_word(at + 1 - recent) == (here >> 8) as u32 {
+                at = found.push(at + 1, wide_match_length(data, at + 1 - recent, at + 1), recent);
+            } else if long_tagged && data.word(long) == here {
                 (recent, older) = (at - long, recent);
-                at = found.push_extended(data, at, match_length(data, long, at), recent);
-            } else if short_tagged && half_word(data, short) == here as u32 {
-                let (mut length, mut offset) = (match_length(data, short, at), at - short);
-                let (next, tagged) = self.long.replace(LongTable::key(word(data, at + 1), LONG), at + 1);
+                at = found.push_extended(data, at, wide_match_length(data, long, at), recent);
+            } else if short_tagged && data.half_word(short) == here as u32 {
+                let (mut length, mut offset) = (wide_match_length(data, short, at), at - short);
+                let (next, tagged) = self.long.replace(LongTable::key(data.word(at + 1), LONG), at + 1);
                 if tagged {
-                    let next_length = match_length(data, next, at + 1);
+                    let next_length = wide_match_length(data, next, at + 1);
                     if next_length > length {
                         at += 1;
                         (length, offset) = (next_length, at - next);
@@ -72,11 +72,11 @@ impl Double {
             self.short.insert(data, first + 2, SHORT);
             self.long.insert(data, at - 2, LONG);
             self.short.insert(data, at - 1, SHORT);
-            while at < limit && half_word(data, at - older) == half_word(data, at) {
+            while at < limit && data.half_word(at - older) == data.half_word(at) {
                 (recent, older) = (older, recent);
                 self.long.insert(data, at, LONG);
                 self.short.insert(data, at, SHORT);
-                at = found.push(at, match_length(data, at - recent, at), recent);
+                at = found.push(at, wide_match_length(data, at - recent, at), recent);
             }
         }
     }

@@ -1,6 +1,6 @@
 //! The fastest parse: one hash table, and the first match wins.
 
-use super::{Collector, END_MARGIN, Sequence, TaggedTable, half_word, match_length, word};
+use super::{Collector, Window, Sequence, TaggedTable, wide_match_length};
 use crate::entropy::cpu;
 
 /// The stride grows by one for every 2^this literals, so data without matches passes quickly.
@@ -27,25 +27,25 @@ impl<const SLOTS: usize, const HASHED: u32, const WINDOW: usize, const REPEATS: 
     pub fn parse(&mut self, data: &[u8], start: usize, sequences: &mut Vec<Sequence>) {
         cpu::accelerated(
             #[inline(always)]
-            || self.run(data, start, sequences),
+            || self.run(Window::new(data), start, sequences),
         )
     }
 
     #[inline(always)]
-    fn run(&mut self, data: &[u8], start: usize, sequences: &mut Vec<Sequence>) {
-        let limit = data.len().saturating_sub(END_MARGIN);
+    fn run(&mut self, data: Window, start: usize, sequences: &mut Vec<Sequence>) {
+        let limit = data.starts().saturating_sub(2);
         let mut found = Collector { sequences, anchor: start };
         let mut at = start.max(1);
         let mut recent = 1;
         while at < limit {
-            let here = word(data, at);
+            let here = data.word(at);
             let (source, tagged) = self.table.replace(TaggedTable::<SLOTS>::key(here, HASHED), at);
             let first = at;
-            if REPEATS && half_word(data, at + 1 - recent) == (here >> 8) as u32 {
-                at = found.push(at + 1, match_length(data, at + 1 - recent, at + 1), recent);
-            } else if tagged && at - source <= WINDOW && half_word(data, source) == here as u32 {
+            if REPEATS && data.half_word(at + 1 - recent) == (here >> 8) as u32 {
+                at = found.push(at + 1, wide_match_length(data, at + 1 - recent, at + 1), recent);
+            } else if tagged && at - source <= WINDOW && data.half_word(source) == here as u32 {
                 recent = at - source;
-                at = found.push_extended(data, at, match_length(data, source, at), recent);
+                at = found.push_extended(data, at, wide_match_length(data, source, at), recent);
             } else {
                 at += 1 + ((at - found.anchor) >> SKIP_SHIFT);
                 continue;

@@ -1,7 +1,7 @@
 //! The lazy parse: a match is put off while the next positions offer a better one.
 
-use super::rows::Rows;
-use super::{Collector, END_MARGIN, Sequence, half_word, match_length};
+use super::rows::{LOOKAHEAD, Rows};
+use super::{Collector, Window, Sequence, wide_match_length};
 use crate::entropy::cpu;
 use std::hint::select_unpredictable;
 
@@ -67,14 +67,14 @@ impl Lazy {
         cpu::accelerated(
             #[inline(always)]
             || match self.effort.long_rows {
-                true => self.run::<true>(data, start, sequences),
-                false => self.run::<false>(data, start, sequences),
+                true => self.run::<true>(Window::new(data), start, sequences),
+                false => self.run::<false>(Window::new(data), start, sequences),
             },
         )
     }
 
     #[inline(always)]
-    fn index<const LONG: bool>(&mut self, data: &[u8], positions: std::ops::Range<usize>) {
+    fn index<const LONG: bool>(&mut self, data: Window, positions: std::ops::Range<usize>) {
         self.indexed = positions.end;
         for at in positions {
             self.short.insert(data, at);
@@ -86,7 +86,7 @@ impl Lazy {
 
     /// The best match at `at` if it gains more than `floor`; otherwise one of no length.
     #[inline(always)]
-    fn search<const LONG: bool>(&mut self, data: &[u8], at: usize, recent: [usize; 2], floor: isize) -> Match {
+    fn search<const LONG: bool>(&mut self, data: Window, at: usize, recent: [usize; 2], floor: isize) -> Match {
         if at - self.indexed > 2 * INDEXED_ENDS {
             self.index::<LONG>(data, self.indexed..self.indexed + INDEXED_ENDS);
             self.indexed = at - INDEXED_ENDS;
@@ -94,17 +94,17 @@ impl Lazy {
         self.index::<LONG>(data, self.indexed..at);
         let mut best = Match { gain: floor, length: 0, offset: 0 };
         for offset in recent {
-            if (half_word(data, at - offset) ^ half_word(data, at)) << 8 == 0 {
-                best.consider(match_length(data, at - offset, at), offset, 1);
+            if (data.half_word(at - offset) ^ data.half_word(at)) << 8 == 0 {
+                best.consider(wide_match_length(data, at - offset, at), offset, 1);
             }
         }
         if best.length < GOOD_LENGTH {
             for source in self.short.candidates(data, at) {
-                best.consider(match_length(data, source, at), at - source, (at - source + 4).ilog2());
+                best.consider(wide_match_length(data, source, at), at - source, (at - source + 4).ilog2());
             }
             if LONG {
                 for source in self.long.candidates(data, at) {
-                    best.consider(match_length(data, source, at), at - source, (at - source + 4).ilog2());
+                    best.consider(wide_match_length(data, source, at), at - source, (at - source + 4).ilog2());
                 }
             }
         }
@@ -112,8 +112,8 @@ impl Lazy {
     }
 
     #[inline(always)]
-    fn run<const LONG: bool>(&mut self, data: &[u8], start: usize, sequences: &mut Vec<Sequence>) {
-        let limit = data.len().saturating_sub(END_MARGIN);
+    fn run<const LONG: bool>(&mut self, data: Window, start: usize, sequences: &mut Vec<Sequence>) {
+        let limit = data.starts().saturating_sub(LOOKAHEAD);
         let mut found = Collector { sequences, anchor: start };
         let mut at = start.max(1);
         let mut recent = [1, 1];

@@ -8,6 +8,7 @@ pub mod phrases;
 mod rows;
 
 use crate::entropy::cpu::equal_mask;
+use crate::entropy::wide::Wide;
 
 /// Some literals, then a copy of `length` bytes from `offset` back.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -17,8 +18,8 @@ pub struct Sequence {
     pub offset: u32,
 }
 
-/// No match starts this close to the end, so that hashing and comparing may read whole words.
-const END_MARGIN: usize = 24;
+/// The data being parsed. No match starts within its last 32 bytes, so hashing and comparing may read whole words.
+type Window<'a> = Wide<'a, 32>;
 
 /// Collects sequences, and remembers where the literals not yet claimed begin.
 struct Collector<'a> {
@@ -41,15 +42,15 @@ impl Collector<'_> {
 
     /// Like `push`, after growing the match backwards over the literals before it.
     #[inline(always)]
-    fn push_extended(&mut self, data: &[u8], at: usize, length: usize, offset: usize) -> usize {
+    fn push_extended(&mut self, data: Window, at: usize, length: usize, offset: usize) -> usize {
         let source = at - offset;
         let mut back = 0;
         if source >= 8 {
             // One word settles nearly every case without a branch to mispredict.
-            back = ((word(data, at - 8) ^ word(data, source - 8)).leading_zeros() as usize / 8).min(at - self.anchor);
+            back = ((data.word(at - 8) ^ data.word(source - 8)).leading_zeros() as usize / 8).min(at - self.anchor);
         }
         if back == 8 || source < 8 {
-            let most = (at - self.anchor).min(source);
+            let (data, most) = (data.all(), (at - self.anchor).min(source));
             while back < most && data[at - back - 1] == data[source - back - 1] {
                 back += 1;
             }
@@ -88,15 +89,27 @@ pub fn hash(word: u64, len: u32, bits: u32) -> usize {
 /// How many bytes at `at` equal those at the earlier `source`.
 #[inline(always)]
 pub fn match_length(data: &[u8], source: usize, at: usize) -> usize {
+    wide_match_length(Window::new(data), source, at)
+}
+
+#[inline(always)]
+fn wide_match_length(data: Window, source: usize, at: usize) -> usize {
     let mut length = 0;
-    while at + length + 16 <= data.len() {
-        let equal = equal_mask(bytes(data, source + length), bytes(data, at + length));
-        if equal != 0xffff {
+    while at + length < data.starts() {
+        let (ours, theirs): (&[u8; 32], &[u8; 32]) = (data.bytes(at + length), data.bytes(source + length));
+        let equal = equal_mask(bytes(ours, 0), bytes(theirs, 0)) | equal_mask(bytes(ours, 16), bytes(theirs, 16)) << 16;
+        if equal != u32::MAX {
             return length + equal.trailing_ones() as usize;
         }
-        length += 16;
+        length += 32;
     }
-    length + data[at + length..].iter().zip(&data[source + length..]).take_while(|(a, b)| a == b).count()
+    length + plain_match_length(data.all(), source + length, at + length)
+}
+
+#[cold]
+#[inline(never)]
+fn plain_match_length(data: &[u8], source: usize, at: usize) -> usize {
+    data[at..].iter().zip(&data[source..]).take_while(|(a, b)| a == b).count()
 }
 
 /// A hash table whose slots hold a position and some more bits of its hash. The tag turns most false candidates away
@@ -126,8 +139,8 @@ impl<const SLOTS: usize> TaggedTable<SLOTS> {
     }
 
     #[inline(always)]
-    fn insert(&mut self, data: &[u8], at: usize, len: u32) {
-        self.replace(Self::key(word(data, at), len), at);
+    fn insert(&mut self, data: Window, at: usize, len: u32) {
+        self.replace(Self::key(data.word(at), len), at);
     }
 }
 

@@ -1,11 +1,11 @@
 //! A match finder that keeps the last twelve positions of each hash in one cache line.
 
-use super::{hash, word};
+use super::{Window, hash};
 use crate::entropy::cpu::{equal_mask, prefetch};
 
 const WAYS: usize = 12;
 /// How far ahead of the insertions rows are fetched.
-const LOOKAHEAD: usize = 12;
+pub const LOOKAHEAD: usize = 12;
 
 /// A ring of positions, each with a byte of its hash.
 #[derive(Clone, Copy, Default)]
@@ -35,12 +35,12 @@ impl<const HASHED: u32> Rows<HASHED> {
     }
 
     #[inline(always)]
-    fn key(&self, data: &[u8], at: usize) -> usize {
-        hash(word(data, at), HASHED, self.key_bits)
+    fn key(&self, data: Window, at: usize) -> usize {
+        hash(data.word(at), HASHED, self.key_bits)
     }
 
     #[inline(always)]
-    pub fn insert(&mut self, data: &[u8], at: usize) {
+    pub(super) fn insert(&mut self, data: Window, at: usize) {
         prefetch(&self.rows, self.key(data, at + LOOKAHEAD) >> 8);
         let key = self.key(data, at);
         let row = &mut self.rows[key >> 8];
@@ -52,7 +52,7 @@ impl<const HASHED: u32> Rows<HASHED> {
 
     /// Earlier positions that probably start like `at`, nearest first.
     #[inline(always)]
-    pub fn candidates(&self, data: &[u8], at: usize) -> impl Iterator<Item = usize> {
+    pub(super) fn candidates(&self, data: Window, at: usize) -> impl Iterator<Item = usize> {
         let key = self.key(data, at);
         let row = &self.rows[key >> 8];
         let newest = row.tags[NEWEST] as usize;
