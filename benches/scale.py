@@ -7,8 +7,10 @@ SETS is the folder that corpus/fetch filled, with `kernel`. Work is done on tmpf
 Every command runs with at most 256 open files. Memory is the peak of RssAnon, sampled every 2 ms.
 """
 
+import hashlib
 import json
 import os
+import random
 import resource
 import shutil
 import subprocess
@@ -114,8 +116,66 @@ def large(sets: Path, work: Path) -> None:
         same(file, work / "large")
 
 
+def repeats(sets: Path, work: Path) -> None:
+    content = os.urandom(200_000_000)
+    for shift in (1, 1_234_567):
+        (work / "two").mkdir(exist_ok=True)
+        (work / "two/a").write_bytes(content)
+        (work / "two/b").write_bytes(os.urandom(shift) + content)
+        size = len(arc("pack", work / "two", "-")) - shift
+        print(f"two copies of 200 MB, {shift} bytes apart: {size / len(content):.4f}x one copy")
+    (work / "renamed").mkdir()
+    for file in (path for path in (sets / "versions").rglob("*") if path.is_file()):
+        shutil.copy(file, work / "renamed" / hashlib.sha256(bytes(file.relative_to(sets))).hexdigest()[:8])
+    for name, folder in (("as it is", sets / "versions"), ("with random names", work / "renamed")):
+        print(f"versions {name}: {len(arc('pack', folder, '-'))} bytes; --no-dedup {len(arc('pack', '--no-dedup', folder, '-'))}")
+
+
+def awkward_inputs(size: int) -> dict[str, list[bytes]]:
+    rng = random.Random(1)
+    page = rng.randbytes(20_000).hex().encode()
+
+    def letters(alphabet: bytes) -> bytes:
+        return rng.randbytes(size).translate((alphabet * 256)[:256])
+
+    def edited(text: bytes) -> bytes:
+        at = rng.randrange(len(text))
+        return text[:at] + rng.randbytes(4) + text[at:]
+
+    fibonacci = [b"a", b"ab"]
+    while len(fibonacci[1]) < size:
+        fibonacci = [fibonacci[1], fibonacci[1] + fibonacci[0]]
+    return {
+        "long runs": [b"".join(rng.randbytes(1) * rng.randint(1, 4000) for _ in range(size // 2000))],
+        "short periods": [b"".join(rng.randbytes(rng.randint(2, 8)) * 200 for _ in range(size // 1000))],
+        "two letters": [letters(b"ab")],
+        "two bases": [letters(b"AG")],
+        "tandem repeats": [b"".join(b"GATTACA" * 9 + bytes(rng.choices(b"ACGT")) for _ in range(size // 64))],
+        "Fibonacci word": [edited(fibonacci[1][:size])],
+        "near-identical files": [edited(page) for _ in range(size // len(page))],
+    }
+
+
+def awkward(sets: Path, work: Path) -> None:
+    inputs = {"silesia": sets / "silesia"}
+    for name, files in awkward_inputs(24_000_000).items():
+        inputs[name] = work / name
+        inputs[name].mkdir()
+        for number, content in enumerate(files):
+            (work / name / str(number)).write_bytes(content)
+    for level in os.environ.get("LEVELS", "1 3 5 6").split():
+        costs = {}
+        for name, folder in inputs.items():
+            size = sum(file.stat().st_size for file in folder.iterdir())
+            packing = seconds("pack", folder, work / "a.arc", "--force", "-l", level)
+            costs[name] = (packing / size, seconds("verify", work / "a.arc") / size)
+        base = costs.pop("silesia")
+        cells = (f"{name} {packing / base[0]:.2f}/{reading / base[1]:.2f}" for name, (packing, reading) in costs.items())
+        print(f"level {level}, time per byte to pack/decode against silesia's:", ", ".join(cells), flush=True)
+
+
 def main() -> None:
-    measurements: list[Callable[[Path, Path], None]] = [threads, access, damage, many, large]
+    measurements: list[Callable[[Path, Path], None]] = [threads, access, damage, many, large, repeats, awkward]
     if len(sys.argv) < 2:
         sys.exit(f"{__doc__}\nMeasurements: {', '.join(measure.__name__ for measure in measurements)}")
     resource.setrlimit(resource.RLIMIT_NOFILE, (256, 256))

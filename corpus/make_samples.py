@@ -65,6 +65,17 @@ def machine_code(rng: random.Random) -> bytes:
     return bytes(code)
 
 
+def arm_code(rng: random.Random) -> bytes:
+    """Shaped like ARM64: common instructions, and BL to a few targets."""
+    plain = [0xA9BF7BFD, 0x910003FD, 0xAA1303E0, 0xF9400260, 0xD65F03C0, 0xA8C17BFD, 0x52800000, 0xB4000060]
+    targets = [rng.randrange(10000) for _ in range(60)]
+    words = (
+        0x94000000 | (rng.choice(targets) - index) % (1 << 26) if rng.random() < 0.15 else rng.choice(plain)
+        for index in range(10000)
+    )
+    return b"".join(struct.pack("<I", word) for word in words)
+
+
 def main() -> None:
     rng = random.Random(1)
     files = {
@@ -74,6 +85,7 @@ def main() -> None:
         "strains.fasta": genome(rng),
         "calls.x86": machine_code(rng),
         "noise.bin": rng.randbytes(8000),
+        "calls.arm64": arm_code(rng),
     }
     files["story-revised.txt"] = files["story.txt"].replace(b"lantern", b"lamp")
     folder = Path(__file__).parent / "samples"

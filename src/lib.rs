@@ -40,7 +40,7 @@ pub use archive::{
     Analysis, Archive, Block, BlockDetails, Change, Comparison, DiffOptions, Difference, Frame, Listing, PackOptions,
     ReadOptions, Resources, Source, Trial, UnpackOptions, analyze, pack,
 };
-pub use codec::{CodeTable, Codec, Description, Level, Method, StreamSize, UnknownCodec};
+pub use codec::{CodeTable, Codec, Description, Filter, Level, Method, StreamSize, UnknownCodec};
 pub use error::{Error, ErrorKind, Result, escaped};
 pub use format::entry::{Entry, EntryKind, Owner, Timestamp};
 pub use format::frame::FrameKind;

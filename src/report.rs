@@ -71,6 +71,8 @@ pub struct Summary {
     pub content_bytes: u64,
     /// The size of the archive.
     pub archive_bytes: u64,
+    /// The content that is not stored because the same bytes already are. Only packing and listing count it.
+    pub deduplicated_bytes: u64,
     /// Notices of kind [`NoticeKind::Warning`].
     pub warnings: u64,
     /// Notices of kind [`NoticeKind::Changed`].
@@ -111,6 +113,10 @@ impl<'a> Reporter<'a> {
         let mut summary = crate::lock(&self.summary);
         summary.entries += 1;
         summary.content_bytes = summary.content_bytes.saturating_add(size);
+    }
+
+    pub fn deduplicated(&self, bytes: u64) {
+        crate::lock(&self.summary).deduplicated_bytes += bytes;
     }
 
     pub fn say(&self, kind: NoticeKind, path: impl AsRef<Path>, message: impl Into<String>) {

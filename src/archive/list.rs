@@ -2,7 +2,7 @@
 
 use super::read::plan::{ContentMap, report_lost};
 use super::read::{Archive, catalog};
-use crate::codec::Codec;
+use crate::codec::{Codec, Filter};
 use crate::error::Result;
 use crate::format::block::BlockShape;
 use crate::format::entry::Entry;
@@ -31,6 +31,8 @@ pub struct Block {
     pub offset: u64,
     /// How it is coded.
     pub codec: Codec,
+    /// What was done to it before that, if anything.
+    pub filter: Option<Filter>,
     /// The size of its content.
     pub raw_size: u64,
     /// The size of its payload, without the header.
@@ -65,6 +67,8 @@ impl Archive {
         });
         let mut blocks = self.blocks();
         attribute(&mut blocks, &entries);
+        reporter
+            .deduplicated(referenced_bytes(&entries).saturating_sub(blocks.iter().map(|block| block.raw_size).sum()));
         Ok(Listing { entries, blocks, summary: reporter.summary(self.size()) })
     }
 
@@ -74,11 +78,12 @@ impl Archive {
             let (mut offset, mut position) = (frame.at + FrameHeader::SIZE as u64, frame.header.position);
             for shape in &frame.blocks {
                 let (codec, raw_size, stored_size) = (shape.codec, shape.raw_size.into(), shape.stored_size.into());
-                let frame = frame.number();
+                let (frame, filter) = (frame.number(), Some(shape.filter).filter(|&filter| filter != Filter::NONE));
                 blocks.push(Block {
                     frame,
                     offset,
                     codec,
+                    filter,
                     raw_size,
                     stored_size,
                     extents: 0,
@@ -126,4 +131,12 @@ fn attribute(blocks: &mut [Block], entries: &[Entry]) {
         first += starts[first..begun].iter().take_while(|&&(_, end, _)| end <= block.position).count();
         block.first_entry = starts[first..begun].first().map(|&(.., entry)| entry);
     }
+}
+
+/// The content of the files without their holes, and with hard links counted once.
+fn referenced_bytes(entries: &[Entry]) -> u64 {
+    let mut groups = std::collections::HashSet::new();
+    let first_names = entries.iter().filter(|entry| entry.link_group().is_none_or(|group| groups.insert(group)));
+    let stored = first_names.flat_map(|entry| &entry.extents).filter(|extent| !extent.is_hole());
+    stored.fold(0, |total, extent| extent.len.saturating_add(total))
 }

@@ -76,7 +76,8 @@ fn block_json(BlockDetails { block, stored_crc, content_crc, description, .. }: 
         json!({ "name": name, "codes": codes.iter().map(|(symbol, code)| json!({ "symbol": symbol, "code": code })).collect::<Vec<_>>() })
     });
     json!({
-        "frame": block.frame, "offset": block.offset, "codec": block.codec.to_string(), "raw_size": block.raw_size,
+        "frame": block.frame, "offset": block.offset, "codec": block.codec.to_string(),
+        "filter": block.filter.map(|filter| filter.to_string()), "raw_size": block.raw_size,
         "stored_size": block.stored_size, "stored_crc": stored_crc, "content_crc": content_crc,
         "parameters": description.parameters.iter().cloned().collect::<std::collections::BTreeMap<_, _>>(),
         "streams": streams.collect::<Vec<_>>(), "tables": tables.collect::<Vec<_>>(),
@@ -93,6 +94,7 @@ fn block_text(
         "raw bytes: {} (crc {content_crc:08x})\nstored bytes: {} (crc {stored_crc:08x})",
         block.raw_size, block.stored_size
     )?;
+    block.filter.map_or(Ok(()), |filter| writeln!(out, "filter: {filter}"))?;
     description.parameters.iter().try_for_each(|(name, value)| writeln!(out, "{name}: {value}"))?;
     if !description.streams.is_empty() {
         writeln!(out, "\n{:<32} {:<14} {:>10} {:>10} {:>11}", "stream", "coding", "symbols", "bytes", "bits/symbol")?;

@@ -1,5 +1,6 @@
 //! The command line: one file per command, on top of the library's public API.
 
+mod allocator;
 mod analyze;
 mod arguments;
 mod cat;

@@ -67,6 +67,9 @@ pub struct Arguments {
     /// Store owners' numbers without their names
     #[arg(long)]
     numeric_owner: bool,
+    /// Store duplicates again, and keep path order, so that damage stays local
+    #[arg(long)]
+    no_dedup: bool,
     /// Read large files without mapping them
     #[arg(long)]
     no_mmap: bool,
@@ -160,6 +163,7 @@ impl Arguments {
         options.force = self.force;
         options.verify = self.verify;
         options.full_paths = self.full_paths;
+        options.no_dedup = self.no_dedup;
         options.no_mmap = self.no_mmap;
         options.numeric_owner = self.numeric_owner;
         options.reproducible = self.reproducible.then(source_date_epoch).transpose()?;

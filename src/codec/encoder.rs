@@ -1,13 +1,14 @@
 //! Cuts a frame into blocks, and picks each one's codec.
 
 use super::table::Implementation;
-use super::{Codec, Method, dna, lzh, rle};
+use super::{Codec, Filter, Method, dna, lzh, rle};
 use crate::entropy::sampled_entropy;
 use std::ops::Range;
 
 /// One block of a frame.
 pub struct EncodedBlock<'a> {
     pub codec: Codec,
+    pub filter: Filter,
     /// The part of the frame that it holds.
     pub content: Range<usize>,
     pub payload: &'a [u8],
@@ -20,7 +21,7 @@ const MIN_CODED: usize = 64;
 /// What `Method::Best` charges for each block.
 const HEADER_COST: usize = 22;
 /// The kind of data is judged for stretches of this size.
-const STRETCH: usize = 1 << 17;
+const STRETCH: usize = 1 << 18;
 
 /// Passes blocks on, and stores what lies between them.
 struct Sink<'a> {
@@ -34,17 +35,26 @@ impl Sink<'_> {
         while self.emitted < end {
             let content = self.emitted..end.min(self.emitted + MAX_STORED);
             self.emitted = content.end;
-            (self.emit)(EncodedBlock { codec: Codec::STORE, payload: &self.frame[content.clone()], content });
+            (self.emit)(EncodedBlock {
+                codec: Codec::STORE,
+                filter: Filter::NONE,
+                payload: &self.frame[content.clone()],
+                content,
+            });
         }
     }
 
     /// Takes a block if it shrinks.
     fn offer(&mut self, codec: Codec, content: Range<usize>, payload: &[u8]) {
         if payload.len() < content.len() {
-            self.store_up_to(content.start);
-            self.emitted = content.end;
-            (self.emit)(EncodedBlock { codec, content, payload });
+            self.take(EncodedBlock { codec, filter: Filter::NONE, content, payload });
         }
+    }
+
+    fn take(&mut self, block: EncodedBlock) {
+        self.store_up_to(block.content.start);
+        self.emitted = block.content.end;
+        (self.emit)(block);
     }
 }
 
@@ -52,13 +62,17 @@ impl Sink<'_> {
 pub struct Encoder {
     method: Method,
     lzh: lzh::Encoder,
+    /// For trying filters on samples.
+    trial: lzh::Encoder,
+    filtered: Vec<u8>,
     payload: Vec<u8>,
     rival: Vec<u8>,
 }
 
 impl Encoder {
     pub fn new(method: Method) -> Self {
-        Self { method, lzh: lzh::Encoder::new(method.settings().strategy), payload: Vec::new(), rival: Vec::new() }
+        let (lzh, trial) = (lzh::Encoder::new(method.settings().strategy), lzh::Encoder::new(lzh::Strategy::Trial));
+        Self { method, lzh, trial, filtered: Vec::new(), payload: Vec::new(), rival: Vec::new() }
     }
 
     /// Gives the blocks of `frame` to `emit`, in order.
@@ -75,7 +89,9 @@ impl Encoder {
 
     fn encode_all_with(&mut self, codec: Codec, sink: &mut Sink) {
         let Some(row) = codec.row().filter(|_| codec != Codec::STORE) else { return };
-        self.lzh.start_frame(if codec == Codec::LZH { sink.frame.len() } else { 0 });
+        if codec == Codec::LZH {
+            self.lzh.start_frame(sink.frame.len());
+        }
         for block in blocks(0..sink.frame.len(), row.block_size) {
             self.encode_block(codec, &sink.frame[..block.end], block.start);
             sink.offer(codec, block, &self.payload);
@@ -97,25 +113,44 @@ impl Encoder {
         best.into_iter().flatten().for_each(|(codec, content, payload)| sink.offer(codec, content, &payload));
     }
 
+    /// The codec and filter for a stretch.
+    fn classify(&mut self, stretch: &[u8]) -> (Codec, Filter) {
+        match stretch {
+            _ if dna::looks_like_dna(stretch) => (Codec::DNA, Filter::NONE),
+            _ if rle::run_length(stretch) == stretch.len() => (Codec::RLE, Filter::NONE),
+            _ => (Codec::LZH, Filter::probe(stretch, &mut self.trial)),
+        }
+    }
+
     fn encode_by_kind(&mut self, sink: &mut Sink) {
-        let frame = sink.frame;
-        let kind_of = |stretch: &[u8]| match stretch {
-            _ if dna::looks_like_dna(stretch) => Codec::DNA,
-            _ if rle::run_length(stretch) == stretch.len() => Codec::RLE,
-            _ => Codec::LZH,
-        };
-        let kinds: Vec<_> = frame.chunks(STRETCH).map(kind_of).collect();
-        self.lzh.start_frame(if kinds.contains(&Codec::LZH) { frame.len() } else { 0 });
-        let mut start = 0;
+        let kinds: Vec<_> = sink.frame.chunks(STRETCH).map(|stretch| self.classify(stretch)).collect();
+        let (mut planned, mut start) = (Vec::new(), 0);
         for alike in kinds.chunk_by(|a, b| a == b) {
-            let (codec, end) = (alike[0], frame.len().min(start + alike.len() * STRETCH));
-            for block in
-                blocks(std::mem::replace(&mut start, end)..end, codec.row().expect("it is in the table").block_size)
-            {
-                let chosen = self.encode_against_huffman(codec, &frame[..block.end], block.start);
-                sink.offer(chosen, block, &self.payload);
+            let ((codec, filter), end) = (alike[0], sink.frame.len().min(start + alike.len() * STRETCH));
+            let size = codec.row().expect("it is in the table").block_size;
+            planned.extend(blocks(std::mem::replace(&mut start, end)..end, size).map(|block| (codec, filter, block)));
+        }
+        // Later blocks refer to the filtered bytes of earlier ones.
+        let mut filtered = std::mem::take(&mut self.filtered);
+        let mut frame = sink.frame;
+        if kinds.iter().any(|&(_, filter)| filter != Filter::NONE) {
+            filtered.clear();
+            filtered.extend_from_slice(frame);
+            planned.iter().for_each(|(_, filter, block)| filter.apply(&mut filtered[block.clone()], block.start));
+            frame = &filtered;
+        }
+        if kinds.iter().any(|&(codec, _)| codec == Codec::LZH) {
+            self.lzh.start_frame(frame.len());
+        }
+        for (codec, filter, content) in planned {
+            let codec = self.encode_against_huffman(codec, &frame[..content.end], content.start);
+            if self.payload.len() < content.len() {
+                sink.take(EncodedBlock { codec, filter, content, payload: &self.payload });
+            } else if filter != Filter::NONE {
+                sink.take(EncodedBlock { codec: Codec::STORE, filter, payload: &frame[content.clone()], content });
             }
         }
+        self.filtered = filtered;
     }
 
     /// Leaves the payload for `frame[start..]` in `self.payload`.

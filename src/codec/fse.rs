@@ -6,7 +6,7 @@ use crate::entropy::{Decoded, histogram, tans};
 
 pub fn encode(data: &[u8], out: &mut Vec<u8>) {
     let log = data.len().ilog2().clamp(9, 12);
-tans::Model { shares: tans::normalise(&histogram(data), log), log }.encode(data, out);
+    tans::Model { shares: tans::normalise(&histogram(data), log), log }.encode(data, out);
 }
 
 pub fn decode(payload: &[u8], out: &mut [u8]) -> Decoded {

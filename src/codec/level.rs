@@ -1,7 +1,7 @@
 //! What each level does.
 
 use super::lzh::Strategy;
-use super::matching::lazy::Effort;
+
 use super::{Codec, dna};
 
 /// A trade of time against size, from 0 (store) upwards. The default is 3.
@@ -18,12 +18,8 @@ pub(super) struct Settings {
 }
 
 const fn lzh(strategy: Strategy, frame_mib: usize, encoder_mib: u64) -> Settings {
-    let dna = if matches!(strategy, Strategy::Lazy(_)) { dna::Effort::THOROUGH } else { dna::Effort::QUICK };
+    let dna = if matches!(strategy, Strategy::Laziest) { dna::Effort::THOROUGH } else { dna::Effort::QUICK };
     Settings { codec: Codec::LZH, strategy, dna, frame_mib, encoder_mib }
-}
-
-const fn lazy(row_log: u32, patience: usize, long_rows: bool) -> Strategy {
-    Strategy::Lazy(Effort { row_log, patience, long_rows })
 }
 
 static LEVELS: [Settings; 7] = [
@@ -31,9 +27,9 @@ static LEVELS: [Settings; 7] = [
     lzh(Strategy::Fastest, 4, 2),
     lzh(Strategy::Fast, 4, 2),
     lzh(Strategy::Double, 4, 3),
-    lzh(lazy(14, 1, false), 4, 4),
-    lzh(lazy(16, 2, false), 8, 8),
-    lzh(lazy(17, 2, true), 8, 20),
+    lzh(Strategy::Lazy, 8, 6),
+    lzh(Strategy::Lazier, 8, 10),
+    lzh(Strategy::Laziest, 8, 24),
 ];
 
 impl Level {
@@ -93,8 +89,9 @@ impl Method {
 
     /// The bytes that one encoder needs.
     pub(crate) fn encoder_memory(self) -> u64 {
+        // A level may keep a filtered copy of the frame.
         // The classic codecs may write several times their input before a block is found not to shrink.
-        let trials = if matches!(self, Self::Level(_)) { 0 } else { 6 * self.frame_size() as u64 };
-        (self.settings().encoder_mib << 20) + trials
+        let frames = if matches!(self, Self::Level(_)) { 1 } else { 6 };
+        (self.settings().encoder_mib << 20) + frames * self.frame_size() as u64
     }
 }

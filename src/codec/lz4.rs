@@ -1,7 +1,7 @@
 //! `lz4`: the LZ4 block format (spec/classic.md).
 
 use super::matching::fast::Fast;
-use super::matching::{Sequence, bytes};
+use super::matching::{Parser, Sequence, bytes};
 use super::{Description, copy_match, repeated_pattern};
 use crate::entropy::bytes::Cursor;
 use crate::entropy::wide::{Wide, WideMut};

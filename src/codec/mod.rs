@@ -7,6 +7,7 @@ mod description;
 mod dict;
 mod dna;
 mod encoder;
+mod filter;
 mod fse;
 mod hu_tucker;
 mod huffman;
@@ -26,6 +27,7 @@ mod trie;
 
 pub use description::{CodeTable, Description, StreamSize};
 pub use encoder::Encoder;
+pub use filter::Filter;
 pub use level::{Level, Method};
 pub use table::{Codec, Decoder, UnknownCodec};
 

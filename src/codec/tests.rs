@@ -59,21 +59,22 @@ fn methods() -> Vec<Method> {
     levels.chain(Codec::all().map(|codec| Method::Codec(codec, Level::default()))).collect()
 }
 
-type Blocks = Vec<(Codec, std::ops::Range<usize>, Vec<u8>)>;
+type Blocks = Vec<(Codec, std::ops::Range<usize>, Vec<u8>, Filter)>;
 
 fn encode(encoder: &mut Encoder, data: &[u8]) -> Blocks {
     let mut blocks = Vec::new();
-    encoder.encode(data, &mut |block| blocks.push((block.codec, block.content, block.payload.to_vec())));
+    encoder.encode(data, &mut |block| blocks.push((block.codec, block.content, block.payload.to_vec(), block.filter)));
     blocks
 }
 
 fn decode(blocks: &Blocks, filler: u8) -> Decoded<Vec<u8>> {
     let (mut decoder, mut frame) = (Decoder::default(), Vec::new());
-    for (codec, content, payload) in blocks {
+    for (codec, content, payload, _) in blocks {
         assert_eq!(content.start, frame.len());
         frame.resize(content.end, filler);
         decoder.decode(*codec, payload, &mut frame, content.start)?;
     }
+    blocks.iter().for_each(|(_, content, _, filter)| filter.undo(&mut frame[content.clone()], content.start));
     Ok(frame)
 }
 
@@ -89,7 +90,7 @@ fn every_method_round_trips_and_never_grows_a_block() {
         let mut encoder = Encoder::new(method);
         for data in &inputs {
             let blocks = encode(&mut encoder, data);
-            assert!(blocks.iter().all(|(_, content, payload)| payload.len() <= content.len()));
+            assert!(blocks.iter().all(|(_, content, payload, _)| payload.len() <= content.len()));
             assert!(decode(&blocks, 0xaa).as_ref() == Ok(data), "{method:?} on {} bytes", data.len());
         }
     }
@@ -102,7 +103,7 @@ fn payloads_that_do_not_shrink_round_trip_too() {
         for data in exchange_inputs() {
             let payload = Encoder::new(Method::default()).payload_of(codec, &data);
             assert!(
-                decode(&vec![(codec, 0..data.len(), payload.clone())], 0xaa) == Ok(data.clone()),
+                decode(&vec![(codec, 0..data.len(), payload.clone(), Filter::NONE)], 0xaa) == Ok(data.clone()),
                 "{codec} on {} bytes",
                 data.len()
             );
@@ -150,7 +151,7 @@ fn altered_payloads_neither_panic_nor_show_stale_bytes() {
                 _ => patchwork(&mut rng, len),
             };
             let blocks = match method {
-                Method::Codec(codec, _) => vec![(codec, 0..data.len(), encoder.payload_of(codec, &data))],
+                Method::Codec(codec, _) => vec![(codec, 0..data.len(), encoder.payload_of(codec, &data), Filter::NONE)],
                 _ => encode(&mut encoder, &data),
             };
             for _ in 0..20 {

@@ -109,7 +109,7 @@ impl<'a> BitReader<'a> {
     pub fn peek(&self) -> u64 {
         let byte = self.position / 8;
         let word = if byte < self.data.starts() { self.data.word(byte) } else { padded_word(self.data.all(), byte) };
-word >> (self.position % 8)
+        word >> (self.position % 8)
     }
 
     #[inline(always)]

@@ -68,12 +68,16 @@ pub fn equal_mask(a: &[u8; 16], b: &[u8; 16]) -> u32 {
     plain_equal_mask(a, b)
 }
 
-/// Bit `i` is set where `bytes[i]` has all of `bits`.
+/// Bit `i` is set where `bytes[i] & bits == value`.
 #[inline(always)]
-pub fn mask_of_all_bits(bytes: &[u8; 16], bits: u8) -> u32 {
-    let mut masked = *bytes;
-masked.iter_mut().for_each(|byte| *byte &= bits);
-equal_mask(&masked, &[bits; 16])
+pub fn mask_of_matches(bytes: &[u8; 64], bits: u8, value: u8) -> u64 {
+    let mut mask = 0;
+    for quarter in 0..4 {
+        let mut masked: [u8; 16] = bytes.as_chunks().0[quarter];
+        masked.iter_mut().for_each(|byte| *byte &= bits);
+        mask |= u64::from(equal_mask(&masked, &[value; 16])) << (16 * quarter);
+    }
+    mask
 }
 
 #[cfg(any(test, not(target_arch = "x86_64")))]

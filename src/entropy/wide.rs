@@ -66,11 +66,6 @@ impl<'a, const REACH: usize> WideMut<'a, REACH> {
     }
 
     #[inline(always)]
-    pub fn all(&mut self) -> &mut [u8] {
-        self.data
-    }
-
-    #[inline(always)]
     pub fn starts(&self) -> usize {
         self.starts
     }

@@ -2,7 +2,7 @@
 
 use super::frame::{FrameHeader, FrameKind};
 use super::{Fault, seal, unseal};
-use crate::codec::{Codec, Decoder, Encoder};
+use crate::codec::{Codec, Decoder, Encoder, Filter};
 use crate::entropy::bytes::Cursor;
 use crate::entropy::{Corrupt, Decoded, require};
 use std::ops::Range;
@@ -11,7 +11,7 @@ use std::ops::Range;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct BlockShape {
     pub codec: Codec,
-    pub filter: u8,
+    pub filter: Filter,
     pub raw_size: u32,
     pub stored_size: u32,
 }
@@ -25,8 +25,8 @@ impl BlockShape {
         if !self.codec.is_known() {
             return Err(Fault::Newer(format!("codec {}", self.codec.0)));
         }
-        if self.filter != 0 {
-            return Err(Fault::Newer(format!("filter {}", self.filter)));
+        if !self.filter.is_known() {
+            return Err(Fault::Newer(format!("filter {}", self.filter.0)));
         }
         Ok(())
     }
@@ -48,12 +48,16 @@ impl BlockHeader {
         let BlockShape { codec, filter, raw_size, stored_size } = self.shape;
         let [raw_size, stored_size, stored_crc, content_crc] =
             [raw_size, stored_size, self.stored_crc, self.content_crc].map(u32::to_le_bytes);
-        seal(&position.to_le_bytes(), &[&[codec.0, filter], &raw_size, &stored_size, &stored_crc, &content_crc])
+        seal(&position.to_le_bytes(), &[&[codec.0, filter.0], &raw_size, &stored_size, &stored_crc, &content_crc])
+    }
+
+    fn check_content(&self, content: &[u8]) -> Decoded {
+        require(crc32fast::hash(content) == self.content_crc, "a block's content fails its checksum")
     }
 
     pub fn parse(bytes: &[u8], position: u64) -> Decoded<Self> {
         let mut fields = Cursor::new(unseal(&position.to_le_bytes(), bytes, "a block header fails its checksum")?);
-        let (codec, filter) = (Codec(fields.u8()?), fields.u8()?);
+        let (codec, filter) = (Codec(fields.u8()?), Filter(fields.u8()?));
         let shape = BlockShape { codec, filter, raw_size: fields.u32()?, stored_size: fields.u32()? };
         require(shape.raw_size > 0, "a block is empty")?;
         Ok(Self { shape, stored_crc: fields.u32()?, content_crc: fields.u32()? })
@@ -74,7 +78,7 @@ impl EncodedFrame {
         let mut blocks = Vec::new();
         encoder.encode(raw, &mut |block| {
             let (raw_size, stored_size) = (block.content.len() as u32, block.payload.len() as u32);
-            let shape = BlockShape { codec: block.codec, filter: 0, raw_size, stored_size };
+            let shape = BlockShape { codec: block.codec, filter: block.filter, raw_size, stored_size };
             let content = &raw[block.content.clone()];
             let content_crc = crc32fast::hash(content);
             let stored_crc =
@@ -119,19 +123,32 @@ pub fn decode_blocks(
     out: &mut [u8],
     decoder: &mut Decoder,
 ) -> Losses {
-    let mut losses = Losses::default();
+    let (mut losses, mut filtered) = (Losses::default(), Vec::new());
     let (mut stored_at, mut start) = (0, 0);
     for shape in blocks {
         let end = start + shape.raw_size as usize;
         let stored = body.get(stored_at..stored_at + shape.total_size()).ok_or(Corrupt("the archive ends in a block"));
-        let block_position = position + start as u64;
-        let outcome = stored.and_then(|stored| decode_block(shape, block_position, stored, &mut out[..end], decoder));
+        let outcome = stored.and_then(|stored| {
+            let (header, payload) = checked_payload(shape, position + start as u64, stored)?;
+            decoder.decode(shape.codec, payload, &mut out[..end], start)?;
+            // Later blocks refer to the filtered bytes, so those stay until all are decoded.
+            if shape.filter == Filter::NONE {
+                header.check_content(&out[start..end])
+            } else {
+                filtered.push((header, start..end));
+                Ok(())
+            }
+        });
         if let Err(cause) = outcome {
             out[start..end].fill(0);
             losses.add(start..end, cause);
         }
         stored_at += shape.total_size();
         start = end;
+    }
+    for (header, range) in filtered {
+        header.shape.filter.undo(&mut out[range.clone()], range.start);
+        header.check_content(&out[range.clone()]).unwrap_or_else(|cause| losses.add(range, cause));
     }
     if start < out.len() {
         losses.add(start..out.len(), Corrupt("blocks are missing or have damaged headers"));
@@ -146,11 +163,4 @@ pub fn checked_payload<'a>(shape: &BlockShape, position: u64, stored: &'a [u8]) 
     require(header.shape == *shape, "a block differs from its row in the index")?;
     require(crc32fast::hash(payload) == header.stored_crc, "a block fails its checksum")?;
     Ok((header, payload))
-}
-
-fn decode_block(shape: &BlockShape, position: u64, stored: &[u8], frame: &mut [u8], decoder: &mut Decoder) -> Decoded {
-    let (header, payload) = checked_payload(shape, position, stored)?;
-    let start = frame.len() - shape.raw_size as usize;
-    decoder.decode(shape.codec, payload, frame, start)?;
-    require(crc32fast::hash(&frame[start..]) == header.content_crc, "a block's content fails its checksum")
 }

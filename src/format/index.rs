@@ -3,7 +3,7 @@
 use super::block::BlockShape;
 use super::frame::{FrameHeader, FrameKind};
 use super::limits::MAX_BLOCKS_PER_FRAME;
-use crate::codec::Codec;
+use crate::codec::{Codec, Filter};
 use crate::entropy::bytes::{Cursor, put_varint};
 use crate::entropy::{Decoded, require};
 
@@ -23,7 +23,7 @@ pub fn write_row(header: &FrameHeader, blocks: &[BlockShape], out: &mut Vec<u8>)
     out.extend(header.body_crc.to_le_bytes());
     put_varint(out, blocks.len() as u64);
     for block in blocks {
-        out.extend([block.codec.0, block.filter]);
+        out.extend([block.codec.0, block.filter.0]);
         put_varint(out, block.raw_size.into());
         put_varint(out, block.stored_size.into());
     }
@@ -45,7 +45,7 @@ pub fn read_row(input: &mut Cursor, tag: u32, sequence: u64, offset: u64) -> Dec
     header.check_limits()?;
     let mut blocks = Vec::new();
     for _ in 0..input.bounded(MAX_BLOCKS_PER_FRAME)? {
-        let (codec, filter) = (Codec(input.u8()?), input.u8()?);
+        let (codec, filter) = (Codec(input.u8()?), Filter(input.u8()?));
         blocks.push(BlockShape { codec, filter, raw_size: input.varint32()?, stored_size: input.varint32()? });
     }
     let raw_size: u64 = blocks.iter().map(|block| u64::from(block.raw_size)).sum();

@@ -1,13 +1,14 @@
 //! Takes the jobs' steps in order, gives their content its place, and writes the catalog records.
 
+use super::dedup::{Digest, Seen};
 use super::describe::{Describer, Step};
-use super::order::Order;
 use crate::error::cannot;
 use crate::format::catalog::{self, Part};
 use crate::format::entry::{Entry, Extent};
 use crate::fs::as_path;
 use crate::report::{Notice, NoticeKind, Reporter};
 use std::io;
+use std::ops::Range;
 
 /// An entry between its `Begin` and `End`.
 struct Current {
@@ -25,13 +26,23 @@ pub struct CatalogPage {
     pub content: Vec<u8>,
 }
 
+/// What is to be written for a job.
+pub struct Catalogued {
+    pub pages: Vec<CatalogPage>,
+    /// Where its new content goes in the content stream, and the parts of its buffer that hold it.
+    pub position: u64,
+    pub kept: Vec<Range<usize>>,
+}
+
 pub struct Cataloguer<'a> {
     describer: &'a Describer<'a>,
-    order: &'a Order,
     reporter: &'a Reporter<'a>,
     current: Option<Current>,
     page: catalog::Writer,
     pages: Vec<CatalogPage>,
+    seen: Seen,
+    /// The parts of this job's buffer that are to be stored.
+    kept: Vec<Range<usize>>,
     link_groups: u64,
     /// The length of the content stream so far.
     position: u64,
@@ -40,12 +51,13 @@ pub struct Cataloguer<'a> {
 }
 
 impl<'a> Cataloguer<'a> {
-    pub fn new(describer: &'a Describer, order: &'a Order, reporter: &'a Reporter) -> Self {
-        let (page, pages, postponed) = Default::default();
+    pub fn new(describer: &'a Describer, reporter: &'a Reporter) -> Self {
+        let (page, pages, seen, kept, postponed) = Default::default();
         Self {
             describer,
-            order,
             reporter,
+            seen,
+            kept,
             current: None,
             page,
             pages,
@@ -56,8 +68,8 @@ impl<'a> Cataloguer<'a> {
         }
     }
 
-    /// Takes a job with `len` bytes of content. Gives that content's position, and the pages that go before it.
-    pub fn take(&mut self, steps: Vec<Step>, len: usize) -> (u64, Vec<CatalogPage>) {
+    pub fn take(&mut self, steps: Vec<Step>) -> Catalogued {
+        let position = self.position;
         steps.into_iter().for_each(|step| self.step(step));
         // So that an archive cut inside a large file can still name it.
         if let Some(current) = self.current.as_mut().filter(|current| !current.announced) {
@@ -66,8 +78,22 @@ impl<'a> Cataloguer<'a> {
             self.record(&entry, &[], Part { unfinished: true, ..Part::default() });
         }
         self.turn_page();
-        self.position += len as u64;
-        (self.position - len as u64, std::mem::take(&mut self.pages))
+        Catalogued { pages: std::mem::take(&mut self.pages), position, kept: std::mem::take(&mut self.kept) }
+    }
+
+    /// Gives content its place in the content stream: that of an earlier copy, or the end.
+    fn place(&mut self, range: Range<usize>, digest: Option<Digest>) -> Extent {
+        let len = range.len() as u64;
+        if let Some(earlier) = digest.and_then(|digest| self.seen.find_or_add(digest, self.position)) {
+            self.reporter.deduplicated(len);
+            return Extent::own(earlier, len);
+        }
+        match self.kept.last_mut() {
+            Some(last) if last.end == range.start => last.end = range.end,
+            _ => self.kept.push(range),
+        }
+        self.position += len;
+        Extent::own(self.position - len, len)
     }
 
     fn step(&mut self, step: Step) {
@@ -92,14 +118,15 @@ impl<'a> Cataloguer<'a> {
             (Step::CutShort, Some(current)) => current.cut_short = true,
             (Step::Failed(error), Some(current)) => _ = current.failure.get_or_insert(error),
             (Step::Hole(len), Some(current)) => Extent::hole(len).append_to(&mut current.extents),
-            (Step::Content(range), Some(current)) => {
-                Extent::own(self.position + range.start as u64, range.len() as u64).append_to(&mut current.extents);
+            (Step::Content(range, digest), Some(_)) => {
+                let extent = self.place(range, digest);
+                self.current.iter_mut().for_each(|current| extent.append_to(&mut current.extents));
             }
         }
     }
 
     fn other_names(&self, item: Option<usize>) -> &'a [usize] {
-        item.and_then(|item| self.order.other_names.get(&item)).map_or(&[], Vec::as_slice)
+        item.and_then(|item| self.describer.order.other_names.get(&item)).map_or(&[], Vec::as_slice)
     }
 
     fn report_all_names(&self, item: usize, mut notice: Notice) {

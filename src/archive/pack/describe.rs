@@ -1,6 +1,8 @@
 //! Turns what is on disk into entries, and into the steps that the cataloguer takes.
 
 use super::PackOptions;
+use super::dedup::Digest;
+use super::order::Order;
 use crate::error::cannot;
 use crate::format::entry::{Entry, EntryKind, Extras, Timestamp, Xattrs};
 use crate::fs::as_path;
@@ -16,7 +18,8 @@ pub enum Step {
     /// An entry without its content, and the item that it stands for, if any.
     Begin(Entry, Option<usize>),
     /// The next bytes of the file, in the job's buffer.
-    Content(Range<usize>),
+    /// With their hash, they are stored only if they are new.
+    Content(Range<usize>, Option<Digest>),
     Hole(u64),
     Changed,
     /// The file ended early, so whatever is read after this is no part of it.
@@ -33,13 +36,14 @@ pub enum Step {
 
 pub struct Describer<'a> {
     pub tree: &'a Tree,
+    pub order: &'a Order,
     pub options: &'a PackOptions,
     owners: Owners,
 }
 
 impl<'a> Describer<'a> {
-    pub fn new(tree: &'a Tree, options: &'a PackOptions) -> Self {
-        Self { tree, options, owners: Owners::new(options.numeric_owner || options.reproducible.is_some()) }
+    pub fn new(tree: &'a Tree, order: &'a Order, options: &'a PackOptions) -> Self {
+        Self { tree, order, options, owners: Owners::new(options.numeric_owner || options.reproducible.is_some()) }
     }
 
     pub fn disk_path(&self, item: usize) -> Vec<u8> {

@@ -1,5 +1,6 @@
 //! Plans one job after another: which files, and which parts of large ones, go into each frame.
 
+use super::chunks::{SEARCHED, last_certain_cut};
 use super::describe::{Describer, Step};
 use super::order::content_size;
 use super::sources::Stream;
@@ -27,6 +28,8 @@ pub struct OpenFile {
 
 pub enum Task {
     Ready(Step),
+    /// Content that the feed has put in the buffer.
+    Filled(Range<usize>),
     /// An item to read in one go.
     Whole(usize),
     Part(Arc<OpenFile>, Range<u64>),
@@ -71,14 +74,18 @@ pub struct Feed<'a, 's> {
     streams: VecDeque<Stream<'s>>,
     spread: Option<Spread>,
     flow: Option<Flow<'s>>,
+    /// What was read from the flow after the last job's last cut.
+    carried: Vec<u8>,
     frame_size: u64,
     max_files: usize,
 }
 
 impl<'a, 's> Feed<'a, 's> {
-    pub fn new(describer: &'a Describer, items: &'a [usize], streams: Vec<Stream<'s>>, frame_size: usize) -> Self {
+    pub fn new(describer: &'a Describer, streams: Vec<Stream<'s>>, frame_size: usize) -> Self {
+        let items = &describer.order.items;
         Self {
             describer,
+            carried: Vec::new(),
             opener: Opener::new(describer.tree.follow_links),
             items,
             postponed: VecDeque::new(),
@@ -110,9 +117,15 @@ impl<'a, 's> Feed<'a, 's> {
             let Some((&index, rest)) = self.items.split_first() else { break };
             let item = &self.describer.tree.items[index];
             let size = content_size(item);
-            let fits_next_frame_only = size > self.frame_size - job.planned && size <= self.frame_size;
-            let stays_whole = size < LARGE || job.planned >= self.frame_size / 2;
-            if (fits_next_frame_only && stays_whole) || job.files == self.max_files || job.open == MAX_OPEN {
+            // A file, or a family of them, starts a new frame if it would fit there and that wastes little.
+            let misfits = |size: u64| size > self.frame_size - job.planned && size <= self.frame_size;
+            let family = self.describer.order.family_sizes.get(&index).copied().unwrap_or(size);
+            let is_half_full = job.planned >= self.frame_size / 2;
+            if (misfits(size) && (size < LARGE || is_half_full))
+                || (misfits(family) && is_half_full)
+                || job.files == self.max_files
+                || job.open == MAX_OPEN
+            {
                 break;
             }
             self.items = rest;
@@ -154,13 +167,16 @@ impl<'a, 's> Feed<'a, 's> {
             job.push(Step::Hole(data.start - rest.start));
             (rest.start, *data_end) = (data.start, data.end);
         }
-        let len = (*data_end - rest.start).min(self.frame_size - job.planned);
+        let (mut len, room) = (*data_end - rest.start, self.frame_size - job.planned);
+        job.planned += len.min(room);
+        if len > room {
+            len = self.cut_before(open, rest.start..rest.start + room) - rest.start;
+        }
         job.tasks.push(if len > 0 {
             Task::Part(open.clone(), rest.start..rest.start + len)
         } else {
             Task::Check(open.clone())
         });
-        job.planned += len;
         rest.start += len;
         if rest.is_empty() {
             job.push(Step::End);
@@ -169,10 +185,24 @@ impl<'a, 's> Feed<'a, 's> {
         Some(spread)
     }
 
+    /// Where to end a frame that has room for `range` of a file: at a cut of the chunking, if one is near.
+    fn cut_before(&self, open: &OpenFile, range: Range<u64>) -> u64 {
+        if self.describer.options.no_dedup {
+            return range.end;
+        }
+        let Some(start) = range.end.checked_sub(SEARCHED as u64) else { return range.start };
+        let mut window = vec![0; SEARCHED];
+        let cut = open.file.read_at(start, &mut window).ok().and_then(|len| last_certain_cut(&window[..len]));
+        cut.map_or(range.end, |cut| range.start.max(start + cut as u64))
+    }
+
     fn read_flows(&mut self, job: &mut Job, buffer: &mut [u8]) -> Result<()> {
         while job.filled < buffer.len() && job.tasks.len() < MAX_TASKS {
             let Some(mut flow) = self.flow.take().or_else(|| self.next_flow(job)) else { break };
-            let room = &mut buffer[job.filled..];
+            let (start, carried) = (job.filled, self.carried.len());
+            buffer[start..start + carried].copy_from_slice(&self.carried);
+            self.carried.clear();
+            let room = &mut buffer[start + carried..];
             let read = match &mut flow {
                 Flow::Stream(Stream { stored, reader }) => Ok(fill(room, |rest, _| reader.read(rest))
                     .map_err(|error| Error::io(as_path(stored), "read", error))?),
@@ -182,9 +212,15 @@ impl<'a, 's> Feed<'a, 's> {
                 }
             };
             let len = read.map_err(|error| job.push(Step::Failed(error))).unwrap_or(0);
-            job.push(Step::Content(job.filled..job.filled + len));
-            job.filled += len;
-            if len == room.len() {
+            let goes_on = len == room.len();
+            job.filled += carried + len;
+            if goes_on {
+                let searched = start.max(job.filled - SEARCHED);
+                job.filled = last_certain_cut(&buffer[searched..]).map_or(job.filled, |cut| searched + cut);
+                self.carried.extend_from_slice(&buffer[job.filled..]);
+            }
+            job.tasks.push(Task::Filled(start..job.filled));
+            if goes_on {
                 self.flow = Some(flow);
                 break;
             }

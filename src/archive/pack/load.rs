@@ -1,5 +1,7 @@
 //! Reads a job's files into its buffer. Everything later works on that copy, which nobody else can change.
 
+use super::chunks::first_chunk;
+use super::dedup::MIN_DEDUPLICATED;
 use super::describe::{Describer, Step};
 use super::feed::{Job, LARGE, OpenFile, Task};
 use super::order::content_size;
@@ -10,6 +12,9 @@ use std::ops::Range;
 
 /// How much the small files of a job may have grown since the walk, before they are postponed.
 pub const GROWTH_ALLOWANCE: usize = LARGE as usize;
+
+/// A smaller file is one chunk.
+const MIN_CHUNKED: usize = 128 << 10;
 
 pub struct Loader<'a> {
     describer: &'a Describer<'a>,
@@ -31,6 +36,7 @@ impl<'a> Loader<'a> {
         (self.filled, self.allowance) = (job.filled, GROWTH_ALLOWANCE);
         for task in job.tasks {
             match task {
+                Task::Filled(range) => self.push_chunks(range, false),
                 Task::Ready(step) => self.steps.push(step),
                 Task::Whole(item) => {
                     if let Err(error) = self.load_whole(item) {
@@ -44,9 +50,27 @@ impl<'a> Loader<'a> {
         std::mem::take(&mut self.steps)
     }
 
-    fn push_content(&mut self, len: usize) {
-        self.steps.push(Step::Content(self.filled..self.filled + len));
+    /// Takes the next `len` bytes of the buffer as content.
+    fn push_content(&mut self, len: usize, is_unique: bool) {
         self.filled += len;
+        self.push_chunks(self.filled - len..self.filled, is_unique);
+    }
+
+    fn push_chunks(&mut self, mut range: Range<usize>, is_unique: bool) {
+        if self.describer.options.no_dedup || range.len() < MIN_DEDUPLICATED || (is_unique && range.len() < MIN_CHUNKED)
+        {
+            return self.steps.push(Step::Content(range, None));
+        }
+        let is_chunked = range.len() >= MIN_CHUNKED;
+        while !range.is_empty() {
+            let chunk = range.start..if is_chunked {
+                range.start + first_chunk(&self.buffer[range.clone()])
+            } else {
+                range.end
+            };
+            range.start = chunk.end;
+            self.steps.push(Step::Content(chunk.clone(), Some(blake3::hash(&self.buffer[chunk]).into())));
+        }
     }
 
     fn load_whole(&mut self, index: usize) -> io::Result<()> {
@@ -61,7 +85,7 @@ impl<'a> Loader<'a> {
             };
             self.allowance -= len.saturating_sub(planned);
             self.steps.extend(self.describer.begin(index, &status, Vec::new(), file.xattrs()));
-            self.push_content(len);
+            self.push_content(len, self.describer.order.is_unique(index));
             self.steps.extend(changed.then_some(Step::Changed));
         } else {
             let target = if item.status.is(EntryKind::Symlink) { self.opener.link_target(&disk)? } else { Vec::new() };
@@ -84,11 +108,22 @@ impl<'a> Loader<'a> {
         };
         match read {
             Ok(len) => {
-                self.push_content(len);
+                self.push_content(len, false);
                 self.steps.extend((len < wanted).then_some(Step::CutShort));
                 self.check(open);
             }
             Err(error) => self.steps.push(Step::Failed(error)),
+        }
+    }
+
+    /// Closes the gaps between the ranges to keep, which are in order.
+    pub fn keep(&mut self, ranges: Vec<Range<usize>>) {
+        self.filled = 0;
+        for range in ranges {
+            if range.start != self.filled {
+                self.buffer.copy_within(range.clone(), self.filled);
+            }
+            self.filled += range.len();
         }
     }
 

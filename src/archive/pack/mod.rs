@@ -4,11 +4,14 @@
 //! the `writer` emits the frames in order. What a job holds depends on the tree alone, never on the threads.
 
 mod cataloguer;
+mod chunks;
+mod dedup;
 mod describe;
 mod feed;
 mod load;
 mod order;
 mod pipeline;
+mod similar;
 mod sources;
 mod writer;
 
@@ -41,6 +44,8 @@ pub struct PackOptions {
     pub verify: bool,
     /// Store a source under its path as given, less its root, and not under its last component.
     pub full_paths: bool,
+    /// Store duplicates again, and keep path order, so that damage stays local.
+    pub no_dedup: bool,
     /// Read large files without mapping them. Mapping installs a SIGBUS handler for the process.
     pub no_mmap: bool,
     /// Store owners' numbers without their names.

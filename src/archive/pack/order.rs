@@ -1,5 +1,6 @@
-//! The order in which items are packed.
+//! The order in which items are packed: by path, except that near-duplicates become neighbours.
 
+use super::similar::{self, MIN_SKETCHED};
 use crate::format::entry::EntryKind;
 use crate::fs::walk::{Item, Tree};
 use std::collections::HashMap;
@@ -14,11 +15,18 @@ pub struct Order {
     pub items: Vec<usize>,
     /// The further names of such an item.
     pub other_names: HashMap<usize, Vec<usize>>,
+    /// For an item that near-duplicates follow, their size together with its own.
+    pub family_sizes: HashMap<usize, u64>,
+    /// Which items of the tree are known to differ from all others.
+    unique: Vec<bool>,
+    pub total_size: u64,
 }
 
 impl Order {
-    pub fn of(tree: &Tree) -> Self {
-        let mut order = Self { items: Vec::with_capacity(tree.items.len()), other_names: HashMap::new() };
+    pub fn by_path(tree: &Tree) -> Self {
+        let (other_names, family_sizes, unique) = Default::default();
+        let mut order =
+            Self { items: Vec::with_capacity(tree.items.len()), other_names, family_sizes, unique, total_size: 0 };
         let mut first_names = HashMap::new();
         for (index, item) in tree.items.iter().enumerate() {
             if item.status.has_other_names {
@@ -31,7 +39,62 @@ impl Order {
                 }
             }
             order.items.push(index);
+            order.total_size = order.total_size.saturating_add(content_size(item));
         }
         order
+    }
+
+    pub fn is_unique(&self, item: usize) -> bool {
+        self.unique.get(item) == Some(&true)
+    }
+
+    /// Moves each file behind an earlier one that is like it, unless they are close already. Runs on the current pool.
+    pub fn gather_relatives(&mut self, tree: &Tree, frame_size: u64) {
+        /// Within this distance even the fast parsers remember enough of a file.
+        const CLOSE: u64 = 256 << 10;
+        let size = |item: usize| content_size(&tree.items[item]);
+        let (mut files, mut offsets, mut offset) = (Vec::new(), Vec::new(), 0u64);
+        for &item in &self.items {
+            if (MIN_SKETCHED..=frame_size * 3 / 4).contains(&size(item)) {
+                files.push(item);
+                offsets.push(offset);
+            }
+            offset = offset.saturating_add(size(item));
+        }
+        if files.len() < 2 || self.total_size <= CLOSE {
+            return;
+        }
+        let sketches = similar::sketch_all(tree, &files);
+        self.mark_unique(tree, &files, &sketches);
+
+        // Each family is a list from its first member on. `heads` names the first member for every file.
+        let (mut heads, mut next, mut moved): (Vec<_>, _, _) =
+            ((0..files.len()).collect(), vec![None; files.len()], vec![false; tree.items.len()]);
+        for (file, relative) in similar::find_relatives(tree, &files, &sketches).into_iter().enumerate() {
+            let is_far = |&relative: &usize| offsets[file] - offsets[heads[relative]] > CLOSE + size(files[relative]);
+            if let Some(relative) = relative.filter(is_far) {
+                (heads[file], moved[files[file]]) = (heads[relative], true);
+                next[file] = next[relative].replace(file);
+                let head = files[heads[file]];
+                *self.family_sizes.entry(head).or_insert(size(head)) += size(files[file]);
+            }
+        }
+        let staying = self.items.iter().filter(|&&item| !moved[item]);
+        let with_family = staying.flat_map(|&item| {
+            let followers = files.binary_search(&item).ok().and_then(|file| next[file]);
+            std::iter::once(item).chain(std::iter::successors(followers, |&file| next[file]).map(|file| files[file]))
+        });
+        self.items = with_family.collect();
+    }
+
+    /// A file whose size and sketch no other has need not be hashed.
+    fn mark_unique(&mut self, tree: &Tree, files: &[usize], sketches: &[similar::Sketch]) {
+        let key = |file: usize| (tree.items[files[file]].status.size, sketches[file][0], sketches[file][1]);
+        let mut keys: Vec<_> = (0..files.len()).map(|file| (key(file), files[file])).collect();
+        keys.sort_unstable();
+        self.unique = vec![false; tree.items.len()];
+        for alike in keys.chunk_by(|a, b| a.0 == b.0) {
+            self.unique[alike[0].1] = alike.len() == 1;
+        }
     }
 }

@@ -1,11 +1,11 @@
 //! Runs the jobs on all workers, with a bound on those in flight.
 
 use super::PackOptions;
-use super::cataloguer::Cataloguer;
+use super::cataloguer::{Catalogued, Cataloguer};
 use super::describe::Describer;
 use super::feed::{Feed, Job};
 use super::load::Loader;
-use super::order::{Order, content_size};
+use super::order::Order;
 use super::sources::Stream;
 use super::writer::Writer;
 use crate::archive::workers::{Gate, Workers};
@@ -57,17 +57,21 @@ pub fn run(
     workers: &Workers,
     reporter: &Reporter,
 ) -> Result<u64> {
-    let (order, describer) = (Order::of(tree), Describer::new(tree, options));
-    let total = order.items.iter().fold(0, |total: u64, &item| total.saturating_add(content_size(&tree.items[item])));
-    reporter.monitor.begin(streams.is_empty().then_some(total));
-    let tree_memory = tree.items.iter().map(|item| (size_of::<Item>() + item.stored.len() + 32) as u64).sum();
-    let count = options.resources.workers(tree_memory, worker_memory(options));
+    let mut order = Order::by_path(tree);
+    reporter.monitor.begin(streams.is_empty().then_some(order.total_size));
+    if !options.no_dedup {
+        workers.install(|| order.gather_relatives(tree, options.method.frame_size() as u64));
+    }
+    let describer = Describer::new(tree, &order, options);
+    let tree_memory: u64 = tree.items.iter().map(|item| (size_of::<Item>() + item.stored.len() + 32) as u64).sum();
+    let dedup_memory = super::dedup::memory(tree.items.len() as u64 + (order.total_size >> 16));
+    let count = options.resources.workers(tree_memory + dedup_memory, worker_memory(options));
     let pipeline = Pipeline {
         describer: &describer,
         reporter,
         in_flight: count * JOBS_PER_WORKER,
-        feed: Mutex::new((Feed::new(&describer, &order.items, streams, options.method.frame_size()), 0)),
-        cataloguer: Mutex::new(Cataloguer::new(&describer, &order, reporter)),
+        feed: Mutex::new((Feed::new(&describer, streams, options.method.frame_size()), 0)),
+        cataloguer: Mutex::new(Cataloguer::new(&describer, reporter)),
         catalogued: Gate::default(),
         outbox: Mutex::new(Outbox {
             writer: Some(writer),
@@ -94,8 +98,10 @@ impl Pipeline<'_, '_, '_> {
             if !self.catalogued.wait_for(ticket) {
                 break;
             }
-            let (position, pages) = lock(&self.cataloguer).take(steps, loader.filled);
+            let Catalogued { pages, position, kept } = lock(&self.cataloguer).take(steps);
             self.catalogued.pass();
+            let read = loader.filled;
+            loader.keep(kept);
 
             let mut frames = Vec::new();
             let mut encode = |kind, position, raw: &[u8], encoder: &mut Encoder, body| {
@@ -109,7 +115,7 @@ impl Pipeline<'_, '_, '_> {
                 let body = lock(&self.outbox).spare_bodies.pop().unwrap_or_default();
                 encode(FrameKind::DATA, position, &loader.buffer[..loader.filled], &mut encoder, body)?;
             }
-            self.reporter.monitor.advance(loader.filled as u64);
+            self.reporter.monitor.advance(read as u64);
             self.deliver(ticket, frames)?;
         }
         Ok(())

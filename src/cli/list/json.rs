@@ -85,6 +85,7 @@ struct Block<'a> {
     offset: u64,
     #[serde(flatten)]
     sizes: Sizes,
+    filter: Option<Text<arc::Filter>>,
     extents: u64,
     #[serde(flatten)]
     first_file: Option<Bytes<'a>>,
@@ -106,6 +107,7 @@ struct Report<'a, E, B> {
     codecs: Vec<Total>,
     content_bytes: u64,
     archive_bytes: u64,
+    deduplicated_bytes: u64,
     #[serde(flatten)]
     comment: Option<Bytes<'a>>,
     damaged: bool,
@@ -124,6 +126,7 @@ pub fn print(
         block: number,
         offset: block.offset,
         sizes: Sizes::new(block.codec, block.raw_size, block.stored_size),
+        filter: block.filter.map(Text),
         extents: block.extents,
         first_file: block.first_entry.map(|first| Bytes::path("first_file", listing.entries[first].path())),
     });
@@ -137,6 +140,7 @@ pub fn print(
         codecs: codecs.collect(),
         content_bytes: listing.summary.content_bytes,
         archive_bytes: listing.summary.archive_bytes,
+        deduplicated_bytes: listing.summary.deduplicated_bytes,
         comment: comment.map(|comment| Bytes("comment", comment)),
         damaged: exit == Exit::Damaged,
         notices: json::notices(console),

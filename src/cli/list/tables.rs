@@ -26,6 +26,7 @@ pub fn everything(listing: &Listing, comment: Option<&[u8]>, out: &mut dyn Write
         "\n{entries}, {content} bytes, in an archive of {archive} bytes (ratio {:.2})",
         ratio(content, archive)
     )?;
+    writeln!(out, "deduplication saved {} bytes", listing.summary.deduplicated_bytes)?;
     comment.map_or(Ok(()), |comment| writeln!(out, "comment: {}", escaped(OsStr::from_bytes(comment))))
 }
 
@@ -78,14 +79,15 @@ fn mode(entry: &Entry) -> String {
 pub fn blocks(listing: &Listing, out: &mut dyn Write) -> Result<()> {
     writeln!(
         out,
-        "{:>6} {:>7} {:<16} {:>10} {:>12} {:>8}  files",
-        "frame", "block", "codec", "raw bytes", "stored bytes", "ratio"
+        "{:>6} {:>7} {:<16} {:<9} {:>10} {:>12} {:>8}  files",
+        "frame", "block", "codec", "filter", "raw bytes", "stored bytes", "ratio"
     )?;
     for (number, block) in listing.blocks.iter().enumerate() {
         let (raw, stored) = (block.raw_size, block.stored_size);
+        let filter = block.filter.map_or("-".into(), |filter| filter.to_string());
         write!(
             out,
-            "{:>6} {number:>7} {:<16} {raw:>10} {stored:>12} {:>8.2}",
+            "{:>6} {number:>7} {:<16} {filter:<9} {raw:>10} {stored:>12} {:>8.2}",
             block.frame,
             block.codec,
             ratio(raw, stored)

@@ -31,7 +31,7 @@ pub fn encode(settings: &Settings, data: &[u8], out: &mut Vec<u8>) {
     let (layout, packed) = Layout::split(data);
     let parts = layout.parts().concat();
     layout.parts().iter().for_each(|part| put_varint(out, part.len() as u64));
-    put_string(out, &lzh::encode_alone(&parts));
+    put_string(out, &lzh::Encoder::new(lzh::Strategy::Lazy).encode_alone(&parts));
     put_varint(out, packed.len() as u64);
     bases::encode(&packed, &search::find_matches(&packed, settings.dna), out);
 }

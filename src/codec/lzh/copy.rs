@@ -36,7 +36,11 @@ pub fn execute(section: &Section, frame: &mut [u8], at: usize) -> Decoded<usize>
 }
 
 /// Carries out the remaining sequences exactly, and reports whatever is wrong with them.
-fn execute_plain(section: &Section, frame: &mut [u8], Progress { sequence, literal, mut at }: Progress) -> Decoded<usize> {
+fn execute_plain(
+    section: &Section,
+    frame: &mut [u8],
+    Progress { sequence, literal, mut at }: Progress,
+) -> Decoded<usize> {
     let mut literals = &section.literals[literal..section.literals.len() - WIDE];
     for index in sequence..=section.runs.len() {
         let run = section.runs.get(index).map_or(literals.len(), |&run| run as usize);
@@ -74,12 +78,16 @@ fn execute_wide(section: &Section, frame: &mut [u8], start: usize) -> Progress {
     if count == 0 {
         return done;
     }
-    let [runs, lengths, offsets] = [section.runs, section.lengths, section.offsets].map(|field| &field[..count + LOOKAHEAD]);
-    let mut ahead = (0..LOOKAHEAD).fold(start, |at, index| at.wrapping_add(runs[index] as usize).wrapping_add(lengths[index] as usize));
+    let [runs, lengths, offsets] =
+        [section.runs, section.lengths, section.offsets].map(|field| &field[..count + LOOKAHEAD]);
+    let mut ahead = (0..LOOKAHEAD)
+        .fold(start, |at, index| at.wrapping_add(runs[index] as usize).wrapping_add(lengths[index] as usize));
     let (out, literals) = (frame.as_mut_ptr(), section.literals.as_ptr());
     while done.sequence < count {
         // SAFETY: each field has `count + LOOKAHEAD` values.
-        let read = |index: usize| unsafe { [*runs.get_unchecked(index), *lengths.get_unchecked(index), *offsets.get_unchecked(index)] };
+        let read = |index: usize| unsafe {
+            [*runs.get_unchecked(index), *lengths.get_unchecked(index), *offsets.get_unchecked(index)]
+        };
         let [run, length, offset] = read(done.sequence + LOOKAHEAD).map(|value| value as usize);
         ahead = ahead.wrapping_add(run);
         cpu::prefetch_address(out.wrapping_add(ahead.wrapping_sub(offset)));
@@ -95,7 +103,11 @@ fn execute_wide(section: &Section, frame: &mut [u8], start: usize) -> Progress {
         unsafe {
             copy_pieces(literals.add(done.literal), out.add(done.at), run);
             let target = out.add(match_at);
-            if offset >= WIDE { copy_pieces(target.sub(offset), target, length) } else { copy_near(target, offset, length) }
+            if offset >= WIDE {
+                copy_pieces(target.sub(offset), target, length)
+            } else {
+                copy_near(target, offset, length)
+            }
         }
         done = Progress { sequence: done.sequence + 1, literal: done.literal + run, at: match_at + length };
     }
@@ -109,7 +121,8 @@ fn execute_wide(section: &Section, frame: &mut [u8], start: usize) -> Progress {
 #[inline(always)]
 unsafe fn copy_pieces(source: *const u8, target: *mut u8, len: usize) {
     // SAFETY: each piece starts at or before `len`, so it ends within `len + WIDE`.
-    let copy = |at: usize| unsafe { target.add(at).cast::<[u8; WIDE]>().write(source.add(at).cast::<[u8; WIDE]>().read()) };
+    let copy =
+        |at: usize| unsafe { target.add(at).cast::<[u8; WIDE]>().write(source.add(at).cast::<[u8; WIDE]>().read()) };
     copy(0);
     let mut done = WIDE;
     while done < len {

@@ -45,12 +45,14 @@ impl Decoder {
         let count = stream::decode(input, (room / MIN_MATCH).min(MAX_SEQUENCES), 0, &mut self.tokens)?;
         require(literal_count + count > 0, "a section is empty")?;
         require(stream::decode(input, count, 0, &mut self.classes)? == count, "tokens and offsets differ in number")?;
-        let (tokens, runs, lengths) = (&self.tokens[..count], scratch(&mut self.runs, count), scratch(&mut self.lengths, count));
+        let (tokens, runs, lengths) =
+            (&self.tokens[..count], scratch(&mut self.runs, count), scratch(&mut self.lengths, count));
         cpu::accelerated(
             #[inline(always)]
             || {
                 for ((&token, run), length) in tokens.iter().zip(&mut *runs).zip(&mut *lengths) {
-                    (*run, *length) = (u32::from(token) >> LENGTH_BITS, (u32::from(token) & LENGTH_ESCAPE as u32) + MIN_MATCH as u32);
+                    (*run, *length) =
+                        (u32::from(token) >> LENGTH_BITS, (u32::from(token) & LENGTH_ESCAPE as u32) + MIN_MATCH as u32);
                 }
                 add_long_values(input, tokens, (LITERALS_ESCAPE << LENGTH_BITS) as u8, room, &mut self.bytes, runs)?;
                 add_long_values(input, tokens, LENGTH_ESCAPE as u8, room, &mut self.bytes, lengths)
@@ -68,7 +70,14 @@ impl Decoder {
 
 /// Reads long values, and adds them to `values` where a token has all the bits of `escape`.
 #[inline(always)]
-fn add_long_values(input: &mut Cursor, tokens: &[u8], escape: u8, room: usize, buffer: &mut Vec<u8>, values: &mut [u32]) -> Decoded {
+fn add_long_values(
+    input: &mut Cursor,
+    tokens: &[u8],
+    escape: u8,
+    room: usize,
+    buffer: &mut Vec<u8>,
+    values: &mut [u32],
+) -> Decoded {
     const MISMATCH: Corrupt = Corrupt("escapes and long values differ in number");
     let count = stream::decode(input, tokens.len(), 0, buffer)?;
     let mut additions = buffer[..count].iter();
@@ -76,8 +85,7 @@ fn add_long_values(input: &mut Cursor, tokens: &[u8], escape: u8, room: usize, b
     let mut last = [0; 64];
     last[..rest.len()].copy_from_slice(rest);
     for (group, values) in groups.iter().chain([&last]).zip(values.chunks_mut(64)) {
-        let quarter = |index: usize| cpu::mask_of_all_bits(&group.as_chunks().0[index], escape);
-        let mut escapes = (0..4).fold(0, |escapes, index| escapes | u64::from(quarter(index)) << (16 * index));
+        let mut escapes = cpu::mask_of_matches(group, escape, escape);
         while escapes != 0 {
             let byte = *additions.next().ok_or(MISMATCH)? as usize;
             let overflow = if byte == OVERFLOW { input.bounded(room)? } else { 0 };

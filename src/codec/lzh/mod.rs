@@ -8,7 +8,7 @@ mod parser;
 
 pub use decode::{Decoder, decode, decoder_memory};
 pub use describe::describe;
-pub use parser::{Encoder, Strategy, encode_alone};
+pub use parser::{Encoder, Strategy};
 
 const MIN_MATCH: usize = 2;
 /// A token is the literal count above this many bits of match length.

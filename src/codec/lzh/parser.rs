@@ -4,28 +4,25 @@ use super::Recent;
 use super::encode::SectionWriter;
 use crate::codec::matching::double::Double;
 use crate::codec::matching::fast::Fast;
-use crate::codec::matching::lazy::{Effort, Lazy};
-use crate::codec::matching::{MAX_TAGGED_WINDOW, Sequence};
+use crate::codec::matching::lazy::Lazy;
+use crate::codec::matching::{Parser, Sequence};
 
 /// How matches are looked for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Strategy {
+    /// For small samples.
+    Trial,
     Fastest,
     Fast,
     Double,
-    Lazy(Effort),
-}
-
-enum Parser {
-    Fastest(Fast<{ 1 << 14 }, 6>),
-    Fast(Fast<{ 1 << 16 }, 6>),
-    Double(Double),
-    Lazy(Lazy),
+    Lazy,
+    Lazier,
+    Laziest,
 }
 
 /// Encodes the blocks of one frame after another.
 pub struct Encoder {
-    parser: Parser,
+    parser: Box<dyn Parser + Send>,
     /// See `stream::encode`.
     tans_margin: u64,
     sequences: Vec<Sequence>,
@@ -34,52 +31,41 @@ pub struct Encoder {
 
 impl Encoder {
     pub fn new(strategy: Strategy) -> Self {
-        let (parser, tans_margin) = match strategy {
-            Strategy::Fastest => (Parser::Fastest(Fast::new()), 32),
-            Strategy::Fast => (Parser::Fast(Fast::new()), 32),
-            Strategy::Double => (Parser::Double(Double::new()), 20),
-            Strategy::Lazy(effort) => (Parser::Lazy(Lazy::new(effort)), 12),
+        let (parser, tans_margin): (Box<dyn Parser + Send>, _) = match strategy {
+            Strategy::Trial => (Box::new(Fast::<{ 1 << 12 }, 5>::new()), 32),
+            Strategy::Fastest => (Box::new(Fast::<{ 1 << 14 }, 7>::new()), 32),
+            Strategy::Fast => (Box::new(Fast::<{ 1 << 16 }, 6>::new()), 32),
+            Strategy::Double => (Box::new(Double::new()), 20),
+            Strategy::Lazy => (Box::new(Lazy::new([(5, 17), (9, 18)], 1)), 12),
+            Strategy::Lazier => (Box::new(Lazy::new([(4, 17), (7, 19), (13, 19)], 2)), 12),
+            Strategy::Laziest => (Box::new(Lazy::new([(4, 16), (6, 19), (9, 20), (14, 20), (28, 20)], 2)), 8),
         };
         Self { parser, tans_margin, sequences: Vec::new(), writer: SectionWriter::default() }
     }
 
     /// Forgets the last frame, and prepares for one of `len` bytes.
     pub fn start_frame(&mut self, len: usize) {
-        assert!(len <= MAX_TAGGED_WINDOW || matches!(self.parser, Parser::Lazy(_)));
-        match &mut self.parser {
-            Parser::Fastest(parser) => parser.reset(),
-            Parser::Fast(parser) => parser.reset(),
-            Parser::Double(parser) => parser.reset(),
-            Parser::Lazy(parser) => parser.reset(len),
-        }
+        self.parser.reset(len);
     }
 
     /// Appends the block `frame[start..]`, which may refer to all that lies before it.
     pub fn encode(&mut self, frame: &[u8], start: usize, out: &mut Vec<u8>) {
-        self.sequences.clear();
-        match &mut self.parser {
-            Parser::Fastest(parser) => parser.parse(frame, start, &mut self.sequences),
-            Parser::Fast(parser) => parser.parse(frame, start, &mut self.sequences),
-            Parser::Double(parser) => parser.parse(frame, start, &mut self.sequences),
-            Parser::Lazy(parser) => parser.parse(frame, start, &mut self.sequences),
-        }
+        /// Any parse of this much has few enough sequences for one section.
+        const SECTION: usize = 1 << 18;
         let mut recent = Recent::INITIAL;
-        self.writer.write(&frame[start..], &self.sequences, &mut recent, self.tans_margin, out);
+        for start in (start..frame.len()).step_by(SECTION) {
+            let known = &frame[..frame.len().min(start + SECTION)];
+            self.sequences.clear();
+            self.parser.parse(known, start, &mut self.sequences);
+            self.writer.write(&known[start..], &self.sequences, &mut recent, self.tans_margin, out);
+        }
     }
-}
 
-/// Codes `data` as one block that refers to nothing before it, for codecs that have some text on the side.
-pub fn encode_alone(data: &[u8]) -> Vec<u8> {
-    const SECTION: usize = 1 << 18;
-    let mut parser = Lazy::new(Effort { row_log: 14, patience: 1, long_rows: false });
-    let (mut writer, mut recent, mut sequences, mut out) =
-        (SectionWriter::default(), Recent::INITIAL, Vec::new(), Vec::new());
-    parser.reset(data.len());
-    for start in (0..data.len()).step_by(SECTION) {
-        let known = &data[..data.len().min(start + SECTION)];
-        sequences.clear();
-        parser.parse(known, start, &mut sequences);
-        writer.write(&known[start..], &sequences, &mut recent, 0, &mut out);
+    /// The payload of `data` as a frame of its own.
+    pub fn encode_alone(&mut self, data: &[u8]) -> Vec<u8> {
+        let mut out = Vec::new();
+        self.start_frame(data.len());
+        self.encode(data, 0, &mut out);
+        out
     }
-    out
 }

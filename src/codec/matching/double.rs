@@ -1,6 +1,6 @@
 //! The default parse: a table of long matches is asked before a table of short ones.
 
-use super::{Collector, Window, Sequence, TaggedTable, wide_match_length};
+use super::{Collector, Parser, Sequence, TaggedTable, Window, wide_match_length};
 use crate::entropy::cpu;
 
 const LONG: u32 = 8;
@@ -20,23 +20,10 @@ impl Double {
         Self { long: TaggedTable::new(), short: TaggedTable::new() }
     }
 
-    pub fn reset(&mut self) {
-        self.long.0.fill(0);
-        self.short.0.fill(0);
-    }
-
-    /// Parses `data[start..]`; what lies before it is history.
-    pub fn parse(&mut self, data: &[u8], start: usize, sequences: &mut Vec<Sequence>) {
-        cpu::accelerated(
-            #[inline(always)]
-            || self.run(Window::new(data), start, sequences),
-        )
-    }
-
     #[inline(always)]
     fn run(&mut self, data: Window, start: usize, sequences: &mut Vec<Sequence>) {
         let limit = data.starts().saturating_sub(2);
-        let mut found = Collector { sequences, anchor: start };
+        let mut found = Collector::new(sequences, start);
         let mut at = start.max(1);
         let (mut recent, mut older) = (1, 1);
         while at < limit {
@@ -79,5 +66,19 @@ impl Double {
                 at = found.push(at, wide_match_length(data, at - recent, at), recent);
             }
         }
+    }
+}
+
+impl Parser for Double {
+    fn reset(&mut self, _: usize) {
+        self.long.0.fill(0);
+        self.short.0.fill(0);
+    }
+
+    fn parse(&mut self, data: &[u8], start: usize, sequences: &mut Vec<Sequence>) {
+        cpu::accelerated(
+            #[inline(always)]
+            || self.run(Window::new(data), start, sequences),
+        )
     }
 }

@@ -1,6 +1,6 @@
 //! The fastest parse: one hash table, and the first match wins.
 
-use super::{Collector, Window, Sequence, TaggedTable, wide_match_length};
+use super::{Collector, Parser, Sequence, TaggedTable, Window, wide_match_length};
 use crate::entropy::cpu;
 
 /// The stride grows by one for every 2^this literals, so data without matches passes quickly.
@@ -19,22 +19,10 @@ impl<const SLOTS: usize, const HASHED: u32, const WINDOW: usize, const REPEATS: 
         Self { table: TaggedTable::new() }
     }
 
-    pub fn reset(&mut self) {
-        self.table.0.fill(0);
-    }
-
-    /// Parses `data[start..]`; what lies before it is history.
-    pub fn parse(&mut self, data: &[u8], start: usize, sequences: &mut Vec<Sequence>) {
-        cpu::accelerated(
-            #[inline(always)]
-            || self.run(Window::new(data), start, sequences),
-        )
-    }
-
     #[inline(always)]
     fn run(&mut self, data: Window, start: usize, sequences: &mut Vec<Sequence>) {
         let limit = data.starts().saturating_sub(2);
-        let mut found = Collector { sequences, anchor: start };
+        let mut found = Collector::new(sequences, start);
         let mut at = start.max(1);
         let mut recent = 1;
         while at < limit {
@@ -55,5 +43,20 @@ impl<const SLOTS: usize, const HASHED: u32, const WINDOW: usize, const REPEATS: 
                 self.table.insert(data, at - 2, HASHED);
             }
         }
+    }
+}
+
+impl<const SLOTS: usize, const HASHED: u32, const WINDOW: usize, const REPEATS: bool> Parser
+    for Fast<SLOTS, HASHED, WINDOW, REPEATS>
+{
+    fn reset(&mut self, _: usize) {
+        self.table.0.fill(0);
+    }
+
+    fn parse(&mut self, data: &[u8], start: usize, sequences: &mut Vec<Sequence>) {
+        cpu::accelerated(
+            #[inline(always)]
+            || self.run(Window::new(data), start, sequences),
+        )
     }
 }

@@ -3,9 +3,9 @@
 pub mod chains;
 pub mod double;
 pub mod fast;
+pub mod ladder;
 pub mod lazy;
 pub mod phrases;
-mod rows;
 
 use crate::entropy::cpu::equal_mask;
 use crate::entropy::wide::Wide;
@@ -18,6 +18,14 @@ pub struct Sequence {
     pub offset: u32,
 }
 
+/// Parses the blocks of one frame after another.
+pub trait Parser {
+    /// Forgets the last frame, and prepares for one of `len` bytes.
+    fn reset(&mut self, len: usize);
+    /// Fills the empty `sequences` for `data[start..]`; what lies before it is history.
+    fn parse(&mut self, data: &[u8], start: usize, sequences: &mut Vec<Sequence>);
+}
+
 /// The data being parsed. No match starts within its last 32 bytes, so hashing and comparing may read whole words.
 type Window<'a> = Wide<'a, 32>;
 
@@ -25,9 +33,19 @@ type Window<'a> = Wide<'a, 32>;
 struct Collector<'a> {
     sequences: &'a mut Vec<Sequence>,
     anchor: usize,
+    /// A match that reaches back to here makes the last one pointless.
+    rival_start: usize,
 }
 
-impl Collector<'_> {
+impl<'a> Collector<'a> {
+    /// A match that would be left with no more bytes than this is better sent as literals.
+    const STUB: usize = 2;
+
+    /// `sequences` must be empty.
+    fn new(sequences: &'a mut Vec<Sequence>, start: usize) -> Self {
+        Self { sequences, anchor: start, rival_start: 0 }
+    }
+
     /// Adds a match, and gives the position after it.
     #[inline(always)]
     fn push(&mut self, at: usize, length: usize, offset: usize) -> usize {
@@ -36,26 +54,39 @@ impl Collector<'_> {
             length: length as u32,
             offset: offset as u32,
         });
-        self.anchor = at + length;
+        (self.anchor, self.rival_start) = (at + length, at + Self::STUB);
         self.anchor
     }
 
-    /// Like `push`, after growing the match backwards over the literals before it.
+    /// Like `push`, after growing the match backwards: over literals, and over earlier matches that it covers.
     #[inline(always)]
     fn push_extended(&mut self, data: Window, at: usize, length: usize, offset: usize) -> usize {
+        const SEEN: usize = 16;
         let source = at - offset;
-        let mut back = 0;
-        if source >= 8 {
-            // One word settles nearly every case without a branch to mispredict.
-            back = ((data.word(at - 8) ^ data.word(source - 8)).leading_zeros() as usize / 8).min(at - self.anchor);
+        // One comparison settles nearly every case without a branch to mispredict.
+        let mut back = SEEN;
+        if source >= SEEN {
+            back = (equal_mask(data.bytes(at - SEEN), data.bytes(source - SEEN)) as u16).leading_ones() as usize;
         }
-        if back == 8 || source < 8 {
-            let (data, most) = (data.all(), (at - self.anchor).min(source));
-            while back < most && data[at - back - 1] == data[source - back - 1] {
-                back += 1;
-            }
+        if back >= SEEN.min(at.wrapping_sub(self.rival_start)) {
+            back = self.reach_back(data.all(), at, source);
         }
+        back = back.min(at - self.anchor);
         self.push(at - back, length + back, offset)
+    }
+
+    /// Drops the matches that one at `at` covers, and gives how far back it reaches.
+    #[inline(always)]
+    fn reach_back(&mut self, data: &[u8], at: usize, source: usize) -> usize {
+        const MOST_COVERED: usize = 64;
+        let earlier = data[..at].iter().rev().zip(data[..source].iter().rev());
+        let back = earlier.take(at - self.anchor + MOST_COVERED).take_while(|(a, b)| a == b).count();
+        while let Some(last) =
+            self.sequences.pop_if(|last| at - back <= self.anchor - last.length as usize + Self::STUB)
+        {
+            self.anchor -= (last.literals + last.length) as usize;
+        }
+        back
     }
 }
 
@@ -116,9 +147,8 @@ fn plain_match_length(data: &[u8], source: usize, at: usize) -> usize {
 /// without a cache miss on their bytes.
 struct TaggedTable<const SLOTS: usize>(Box<[u32; SLOTS]>);
 
+/// Positions are kept modulo 8 MiB. Later in a frame a slot still names an earlier position, which fails to match.
 const TAG_BITS: u32 = 9;
-/// The most data that a parser with tagged tables can index.
-pub const MAX_TAGGED_WINDOW: usize = 1 << (32 - TAG_BITS);
 
 impl<const SLOTS: usize> TaggedTable<SLOTS> {
     fn new() -> Self {

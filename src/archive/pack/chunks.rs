@@ -1,0 +1,84 @@
+//! Content-defined cuts: a repeated stretch is cut the same way wherever it stands.
+
+/// A cut comes at the first anchor after this many bytes, and at `MAX` if there is none.
+const MIN: usize = 32 << 10;
+const MAX: usize = 256 << 10;
+/// One position in 2^this is an anchor.
+const RARITY: u32 = 15;
+/// The rolling hash covers this many bytes.
+const SPAN: usize = 64;
+/// How much data `last_certain_cut` should be given to have a good chance.
+pub const SEARCHED: usize = 256 << 10;
+
+/// A fixed random number for each byte, from SplitMix64.
+static GEARS: [u64; 256] = {
+    let (mut gears, mut byte) = ([0; 256], 0);
+    while byte < 256 {
+        let mut mixed = (byte as u64 + 1).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+        mixed = (mixed ^ mixed >> 30).wrapping_mul(0xBF58_476D_1CE4_E5B9);
+        mixed = (mixed ^ mixed >> 27).wrapping_mul(0x94D0_49BB_1331_11EB);
+        gears[byte] = mixed ^ mixed >> 31;
+        byte += 1;
+    }
+    gears
+};
+
+/// Calls `visit` with each anchor's position and hash until it says to stop, and gives that position. An anchor follows
+/// `SPAN` bytes whose Gear hash starts with `rarity` zero bits.
+#[inline(always)]
+pub fn find_anchor(data: &[u8], rarity: u32, mut visit: impl FnMut(usize, u64) -> bool) -> Option<usize> {
+    let roll = |hash: u64, byte: &u8| (hash << 1).wrapping_add(GEARS[*byte as usize]);
+    let (first, rest) = data.split_at_checked(SPAN)?;
+    let mut hash = first.iter().fold(0, roll);
+    let (words, last) = rest.as_chunks::<8>();
+    let mut step = |at: usize, byte: &u8| {
+        hash = roll(hash, byte);
+        hash < 1 << (64 - rarity) && visit(SPAN + at + 1, hash)
+    };
+    for (word, start) in words.iter().zip((0..).step_by(8)) {
+        if let Some(index) = (0..8).find(|&index| step(start + index, &word[index])) {
+            return Some(SPAN + start + index + 1);
+        }
+    }
+    (8 * words.len()..).zip(last).find(|&(at, byte)| step(at, byte)).map(|(at, _)| SPAN + at + 1)
+}
+
+/// The length of the chunk that `data` starts with.
+pub fn first_chunk(data: &[u8]) -> usize {
+    let longest = data.len().min(MAX);
+    let anchor = data.get(MIN - SPAN..longest).and_then(|rest| find_anchor(rest, RARITY, |_, _| true));
+    anchor.map_or(longest, |anchor| MIN - SPAN + anchor)
+}
+
+/// The last anchor with none in the `MIN` bytes before it. It is a cut wherever the chunking began, so a frame can end
+/// there without disturbing it.
+pub fn last_certain_cut(data: &[u8]) -> Option<usize> {
+    let (mut previous, mut cut) = (SPAN, None);
+    find_anchor(data, RARITY, |at, _| {
+        if at - std::mem::replace(&mut previous, at) > MIN {
+            cut = Some(at);
+        }
+        false
+    });
+    cut
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn cuts(data: &[u8], start: usize) -> Vec<usize> {
+        std::iter::successors(Some(start), |&at| (at < data.len()).then(|| at + first_chunk(&data[at..]))).collect()
+    }
+
+    #[test]
+    fn a_certain_cut_is_met_from_any_start() {
+        let mut data = vec![0; 2 << 20];
+        fastrand::Rng::with_seed(22).fill(&mut data);
+        let certain = (1 << 20) + last_certain_cut(&data[1 << 20..][..SEARCHED]).unwrap();
+        for start in (0..900_000).step_by(30_011) {
+            assert!(cuts(&data, start).contains(&certain), "{start}");
+        }
+        assert_eq!(cuts(&vec![7; 2 * MAX + 1], 0), [0, MAX, 2 * MAX, 2 * MAX + 1]);
+    }
+}

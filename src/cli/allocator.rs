@@ -1,0 +1,91 @@
+//! Gives large buffers huge pages: 512 times fewer page faults, and hash tables that fit the TLB.
+#![allow(unsafe_code)]
+
+use rustix::mm::{Advice, MapFlags, MremapFlags, ProtFlags};
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::ptr::null_mut;
+
+const HUGE_PAGE: usize = 2 << 20;
+const LARGE: usize = HUGE_PAGE / 4;
+/// A map is aligned to a page, and no page is smaller.
+const MAP_ALIGNMENT: usize = 4096;
+
+struct HugePages;
+
+#[global_allocator]
+static ALLOCATOR: HugePages = HugePages;
+
+/// The size of the map that serves a layout, if a map does.
+fn mapped_size(layout: Layout) -> Option<usize> {
+    (layout.size() >= LARGE && layout.align() <= MAP_ALIGNMENT).then(|| layout.size().next_multiple_of(HUGE_PAGE))
+}
+
+fn map(size: usize) -> *mut u8 {
+    // SAFETY: a new anonymous map overlaps nothing, and the advice changes none of its bytes.
+    unsafe {
+        let map = rustix::mm::mmap_anonymous(null_mut(), size, ProtFlags::READ | ProtFlags::WRITE, MapFlags::PRIVATE);
+        map.inspect(|&start| _ = rustix::mm::madvise(start, size, Advice::LinuxHugepage))
+            .map_or(null_mut(), <*mut _>::cast)
+    }
+}
+
+// SAFETY: the layout alone decides whether a block is a map of its own or the system allocator's, and callers pass the
+// same layout back, so each block returns to where it came from. A map is zeroed, aligned and at least as large as asked.
+unsafe impl GlobalAlloc for HugePages {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        // SAFETY: the caller's promises are passed on.
+        mapped_size(layout).map_or_else(|| unsafe { System.alloc(layout) }, map)
+    }
+
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        // SAFETY: the caller's promises are passed on.
+        mapped_size(layout).map_or_else(|| unsafe { System.alloc_zeroed(layout) }, map)
+    }
+
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        // SAFETY: the caller gives up the block, which was made for this layout.
+        unsafe {
+            match mapped_size(layout) {
+                Some(size) => _ = rustix::mm::munmap(block.cast(), size),
+                None => System.dealloc(block, layout),
+            }
+        }
+    }
+
+    unsafe fn realloc(&self, block: *mut u8, layout: Layout, new_size: usize) -> *mut u8 {
+        // SAFETY: the caller promises that the block was made for `layout` and that the new size makes a valid one. A
+        // failed `mremap` or allocation leaves the old block as it was.
+        unsafe {
+            let new_layout = Layout::from_size_align_unchecked(new_size, layout.align());
+            match (mapped_size(layout), mapped_size(new_layout)) {
+                (None, None) => System.realloc(block, layout, new_size),
+                (Some(old), Some(new)) => {
+                    rustix::mm::mremap(block.cast(), old, new, MremapFlags::MAYMOVE).map_or(null_mut(), <*mut _>::cast)
+                }
+                _ => {
+                    let moved = self.alloc(new_layout);
+                    if !moved.is_null() {
+                        moved.copy_from_nonoverlapping(block, layout.size().min(new_size));
+                        self.dealloc(block, layout);
+                    }
+                    moved
+                }
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn contents_survive_growing_into_a_map_and_shrinking_out_of_it() {
+        let mut numbers: Vec<u32> = Vec::new();
+        (0..3_000_000).for_each(|number| numbers.push(number));
+        for len in [3_000_000, 600_000, 1000] {
+            numbers.truncate(len);
+            numbers.shrink_to_fit();
+            assert!(numbers.iter().copied().eq(0..len as u32));
+        }
+        assert!(vec![0u8; 5 << 20].iter().all(|&byte| byte == 0));
+    }
+}
