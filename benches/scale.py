@@ -128,7 +128,9 @@ def repeats(sets: Path, work: Path) -> None:
     for file in (path for path in (sets / "versions").rglob("*") if path.is_file()):
         shutil.copy(file, work / "renamed" / hashlib.sha256(bytes(file.relative_to(sets))).hexdigest()[:8])
     for name, folder in (("as it is", sets / "versions"), ("with random names", work / "renamed")):
-        print(f"versions {name}: {len(arc('pack', folder, '-'))} bytes; --no-dedup {len(arc('pack', '--no-dedup', folder, '-'))}")
+        print(
+            f"versions {name}: {len(arc('pack', folder, '-'))} bytes; --no-dedup {len(arc('pack', '--no-dedup', folder, '-'))}"
+        )
 
 
 def awkward_inputs(size: int) -> dict[str, list[bytes]]:
@@ -170,7 +172,9 @@ def awkward(sets: Path, work: Path) -> None:
             packing = seconds("pack", folder, work / "a.arc", "--force", "-l", level)
             costs[name] = (packing / size, seconds("verify", work / "a.arc") / size)
         base = costs.pop("silesia")
-        cells = (f"{name} {packing / base[0]:.2f}/{reading / base[1]:.2f}" for name, (packing, reading) in costs.items())
+        cells = (
+            f"{name} {packing / base[0]:.2f}/{reading / base[1]:.2f}" for name, (packing, reading) in costs.items()
+        )
         print(f"level {level}, time per byte to pack/decode against silesia's:", ", ".join(cells), flush=True)
 
 

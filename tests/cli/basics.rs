@@ -81,7 +81,7 @@ fn wrong_usage_gets_a_hint() {
 fn list_shows_entries_blocks_and_totals() {
     let scratch = Scratch::with_tree();
     scratch.write("src/zeros", vec![0; 3 << 20]);
-    scratch.arc("pack src a.arc").ok().says("packed 10 entries");
+    scratch.arc("pack src a.arc --no-dedup").ok().says("packed 10 entries");
     let listing = scratch.listing("a.arc");
     assert_eq!(listing["entries"][4]["path"], "src/notes.txt");
     assert_eq!((&listing["entries"][4]["kind"], &listing["entries"][4]["size"]), (&"file".into(), &40_000.into()));

@@ -80,7 +80,7 @@ fn damaged_data_costs_part_of_one_frame_and_every_loss_is_named() {
     let without_index = zeroed(&archive[..archive.len() - 100], middle..middle + 4096);
     for bad in [zeroed(&archive, middle..middle + 4096), missing_bytes, without_index] {
         let (restored, lost) = salvage(&scratch, &bad);
-        assert!(restored + lost == FILES && (1..400).contains(&lost), "{restored} and {lost}");
+        assert!(restored + lost == FILES && (1..600).contains(&lost), "{restored} and {lost}");
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod basics;
 mod damage;
+mod dedup;
 mod diff;
 mod exact;
 mod hostile;
@@ -9,6 +10,7 @@ mod live;
 mod output;
 mod scripting;
 mod selection;
+mod sizes;
 mod spec;
 mod support;
 mod tools;

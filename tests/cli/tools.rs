@@ -64,7 +64,7 @@ fn inspect_accounts_for_every_byte_of_an_lz_block() {
 #[test]
 fn best_picks_a_codec_for_the_data() {
     let scratch = Scratch::new();
-    scratch.write("src/f", noise(4, 40_000).iter().map(|byte| b"ACGT"[*byte as usize % 4]).collect::<Vec<_>>());
+    scratch.write("src/f", include_bytes!("../../corpus/samples/strains.fasta"));
     scratch.round_trip("--codec best");
     assert_eq!(strings(&scratch.listing("a.arc")["blocks"], "codec"), ["dna"]);
     scratch.arc("pack src b.arc --codec bets").exits(2).says("lz4, and best");

@@ -37,7 +37,7 @@ impl Encoder {
             Strategy::Fast => (Box::new(Fast::<{ 1 << 16 }, 6>::new()), 32),
             Strategy::Double => (Box::new(Double::new()), 20),
             Strategy::Lazy => (Box::new(Lazy::new([(5, 17), (9, 18)], 1)), 12),
-            Strategy::Lazier => (Box::new(Lazy::new([(4, 17), (7, 19), (13, 19)], 2)), 12),
+            Strategy::Lazier => (Box::new(Lazy::new([(4, 15), (6, 18), (9, 19), (16, 19)], 2)), 12),
             Strategy::Laziest => (Box::new(Lazy::new([(4, 16), (6, 19), (9, 20), (14, 20), (28, 20)], 2)), 8),
         };
         Self { parser, tans_margin, sequences: Vec::new(), writer: SectionWriter::default() }

@@ -5,8 +5,8 @@ use crate::entropy::cpu;
 
 const LONG: u32 = 8;
 const SHORT: u32 = 5;
-type LongTable = TaggedTable<{ 1 << 17 }>;
-type ShortTable = TaggedTable<{ 1 << 16 }>;
+type LongTable = TaggedTable<{ 1 << 16 }>;
+type ShortTable = TaggedTable<{ 1 << 15 }>;
 /// The stride grows by one for every 2^this literals, so data without matches passes quickly.
 const SKIP_SHIFT: u32 = 8;
 
