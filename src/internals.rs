@@ -1,7 +1,7 @@
 //! The codecs and frame bodies without the archive around them, for benchmarks. Not a stable interface.
 
 use crate::codec::{Decoder, Encoder, Method};
-use crate::format::block::{EncodedFrame, decode_blocks};
+use crate::format::block::EncodedFrame;
 use crate::format::frame::FrameKind;
 
 /// Codes frames in memory as `pack` and `unpack` do, checksums included.
@@ -26,7 +26,7 @@ impl FrameCoder {
     /// Encodes `raw`, reusing the buffer of an `old` frame.
     pub fn encode(&mut self, raw: &[u8], old: Option<Frame>) -> Frame {
         let buffer = old.map(|frame| frame.0.body).unwrap_or_default();
-        Frame(EncodedFrame::encode(FrameKind::DATA, 0, raw, &mut self.0, buffer))
+        Frame(EncodedFrame::encode(FrameKind::DATA, 0, raw, &mut self.0, buffer, &mut drop))
     }
 
     /// One block's payload, whether it shrinks or not.
@@ -36,6 +36,6 @@ impl FrameCoder {
 
     /// Fills `out`, and says whether every check held.
     pub fn decode(&mut self, frame: &Frame, out: &mut [u8]) -> bool {
-        decode_blocks(0, &frame.0.blocks, &frame.0.body, out, &mut self.1).cause.is_none()
+        frame.0.decode(out, &mut self.1)
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::codec::{Codec, Decoder, Encoder, Level, Method};
 use crate::error::{Error, ErrorKind, Result};
-use crate::format::block::{EncodedFrame, decode_blocks};
+use crate::format::block::EncodedFrame;
 use crate::format::frame::FrameKind;
 use crate::fs::input::Input;
 use crate::report::Monitor;
@@ -12,7 +12,7 @@ use std::time::{Duration, Instant};
 
 /// The codecs get this many pieces from all over a large file, which together fit in any frame.
 const PIECES: u64 = 4;
-const PIECE: u64 = 1 << 20;
+const PIECE: u64 = 1 << 19;
 /// Entropy is measured on all of a file up to this size, and on the sample beyond it.
 const MAX_COUNTED: u64 = 1 << 30;
 
@@ -92,12 +92,12 @@ fn try_method(method: Method, sample: &[u8]) -> Result<Trial> {
     // A quick method is timed again, since its first run mostly measures page faults.
     for _ in 0..3 {
         let start = Instant::now();
-        let frame = EncodedFrame::encode(FrameKind::DATA, 0, sample, &mut encoder, Vec::new());
+        let frame = EncodedFrame::encode(FrameKind::DATA, 0, sample, &mut encoder, Vec::new(), &mut drop);
         let encoded = Instant::now();
-        let losses = decode_blocks(0, &frame.blocks, &frame.body, &mut back, &mut decoder);
+        let is_sound = frame.decode(&mut back, &mut decoder);
         (trial.encoding, trial.decoding) = (trial.encoding.min(encoded - start), trial.decoding.min(encoded.elapsed()));
         trial.size = frame.blocks.iter().map(|block| u64::from(block.stored_size)).sum();
-        if losses.cause.is_some() || back != sample {
+        if !is_sound || back != sample {
             return Err(Error::general(
                 ErrorKind::Io,
                 format!("{method:?} does not round-trip: faulty memory, or a bug in arc"),

@@ -30,7 +30,7 @@ impl Archive {
             );
         };
         let _ = self.triage(block.shape.check_known())?;
-        let needed = block.raw_size + block.stored_size + block.codec.decoder_memory(block.raw_size as usize);
+        let needed = block.raw_size + block.stored_size + block.codec.decoder_memory(block.raw_size as usize, 0);
         self.check_memory("decoding the block", needed, self.resources.memory())?;
         let mut stored = vec![0; block.shape.total_size()];
         self.input.read(block.offset, &mut stored)?;

@@ -1,8 +1,10 @@
-//! Cuts a frame into blocks, and picks each one's codec.
+//! Turns a frame into blocks.
 
+use super::choice::{self, PlannedBlock};
 use super::table::Implementation;
-use super::{Codec, Filter, Method, dna, lzh, rle};
+use super::{Codec, Filter, Method, cm, lzh, lzrc};
 use crate::entropy::sampled_entropy;
+use crate::entropy::stream::looks_random;
 use std::ops::Range;
 
 /// One block of a frame.
@@ -14,54 +16,19 @@ pub struct EncodedBlock<'a> {
     pub payload: &'a [u8],
 }
 
-/// Neighbouring stored blocks are joined up to this size, to save their headers.
-const MAX_STORED: usize = 1 << 20;
+type Emit<'a> = &'a mut dyn FnMut(EncodedBlock);
+
 /// A smaller frame has nothing to gain that would be worth setting up a coder.
 const MIN_CODED: usize = 64;
 /// What `Method::Best` charges for each block.
 const HEADER_COST: usize = 22;
-/// The kind of data is judged for stretches of this size.
-const STRETCH: usize = 1 << 18;
-
-/// Passes blocks on, and stores what lies between them.
-struct Sink<'a> {
-    frame: &'a [u8],
-    emitted: usize,
-    emit: &'a mut dyn FnMut(EncodedBlock),
-}
-
-impl Sink<'_> {
-    fn store_up_to(&mut self, end: usize) {
-        while self.emitted < end {
-            let content = self.emitted..end.min(self.emitted + MAX_STORED);
-            self.emitted = content.end;
-            (self.emit)(EncodedBlock {
-                codec: Codec::STORE,
-                filter: Filter::NONE,
-                payload: &self.frame[content.clone()],
-                content,
-            });
-        }
-    }
-
-    /// Takes a block if it shrinks.
-    fn offer(&mut self, codec: Codec, content: Range<usize>, payload: &[u8]) {
-        if payload.len() < content.len() {
-            self.take(EncodedBlock { codec, filter: Filter::NONE, content, payload });
-        }
-    }
-
-    fn take(&mut self, block: EncodedBlock) {
-        self.store_up_to(block.content.start);
-        self.emitted = block.content.end;
-        (self.emit)(block);
-    }
-}
 
 /// Encodes frames, reusing its tables and buffers. The output depends on the method and the frame alone.
 pub struct Encoder {
     method: Method,
     lzh: lzh::Encoder,
+    /// For what looks random, at the levels whose own search would be slow on it.
+    quick_lzh: Option<lzh::Encoder>,
     /// For trying filters on samples.
     trial: lzh::Encoder,
     filtered: Vec<u8>,
@@ -69,129 +36,128 @@ pub struct Encoder {
     rival: Vec<u8>,
 }
 
+/// The coders that a frame's blocks share. Each is set up by the first block that needs it.
+#[derive(Default)]
+struct Shared {
+    frame_len: usize,
+    lzh_started: [bool; 2],
+    lzrc: Option<lzrc::Encoder>,
+    cm: Option<cm::Model>,
+}
+
 impl Encoder {
     pub fn new(method: Method) -> Self {
-        let (lzh, trial) = (lzh::Encoder::new(method.settings().strategy), lzh::Encoder::new(lzh::Strategy::Trial));
-        Self { method, lzh, trial, filtered: Vec::new(), payload: Vec::new(), rival: Vec::new() }
+        let [lzh, trial] = [method.settings().strategy, lzh::Strategy::Trial].map(lzh::Encoder::new);
+        let quick_lzh = (method.settings().strategy > lzh::Strategy::Laziest).then(|| lzh::Encoder::new(lzh::Strategy::Double));
+        Self { method, lzh, quick_lzh, trial, filtered: Vec::new(), payload: Vec::new(), rival: Vec::new() }
     }
 
     /// Gives the blocks of `frame` to `emit`, in order.
-    pub fn encode(&mut self, frame: &[u8], emit: &mut dyn FnMut(EncodedBlock)) {
-        let mut sink = Sink { frame, emitted: 0, emit };
+    pub fn encode(&mut self, frame: &[u8], emit: Emit) {
         match self.method {
-            Method::Level(level) if level.settings().codec == Codec::STORE || frame.len() < MIN_CODED => {}
-            Method::Level(_) => self.encode_by_kind(&mut sink),
-            Method::Codec(codec, _) => self.encode_all_with(codec, &mut sink),
-            Method::Best(_) => self.encode_best(&mut sink),
-        }
-        sink.store_up_to(frame.len());
-    }
-
-    fn encode_all_with(&mut self, codec: Codec, sink: &mut Sink) {
-        let Some(row) = codec.row().filter(|_| codec != Codec::STORE) else { return };
-        if codec == Codec::LZH {
-            self.lzh.start_frame(sink.frame.len());
-        }
-        for block in blocks(0..sink.frame.len(), row.block_size) {
-            self.encode_block(codec, &sink.frame[..block.end], block.start);
-            sink.offer(codec, block, &self.payload);
+            Method::Level(level) if level.settings().codec == Codec::STORE || frame.len() < MIN_CODED => store(frame, 0..frame.len(), emit),
+            Method::Level(level) => {
+                let planned = choice::plan(frame, level.settings(), &mut self.trial);
+                self.encode_planned(frame, planned, emit);
+            }
+            Method::Codec(codec, _) => self.encode_all_with(codec, frame, emit),
+            Method::Best(_) => self.encode_best(frame, emit),
         }
     }
 
-    fn encode_best(&mut self, sink: &mut Sink) {
-        let frame = sink.frame;
+    fn encode_all_with(&mut self, codec: Codec, frame: &[u8], emit: Emit) {
+        let is_wanted = |content: &Range<usize>| codec != Codec::STORE && codec.is_known() && !(codec.learns() && looks_random(&frame[content.clone()]));
+        let planned = choice::blocks(codec, frame, 0..frame.len()).into_iter().filter(is_wanted).map(|content| PlannedBlock { codec, filter: Filter::NONE, content });
+        self.encode_planned(frame, planned.collect(), emit);
+    }
+
+    fn encode_best(&mut self, frame: &[u8], emit: Emit) {
         let trials = Codec::all().map(|codec| {
             let mut blocks = Vec::new();
-            let emit = &mut |block: EncodedBlock| blocks.push((block.codec, block.content, block.payload.to_vec()));
-            let mut trial = Sink { frame, emitted: 0, emit };
-            self.encode_all_with(codec, &mut trial);
-            trial.store_up_to(frame.len());
+            self.encode_all_with(codec, frame, &mut |block| blocks.push((block.codec, block.content, block.payload.to_vec())));
             blocks
         });
-        let best =
-            trials.min_by_key(|blocks| blocks.iter().map(|(.., payload)| HEADER_COST + payload.len()).sum::<usize>());
-        best.into_iter().flatten().for_each(|(codec, content, payload)| sink.offer(codec, content, &payload));
-    }
-
-    /// The codec and filter for a stretch.
-    fn classify(&mut self, stretch: &[u8]) -> (Codec, Filter) {
-        match stretch {
-            _ if dna::looks_like_dna(stretch) => (Codec::DNA, Filter::NONE),
-            _ if rle::run_length(stretch) == stretch.len() => (Codec::RLE, Filter::NONE),
-            _ => (Codec::LZH, Filter::probe(stretch, &mut self.trial)),
+        let best = trials.min_by_key(|blocks| blocks.iter().map(|(.., payload)| HEADER_COST + payload.len()).sum::<usize>());
+        for (codec, content, payload) in best.into_iter().flatten() {
+            emit(EncodedBlock { codec, filter: Filter::NONE, content, payload: &payload });
         }
     }
 
-    fn encode_by_kind(&mut self, sink: &mut Sink) {
-        let kinds: Vec<_> = sink.frame.chunks(STRETCH).map(|stretch| self.classify(stretch)).collect();
-        let (mut planned, mut start) = (Vec::new(), 0);
-        for alike in kinds.chunk_by(|a, b| a == b) {
-            let ((codec, filter), end) = (alike[0], sink.frame.len().min(start + alike.len() * STRETCH));
-            let size = codec.row().expect("it is in the table").block_size;
-            planned.extend(blocks(std::mem::replace(&mut start, end)..end, size).map(|block| (codec, filter, block)));
-        }
+    /// What is not planned, or does not shrink, is stored.
+    fn encode_planned(&mut self, raw: &[u8], planned: Vec<PlannedBlock>, emit: Emit) {
         // Later blocks refer to the filtered bytes of earlier ones.
-        let mut filtered = std::mem::take(&mut self.filtered);
-        let mut frame = sink.frame;
-        if kinds.iter().any(|&(_, filter)| filter != Filter::NONE) {
+        let (mut filtered, mut frame) = (std::mem::take(&mut self.filtered), raw);
+        if planned.iter().any(|block| block.filter != Filter::NONE) {
             filtered.clear();
-            filtered.extend_from_slice(frame);
-            planned.iter().for_each(|(_, filter, block)| filter.apply(&mut filtered[block.clone()], block.start));
+            filtered.extend_from_slice(raw);
+            planned.iter().for_each(|block| block.filter.apply(&mut filtered[block.content.clone()], block.content.start));
             frame = &filtered;
         }
-        if kinds.iter().any(|&(codec, _)| codec == Codec::LZH) {
-            self.lzh.start_frame(frame.len());
-        }
-        for (codec, filter, content) in planned {
-            let codec = self.encode_against_huffman(codec, &frame[..content.end], content.start);
-            if self.payload.len() < content.len() {
-                sink.take(EncodedBlock { codec, filter, content, payload: &self.payload });
-            } else if filter != Filter::NONE {
-                sink.take(EncodedBlock { codec: Codec::STORE, filter, payload: &frame[content.clone()], content });
+        let (mut shared, mut emitted) = (Shared { frame_len: frame.len(), ..Shared::default() }, 0);
+        for block in planned {
+            let mut codec = self.encode_against_huffman(&block, frame, &mut shared);
+            let PlannedBlock { filter, content, .. } = block;
+            // A decoder's model would miss what a block that was dropped has taught ours.
+            let is_kept = self.payload.len() < content.len() || (codec.learns() && content.end < frame.len());
+            if !is_kept && filter == Filter::NONE {
+                continue;
             }
+            codec = if is_kept { codec } else { Codec::STORE };
+            store(raw, std::mem::replace(&mut emitted, content.end)..content.start, emit);
+            emit(EncodedBlock { codec, filter, payload: if is_kept { &self.payload } else { &frame[content.clone()] }, content });
         }
+        store(raw, emitted..raw.len(), emit);
         self.filtered = filtered;
     }
 
-    /// Leaves the payload for `frame[start..]` in `self.payload`.
-    fn encode_block(&mut self, codec: Codec, frame: &[u8], start: usize) {
-        self.payload.clear();
-        match codec.row().expect("the codec is known").implementation {
-            Implementation::Plain(encode, _) => encode(&frame[start..], &mut self.payload),
-            Implementation::Tuned(encode, _) => encode(self.method.settings(), &frame[start..], &mut self.payload),
-            Implementation::Lzh => self.lzh.encode(frame, start, &mut self.payload),
+    /// Leaves the block's payload in `self.payload`.
+    fn encode_block(&mut self, block: &PlannedBlock, frame: &[u8], shared: &mut Shared) {
+        let (frame, start, out, frame_len) = (&frame[..block.content.end], block.content.start, &mut self.payload, shared.frame_len);
+        out.clear();
+        match block.codec.row().expect("the codec is known").implementation {
+            Implementation::Plain(encode, _) => encode(&frame[start..], out),
+            Implementation::Tuned(encode, _) => encode(self.method.settings(), &frame[start..], out),
+            Implementation::Lzh => {
+                let quick = self.quick_lzh.as_mut().filter(|_| looks_random(&frame[start..]));
+                let (started, lzh) = (&mut shared.lzh_started[usize::from(quick.is_some())], quick.unwrap_or(&mut self.lzh));
+                if !std::mem::replace(started, true) {
+                    lzh.start_frame(frame_len);
+                }
+                lzh.encode(frame, start, out);
+            }
+            Implementation::Lzrc => shared.lzrc.get_or_insert_with(|| lzrc::Encoder::new(frame_len)).encode(frame, start, out),
+            Implementation::Cm => shared.cm.get_or_insert_with(|| cm::Model::new(frame_len)).encode(frame, start, block.filter == Filter::X86, out),
         }
     }
 
     /// In noise over a small alphabet, chance matches cost more than their literals would. Gives the winner.
-    fn encode_against_huffman(&mut self, codec: Codec, frame: &[u8], start: usize) -> Codec {
-        self.encode_block(codec, frame, start);
-        let block = &frame[start..];
-        let size = self.payload.len().min(block.len() - block.len() / 64);
-        if codec != Codec::LZH
-            || size <= block.len() / 8
-            || sampled_entropy(block) * block.len() as u64 / 800 >= size as u64
-        {
-            return codec;
+    fn encode_against_huffman(&mut self, block: &PlannedBlock, frame: &[u8], shared: &mut Shared) -> Codec {
+        self.encode_block(block, frame, shared);
+        let (bytes, has_choice) = (&frame[block.content.clone()], block.codec == Codec::LZH && matches!(self.method, Method::Level(_)));
+        let size = self.payload.len().min(bytes.len() - bytes.len() / 64);
+        if !has_choice || size <= bytes.len() / 8 || sampled_entropy(bytes) * bytes.len() as u64 / 800 >= size as u64 {
+            return block.codec;
         }
         std::mem::swap(&mut self.rival, &mut self.payload);
-        self.encode_block(Codec::HUFFMAN, frame, start);
+        self.encode_block(&PlannedBlock { codec: Codec::HUFFMAN, content: block.content.clone(), ..*block }, frame, shared);
         if self.payload.len() < self.rival.len() {
             return Codec::HUFFMAN;
         }
         std::mem::swap(&mut self.rival, &mut self.payload);
-        codec
+        block.codec
     }
 
     /// One block's payload, whether it shrinks or not.
     #[cfg(any(test, feature = "internals"))]
     pub fn payload_of(&mut self, codec: Codec, data: &[u8]) -> Vec<u8> {
-        self.lzh.start_frame(data.len());
-        self.encode_block(codec, data, 0);
+        let block = PlannedBlock { codec, filter: Filter::NONE, content: 0..data.len() };
+        self.encode_block(&block, data, &mut Shared { frame_len: data.len(), ..Shared::default() });
         self.payload.clone()
     }
 }
 
-fn blocks(range: Range<usize>, size: usize) -> impl Iterator<Item = Range<usize>> {
-    range.clone().step_by(size).map(move |start| start..range.end.min(start.saturating_add(size)))
+fn store(frame: &[u8], range: Range<usize>, emit: Emit) {
+    for content in Codec::STORE.blocks(range) {
+        emit(EncodedBlock { codec: Codec::STORE, filter: Filter::NONE, payload: &frame[content.clone()], content });
+    }
 }

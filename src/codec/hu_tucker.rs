@@ -1,7 +1,7 @@
 //! `hu-tucker`: the optimal prefix code that keeps symbol order, by the Garsia-Wachs algorithm (spec/classic.md).
 
 use super::trie;
-use crate::entropy::histogram;
+use crate::entropy::{Histogram, histogram};
 
 /// The depth of each leaf in an optimal ordered tree.
 fn depths(weights: &[u32]) -> Vec<u32> {
@@ -20,10 +20,13 @@ fn depths(weights: &[u32]) -> Vec<u32> {
     depths
 }
 
+pub fn leaves(counts: &Histogram) -> trie::Leaves {
+    let (symbols, weights): (Vec<u8>, Vec<u32>) = (0..=255).zip(*counts).filter(|&(_, count)| count > 0).unzip();
+    symbols.into_iter().zip(depths(&weights)).collect()
+}
+
 pub fn encode(data: &[u8], out: &mut Vec<u8>) {
-    let (symbols, weights): (Vec<u8>, Vec<u32>) =
-        (0..=255).zip(histogram(data)).filter(|&(_, count)| count > 0).unzip();
-    trie::encode_with(&symbols.into_iter().zip(depths(&weights)).collect(), data, out);
+    trie::encode_with(&leaves(&histogram(data)), data, out);
 }
 
 #[cfg(test)]

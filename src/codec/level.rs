@@ -1,35 +1,37 @@
 //! What each level does.
 
 use super::lzh::Strategy;
+use super::matching::optimal;
+use super::{Codec, cm, dna};
 
-use super::{Codec, dna};
-
-/// A trade of time against size, from 0 (store) upwards. The default is 3.
+/// A trade of time against size, from 0 (store) to 9. The default is 3.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Level(u8);
 
 pub(super) struct Settings {
+    /// The codec for data of no special kind. With `lzrc`, trials may choose `bwt` in its place.
     pub codec: Codec,
     pub strategy: Strategy,
     pub dna: dna::Effort,
-    frame_mib: usize,
-    /// The encoder's own memory, without the frame and its output.
-    encoder_mib: u64,
+    /// The largest frame.
+    frame_mib: u64,
 }
 
-const fn lzh(strategy: Strategy, frame_mib: usize, encoder_mib: u64) -> Settings {
-    let dna = if matches!(strategy, Strategy::Laziest) { dna::Effort::THOROUGH } else { dna::Effort::QUICK };
-    Settings { codec: Codec::LZH, strategy, dna, frame_mib, encoder_mib }
+const fn level(codec: Codec, strategy: Strategy, dna: dna::Effort, frame_mib: u64) -> Settings {
+    Settings { codec, strategy, dna, frame_mib }
 }
 
-static LEVELS: [Settings; 7] = [
-    Settings { codec: Codec::STORE, ..lzh(Strategy::Fastest, 4, 1) },
-    lzh(Strategy::Fastest, 4, 2),
-    lzh(Strategy::Fast, 4, 2),
-    lzh(Strategy::Double, 4, 3),
-    lzh(Strategy::Lazy, 8, 6),
-    lzh(Strategy::Lazier, 8, 10),
-    lzh(Strategy::Laziest, 8, 24),
+static LEVELS: [Settings; 10] = [
+    level(Codec::STORE, Strategy::Fastest, dna::Effort::QUICK, 4),
+    level(Codec::LZH, Strategy::Fastest, dna::Effort::QUICK, 4),
+    level(Codec::LZH, Strategy::Fast, dna::Effort::QUICK, 4),
+    level(Codec::LZH, Strategy::Double, dna::Effort::QUICK, 4),
+    level(Codec::LZH, Strategy::Lazy, dna::Effort::QUICK, 8),
+    level(Codec::LZH, Strategy::Lazier, dna::Effort::QUICK, 8),
+    level(Codec::LZH, Strategy::Laziest, dna::Effort::THOROUGH, 8),
+    level(Codec::LZH, Strategy::Optimal, dna::Effort::THOROUGH, 24),
+    level(Codec::LZRC, Strategy::Optimal, dna::Effort::THOROUGH, 56),
+    level(Codec::CM, Strategy::Optimal, dna::Effort::THOROUGH, 56),
 ];
 
 impl Level {
@@ -75,6 +77,9 @@ impl Default for Method {
     }
 }
 
+/// Frames are never made smaller than this for the sake of balance.
+const BALANCED_FROM: u64 = 8 << 20;
+
 impl Method {
     pub(super) fn settings(self) -> &'static Settings {
         match self {
@@ -82,16 +87,40 @@ impl Method {
         }
     }
 
-    /// How much content to put in a frame.
-    pub(crate) fn frame_size(self) -> usize {
-        self.settings().frame_mib << 20
+    /// How much content to put in a frame, for about `total` bytes in all. Large frames come in an even number of equal
+    /// ones, so that two cores finish together; each has `slack` bytes to spare for ending early.
+    pub(crate) fn frame_size(self, total: Option<u64>, slack: u64) -> usize {
+        let for_codec = match self {
+            Self::Codec(Codec::BWT, _) => 24,
+            Self::Codec(Codec::LZRC | Codec::CM, _) => Level::MAX.settings().frame_mib,
+            _ => 0,
+        };
+        let largest = self.settings().frame_mib.max(for_codec) << 20;
+        let balanced = total.filter(|_| largest > BALANCED_FROM).map(|total| total / (2 * total.div_ceil(2 * largest).max(1)) + slack);
+        balanced.map_or(largest, |size| size.max(BALANCED_FROM)) as usize
     }
 
-    /// The bytes that one encoder needs.
-    pub(crate) fn encoder_memory(self) -> u64 {
-        // A level may keep a filtered copy of the frame.
-        // The classic codecs may write several times their input before a block is found not to shrink.
-        let frames = if matches!(self, Self::Level(_)) { 1 } else { 6 };
-        (self.settings().encoder_mib << 20) + frames * self.frame_size() as u64
+    /// Whether the codecs gain from having each kind of content in frames of its own.
+    pub(crate) fn groups_content(self) -> bool {
+        matches!(self, Self::Level(_)) && self.settings().codec.learns()
+    }
+
+    /// The memory that one encoder needs for frames of this size, beside the frame and its output.
+    pub(crate) fn encoder_memory(self, frame_size: usize) -> u64 {
+        let (frame, codec) = (frame_size as u64, if let Self::Codec(codec, _) = self { codec } else { self.settings().codec });
+        let own = match codec {
+            Codec::CM => cm::memory(frame_size),
+            Codec::LZRC | Codec::BWT => (6 * frame).max(optimal::memory(frame_size)) + (16 << 20),
+            _ if self.settings().strategy == Strategy::Optimal => optimal::memory(frame_size) + (4 << 20),
+            _ if self.settings().strategy >= Strategy::Lazy => 2 * frame,
+            _ => 4 << 20,
+        };
+        // A level may keep a filtered copy of the frame. A classic codec may write several times its input before the
+        // block is found not to shrink.
+        match self {
+            Self::Level(_) => own + frame,
+            Self::Codec(..) => own.max(6 * frame),
+            Self::Best(_) => cm::memory(frame_size).max(own) + 8 * frame,
+        }
     }
 }

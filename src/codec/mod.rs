@@ -2,6 +2,10 @@
 
 mod arith;
 mod bitrle;
+mod bwt;
+mod choice;
+mod cm;
+mod lzrc;
 mod deflate;
 mod description;
 mod dict;
@@ -27,6 +31,7 @@ mod trie;
 
 pub use description::{CodeTable, Description, StreamSize};
 pub use encoder::Encoder;
+pub use choice::Content;
 pub use filter::Filter;
 pub use level::{Level, Method};
 pub use table::{Codec, Decoder, UnknownCodec};
@@ -89,4 +94,10 @@ fn repeated_pattern(start: [u8; 16], period: usize) -> ([u8; 16], usize) {
     };
     let once = u128::from_le_bytes(start) & ((1 << (8 * (period % 16))) - 1);
     (once.wrapping_mul(ONES[period % 16]).to_le_bytes(), STRIDES[period % 16].into())
+}
+
+/// Whether samples of `data` have next to no control characters.
+fn is_text(data: &[u8]) -> bool {
+    let sample = || data.chunks(data.len().div_ceil(32).max(1)).flat_map(|piece| piece.iter().take(64));
+    64 * sample().filter(|&&byte| byte < b' ' && !byte.is_ascii_whitespace()).count() <= sample().count()
 }

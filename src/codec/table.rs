@@ -3,8 +3,9 @@
 use super::level::Settings;
 use super::*;
 use crate::entropy::{Corrupt, Decoded, require};
-use Implementation::{Lzh, Plain, Tuned};
+use Implementation::{Cm, Lzh, Lzrc, Plain, Tuned};
 use std::fmt;
+use std::ops::Range;
 
 /// A way to code a block. Parse one from its name: `"lzh".parse::<Codec>()`.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -25,17 +26,20 @@ pub(super) enum Implementation {
     Tuned(fn(&Settings, &[u8], &mut Vec<u8>), DecodeFn),
     /// Blocks refer back within their frame.
     Lzh,
+    /// The same, and they share one adaptive model.
+    Lzrc,
+    Cm,
 }
 
 pub(super) struct Row {
     id: u8,
     name: &'static str,
     /// The size of the blocks that the encoder makes.
-    pub block_size: usize,
+    block_size: usize,
     pub implementation: Implementation,
     describe: DescribeFn,
-    /// The memory that decoding a block of this size takes, beside the frame.
-    decoder_memory: fn(usize) -> u64,
+    /// The memory that decoding a block of this size takes in a frame of that size, beside the frame.
+    decoder_memory: fn(usize, usize) -> u64,
 }
 
 const fn plain(
@@ -50,7 +54,7 @@ const fn plain(
         block_size: block_kib << 10,
         implementation: Plain(encode, decode),
         describe,
-        decoder_memory: |_| 1 << 19,
+        decoder_memory: |_, _| 1 << 19,
     }
 }
 
@@ -68,8 +72,11 @@ static TABLE: &[Row] = &[
     plain(0, "store", 1024, (|data, out| out.extend_from_slice(data), decode_stored, |_, _, _| Ok(()))),
     plain(1, "rle", 1024, module!(rle)),
     plain(2, "huffman", 128, module!(huffman)),
-    Row { id: 3, name: "lzh", block_size: 256 << 10, implementation: Lzh, describe: lzh::describe, decoder_memory: lzh::decoder_memory },
-    Row { id: 4, name: "dna", block_size: WHOLE_FRAME, implementation: Tuned(dna::encode, dna::decode), describe: dna::describe, decoder_memory: dna::decoder_memory },
+    Row { id: 3, name: "lzh", block_size: 256 << 10, implementation: Lzh, describe: lzh::describe, decoder_memory: |len, _| lzh::decoder_memory(len) },
+    Row { id: 4, name: "dna", block_size: WHOLE_FRAME, implementation: Tuned(dna::encode, dna::decode), describe: dna::describe, decoder_memory: |len, _| dna::decoder_memory(len) },
+    Row { block_size: WHOLE_FRAME, decoder_memory: |len, _| bwt::decoder_memory(len), ..plain(5, "bwt", 0, module!(bwt)) },
+    Row { id: 6, name: "lzrc", block_size: 1 << 20, implementation: Lzrc, describe: lzrc::describe, decoder_memory: |_, _| lzrc::DECODER_MEMORY },
+    Row { id: 7, name: "cm", block_size: 1 << 19, implementation: Cm, describe: cm::describe, decoder_memory: |_, frame| cm::memory(frame) },
     plain(16, "bitrle", 128, module!(bitrle)),
     plain(17, "huffman-trie", 128, module!(trie)),
     plain(18, "huffman-adaptive", 256, module!(huffman_adaptive)),
@@ -80,7 +87,7 @@ static TABLE: &[Row] = &[
     plain(23, "lz77", 1024, module!(lz77)),
     plain(24, "lz78", 1024, module!(lz78)),
     plain(25, "lzw", 8192, module!(lzw)),
-    Row { decoder_memory: |len| 4 * len as u64 + (1 << 21), ..plain(26, "dict", 1024, module!(dict)) },
+    Row { decoder_memory: |len, _| 4 * len as u64 + (1 << 21), ..plain(26, "dict", 1024, module!(dict)) },
     plain(27, "deflate", 1024, module!(deflate)),
     plain(28, "lz4", 4096, module!(lz4)),
 ];
@@ -97,6 +104,9 @@ impl Codec {
     pub(super) const HUFFMAN: Self = Self(2);
     pub(super) const LZH: Self = Self(3);
     pub(super) const DNA: Self = Self(4);
+pub(super) const BWT: Self = Self(5);
+pub(super) const LZRC: Self = Self(6);
+pub(super) const CM: Self = Self(7);
 
     /// Every codec that this version can write and read.
     pub fn all() -> impl Iterator<Item = Codec> {
@@ -109,13 +119,24 @@ impl Codec {
     }
 
     /// The most memory that decoding a block of `raw_size` bytes takes, beside the frame.
-    pub(crate) fn decoder_memory(self, raw_size: usize) -> u64 {
-        self.row().map_or(0, |row| (row.decoder_memory)(raw_size))
+    pub(crate) fn decoder_memory(self, raw_size: usize, frame_size: usize) -> u64 {
+        self.row().map_or(0, |row| (row.decoder_memory)(raw_size, frame_size))
     }
 
     pub(crate) fn describe(self, payload: &[u8], raw_size: usize) -> Decoded<Description> {
         let mut description = Description::default();
         (self.row().ok_or(UNKNOWN)?.describe)(payload, raw_size, &mut description).map(|()| description)
+    }
+
+    /// Whether its blocks share a model that lives as long as their frame.
+    pub(crate) fn learns(self) -> bool {
+        matches!(self, Self::LZRC | Self::CM)
+    }
+
+    /// Cuts a range into the blocks that the encoder makes.
+    pub(super) fn blocks(self, range: Range<usize>) -> impl Iterator<Item = Range<usize>> {
+        let size = self.row().map_or(WHOLE_FRAME, |row| row.block_size);
+        range.clone().step_by(size).map(move |start| start..range.end.min(start.saturating_add(size)))
     }
 
     pub(super) fn row(self) -> Option<&'static Row> {
@@ -166,12 +187,36 @@ pub struct Decoder {
     lzh: lzh::Decoder,
 }
 
+/// Decodes the blocks of one frame, in order.
+pub struct FrameDecoder<'a> {
+    buffers: &'a mut Decoder,
+    frame_len: usize,
+    lzrc: Option<lzrc::Decoder>,
+    cm: Option<cm::Model>,
+    /// The codecs whose model has missed a block.
+    broken: Vec<Codec>,
+}
+
 impl Decoder {
+    pub fn for_frame(&mut self, frame_len: usize) -> FrameDecoder<'_> {
+        FrameDecoder { buffers: self, frame_len, lzrc: None, cm: None, broken: Vec::new() }
+    }
+}
+
+impl FrameDecoder<'_> {
     /// Fills `frame[start..]`; the frame's earlier blocks lie before it.
     pub fn decode(&mut self, codec: Codec, payload: &[u8], frame: &mut [u8], start: usize) -> Decoded {
+        require(!self.broken.contains(&codec), "a block depends on a damaged one")?;
         match codec.row().ok_or(UNKNOWN)?.implementation {
             Plain(_, decode) | Tuned(_, decode) => decode(payload, &mut frame[start..]),
-            Lzh => lzh::decode(payload, frame, start, &mut self.lzh),
+            Lzh => lzh::decode(payload, frame, start, &mut self.buffers.lzh),
+            Lzrc => self.lzrc.get_or_insert_with(lzrc::Decoder::new).decode(payload, frame, start),
+            Cm => self.cm.get_or_insert_with(|| cm::Model::new(self.frame_len)).decode(payload, frame, start),
         }
+    }
+
+    /// Notes that a block was lost, so that no time goes on those that need what it taught.
+    pub fn lose(&mut self, codec: Codec) {
+        self.broken.extend(Some(codec).filter(|codec| codec.learns() && !self.broken.contains(codec)));
     }
 }

@@ -1,7 +1,7 @@
 //! `huffman-trie`: a prefix code that travels as a preorder trie (spec/classic.md). `hu-tucker` has the same payload.
 
 use super::Description;
-use crate::entropy::bits::{BitReader, WORD_BITS, append_bits};
+use crate::entropy::bits::{BitReader, BitWriter, WORD_BITS, append_bits};
 use crate::entropy::{Decoded, code_lengths, histogram, require};
 
 /// A full binary tree, given by its leaves from left to right: each one's symbol and depth.
@@ -19,35 +19,41 @@ pub fn encode(data: &[u8], out: &mut Vec<u8>) {
     encode_with(&leaves, data, out);
 }
 
-/// A block is too short for an optimal code to be deeper than a word.
+/// Writes the trie, and gives each symbol's code and its length. A block is too short for an optimal code to be deeper
+/// than a word.
+pub fn write(leaves: &Leaves, writer: &mut BitWriter) -> [(u64, u32); 256] {
+    let mut codes = [(0, 0); 256];
+    // The turns from the root to the next node, first turn highest.
+    let (mut path, mut depth) = (0u64, 0);
+    for &(symbol, leaf_depth) in leaves {
+        writer.put(0, leaf_depth - depth);
+        writer.put(u64::from(symbol) << 1 | 1, 9);
+        path <<= leaf_depth - depth;
+        codes[symbol as usize] = (path.reverse_bits().unbounded_shr(64 - leaf_depth), leaf_depth);
+        let climbed = path.trailing_ones();
+        (path, depth) = (path >> climbed | 1, leaf_depth - climbed);
+    }
+    codes
+}
+
 pub fn encode_with(leaves: &Leaves, data: &[u8], out: &mut Vec<u8>) {
     let deepest = leaves.iter().map(|&(_, depth)| depth as usize).max().unwrap_or(0);
     append_bits(out, 10 * leaves.len() + deepest * data.len(), |writer| {
-        let mut codes = [(0, 0); 256];
-        // The turns from the root to the next node, first turn highest.
-        let (mut path, mut depth) = (0u64, 0);
-        for &(symbol, leaf_depth) in leaves {
-            writer.put(0, leaf_depth - depth);
-            writer.put(u64::from(symbol) << 1 | 1, 9);
-            path <<= leaf_depth - depth;
-            codes[symbol as usize] = (path.reverse_bits().unbounded_shr(64 - leaf_depth), leaf_depth);
-            let climbed = path.trailing_ones();
-            (path, depth) = (path >> climbed | 1, leaf_depth - climbed);
-        }
+        let codes = write(leaves, writer);
         data.iter().for_each(|&byte| writer.put(codes[byte as usize].0, codes[byte as usize].1));
     });
 }
 
 /// A node below `LEAF` is an index into the inner nodes; from there on, a symbol.
-const LEAF: u16 = 256;
+pub const LEAF: u16 = 256;
 
-struct Trie {
-    root: u16,
-    inner: Vec<[u16; 2]>,
+pub struct Trie {
+ pub root: u16,
+ pub inner: Vec<[u16; 2]>,
 }
 
 impl Trie {
-    fn read(reader: &mut BitReader) -> Decoded<Self> {
+    pub fn read(reader: &mut BitReader) -> Decoded<Self> {
         let mut inner = Vec::new();
         Self::read_node(reader, &mut inner).map(|root| Self { root, inner })
     }
@@ -61,6 +67,28 @@ impl Trie {
         inner.push([0; 2]);
         inner[node] = [Self::read_node(reader, inner)?, Self::read_node(reader, inner)?];
         Ok(node as u16)
+    }
+
+    /// Each leaf's symbol and code, from left to right.
+    fn codes(&self) -> Vec<(usize, String)> {
+        let mut codes = Vec::new();
+        self.list(self.root, String::new(), &mut codes);
+        codes
+    }
+
+    /// Whether each symbol has at most one leaf, at most 63 deep.
+    pub fn is_fit_for_paths(&self) -> bool {
+        let mut seen = [false; 256];
+        self.codes().iter().all(|(symbol, code)| code.len() < 64 && !std::mem::replace(&mut seen[*symbol], true))
+    }
+
+    /// Each symbol's turns, the first lowest, under a marker bit; 0 if it has no leaf.
+    pub fn paths(&self) -> [u64; 256] {
+        let mut paths = [0; 256];
+        for (symbol, code) in self.codes() {
+            paths[symbol] = code.bytes().rev().fold(1, |path, turn| path << 1 | u64::from(turn - b'0'));
+        }
+        paths
     }
 
     fn list(&self, node: u16, code: String, codes: &mut Vec<(usize, String)>) {
@@ -96,9 +124,8 @@ pub fn decode(payload: &[u8], out: &mut [u8]) -> Decoded {
 }
 
 pub fn describe(payload: &[u8], len: usize, description: &mut Description) -> Decoded {
-    let (mut reader, mut codes) = (BitReader::new(payload), Vec::new());
-    let trie = Trie::read(&mut reader)?;
-    trie.list(trie.root, String::new(), &mut codes);
+    let mut reader = BitReader::new(payload);
+let codes = Trie::read(&mut reader)?.codes();
     description.part("trie", "preorder", codes.len(), reader.position());
     description.part("codes", "prefix", len, (8 * payload.len()).saturating_sub(reader.position()));
     description.table("trie, leaves from left to right", codes.into_iter());

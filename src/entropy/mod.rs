@@ -1,5 +1,6 @@
 //! Bit I/O and the entropy coders that the codecs share.
 
+pub mod adaptive;
 pub mod bits;
 pub mod bytes;
 pub mod code_lengths;
@@ -89,13 +90,19 @@ pub fn entropy_bits(counts: &[u32]) -> u64 {
 /// How many bytes `sampled_entropy` looks at.
 const SAMPLE: usize = 4096;
 
-/// The order-0 entropy of pieces from all over `data`, in hundredths of a bit per byte.
-pub fn sampled_entropy(data: &[u8]) -> u64 {
+/// The histogram of pieces from all over `data`.
+pub fn sampled_histogram(data: &[u8]) -> Histogram {
     const PIECE: usize = 64;
     let mut counts = [0; 256];
     for piece in data.chunks(data.len().div_ceil(SAMPLE / PIECE).max(PIECE)) {
         piece.iter().take(PIECE).for_each(|&byte| counts[byte as usize] += 1);
     }
+    counts
+}
+
+/// The order-0 entropy of such a sample, in hundredths of a bit per byte.
+pub fn sampled_entropy(data: &[u8]) -> u64 {
+    let counts = sampled_histogram(data);
     entropy_bits(&counts) * 100 / u64::from(counts.iter().sum::<u32>().max(1))
 }
 

@@ -1,9 +1,57 @@
 //! A range coder with a 64-bit interval, which moves 32 bits at a time so that its one branch is rarely taken.
 
+use super::bits::low_bits;
 use super::{Decoded, require};
+use std::hint::select_unpredictable;
 
 /// The range never stays below this, so totals up to 2^16 lose next to nothing.
 const BOTTOM: u64 = 1 << 32;
+
+/// An encoder or a decoder of single bits, so that a model is written once for both. An encoder gives back what it is
+/// passed, and a decoder ignores that and gives what it finds.
+pub trait BitCoder {
+    /// `probability` is that of a one, from 1 to 65535.
+    fn code(&mut self, bit: bool, probability: u32) -> bool;
+    /// Codes the low `width` bits of `value`, at most 32, as they are.
+    fn code_raw(&mut self, value: usize, width: u32) -> usize;
+}
+
+impl BitCoder for Encoder<'_> {
+    #[inline(always)]
+    fn code(&mut self, bit: bool, probability: u32) -> bool {
+        let ones = (self.range >> 16) * u64::from(probability);
+        self.narrow(select_unpredictable(bit, 0, ones), select_unpredictable(bit, ones, self.range - ones));
+        bit
+    }
+
+    #[inline(always)]
+    fn code_raw(&mut self, value: usize, width: u32) -> usize {
+        let (value, unit) = (low_bits(value as u64, width), self.range >> width);
+        self.narrow(unit * value, unit);
+        value as usize
+    }
+}
+
+impl BitCoder for Decoder<'_> {
+    #[inline(always)]
+    fn code(&mut self, _: bool, probability: u32) -> bool {
+        let ones = (self.range >> 16) * u64::from(probability);
+        let bit = self.code < ones;
+        self.narrow(select_unpredictable(bit, 0, ones), select_unpredictable(bit, ones, self.range - ones));
+        bit
+    }
+
+    #[inline(always)]
+    fn code_raw(&mut self, _: usize, width: u32) -> usize {
+        if width == 0 {
+            return 0;
+        }
+        let unit = self.range >> width;
+        let value = (self.code / unit).min((1 << width) - 1);
+        self.narrow(unit * value, unit);
+        value as usize
+    }
+}
 
 pub struct Encoder<'a> {
     out: &'a mut Vec<u8>,
@@ -104,6 +152,12 @@ impl<'a> Decoder<'a> {
             self.range <<= 32;
             self.pull();
         }
+    }
+
+    /// Whether more has been read than a whole stream would give, so that going on is pointless.
+    #[inline(always)]
+    pub fn has_overrun(&self) -> bool {
+        self.read > self.data.len() + 4
     }
 
     #[inline(always)]

@@ -41,7 +41,7 @@ pub fn encode(data: &[u8], tans_margin: u64, out: &mut Vec<u8>) {
 }
 
 /// Judges a long stream by a sample. One of this size from uniform bytes measures 7.955 bits a byte.
-fn looks_random(data: &[u8]) -> bool {
+pub fn looks_random(data: &[u8]) -> bool {
     data.len() >= 8 * SAMPLE && sampled_entropy(data) > 793
 }
 

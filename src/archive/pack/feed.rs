@@ -16,10 +16,12 @@ use std::sync::Arc;
 
 /// A file of at least this size is opened by the feed, and may be spread over frames.
 pub const LARGE: u64 = 1 << 20;
+/// A frame ends at most this much early to keep a file, or a family of them, together.
+pub const MOST_UNUSED: u64 = 2 << 20;
 /// The most files that one job holds open.
 const MAX_OPEN: usize = 8;
-/// The most tasks in a job, however little content they have.
-const MAX_TASKS: usize = 1 << 13;
+/// The most tasks in a job for each MiB of its frame, however little content they have.
+const TASKS_PER_MIB: usize = 1 << 11;
 
 pub struct OpenFile {
     pub file: SourceFile,
@@ -93,8 +95,8 @@ impl<'a, 's> Feed<'a, 's> {
             spread: None,
             flow: None,
             frame_size: frame_size as u64,
-            // Damage to one frame then costs a large archive less than 1% of its files.
-            max_files: (items.len() / 140).max(600),
+            // At the default size, damage to one frame then costs a large archive less than 1% of its files.
+            max_files: (items.len() / 140).max(600) * (frame_size >> 22).pow(2).max(1),
         }
     }
 
@@ -109,7 +111,7 @@ impl<'a, 's> Feed<'a, 's> {
     }
 
     fn plan_items(&mut self, job: &mut Job) {
-        while job.planned < self.frame_size && job.tasks.len() < MAX_TASKS {
+        while job.planned < self.frame_size && job.tasks.len() < TASKS_PER_MIB * (self.frame_size >> 20) as usize {
             if let Some(spread) = self.spread.take() {
                 self.spread = self.plan_part(spread, job);
                 continue;
@@ -120,9 +122,9 @@ impl<'a, 's> Feed<'a, 's> {
             // A file, or a family of them, starts a new frame if it would fit there and that wastes little.
             let misfits = |size: u64| size > self.frame_size - job.planned && size <= self.frame_size;
             let family = self.describer.order.family_sizes.get(&index).copied().unwrap_or(size);
-            let is_half_full = job.planned >= self.frame_size / 2;
-            if (misfits(size) && (size < LARGE || is_half_full))
-                || (misfits(family) && is_half_full)
+            let is_nearly_full = self.frame_size - job.planned <= MOST_UNUSED;
+            if (misfits(size) && (size < LARGE || is_nearly_full))
+                || (misfits(family) && is_nearly_full)
                 || job.files == self.max_files
                 || job.open == MAX_OPEN
             {
@@ -197,7 +199,7 @@ impl<'a, 's> Feed<'a, 's> {
     }
 
     fn read_flows(&mut self, job: &mut Job, buffer: &mut [u8]) -> Result<()> {
-        while job.filled < buffer.len() && job.tasks.len() < MAX_TASKS {
+        while job.filled < buffer.len() && job.tasks.len() < TASKS_PER_MIB * (self.frame_size >> 20) as usize {
             let Some(mut flow) = self.flow.take().or_else(|| self.next_flow(job)) else { break };
             let (start, carried) = (job.filled, self.carried.len());
             buffer[start..start + carried].copy_from_slice(&self.carried);

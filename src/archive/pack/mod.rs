@@ -28,6 +28,9 @@ use crate::fs::rules::Selection;
 use crate::fs::walk::{Tree, walk};
 use crate::report::{Monitor, Reporter, Summary};
 
+/// The least memory that a worker takes at any level. The pipeline may use fewer of the threads.
+const SMALLEST_WORKER: u64 = 16 << 20;
+
 /// How to pack.
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
@@ -71,7 +74,7 @@ pub fn pack(sources: Vec<Source>, target: Target, options: &PackOptions, monitor
     let header = Header { whole_folder: roots.iter().any(|root| root.stored.is_empty()) };
     let output = if options.dry_run { None } else { Some(Output::open(target, options.force)?) };
     let archives = output.as_ref().map_or(&[][..], |output| &output.identities);
-    let workers = Workers::new(options.resources.workers(0, pipeline::worker_memory(options)))?;
+    let workers = Workers::new(options.resources.workers(0, SMALLEST_WORKER))?;
     let tree = workers.install(|| walk(roots, &options.selection, archives, &reporter))?;
     sources::check_stream_names(&streams, &tree)?;
     let Some(output) = output else {

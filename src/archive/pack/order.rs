@@ -48,8 +48,9 @@ impl Order {
         self.unique.get(item) == Some(&true)
     }
 
-    /// Moves each file behind an earlier one that is like it, unless they are close already. Runs on the current pool.
-    pub fn gather_relatives(&mut self, tree: &Tree, frame_size: u64) {
+    /// Moves each file behind an earlier one that is like it, unless they are close already. If `by_content`, each kind of
+    /// content is also put together. Runs on the current pool.
+    pub fn gather_relatives(&mut self, tree: &Tree, frame_size: u64, by_content: bool) {
         /// Within this distance even the fast parsers remember enough of a file.
         const CLOSE: u64 = 256 << 10;
         let size = |item: usize| content_size(&tree.items[item]);
@@ -64,7 +65,7 @@ impl Order {
         if files.len() < 2 || self.total_size <= CLOSE {
             return;
         }
-        let sketches = similar::sketch_all(tree, &files);
+        let (sketches, contents) = similar::sketch_all(tree, &files, by_content);
         self.mark_unique(tree, &files, &sketches);
 
         // Each family is a list from its first member on. `heads` names the first member for every file.
@@ -79,8 +80,11 @@ impl Order {
                 *self.family_sizes.entry(head).or_insert(size(head)) += size(files[file]);
             }
         }
-        let staying = self.items.iter().filter(|&&item| !moved[item]);
-        let with_family = staying.flat_map(|&item| {
+        self.items.retain(|&item| !moved[item]);
+        if by_content {
+            self.items.sort_by_cached_key(|item| files.binary_search(item).map(|file| contents[file]).unwrap_or_default());
+        }
+        let with_family = self.items.iter().flat_map(|&item| {
             let followers = files.binary_search(&item).ok().and_then(|file| next[file]);
             std::iter::once(item).chain(std::iter::successors(followers, |&file| next[file]).map(|file| files[file]))
         });

@@ -12,7 +12,7 @@ use crate::archive::workers::{Gate, Workers};
 use crate::codec::{Decoder, Encoder, Method};
 use crate::entropy::scratch;
 use crate::error::{Error, ErrorKind, Result};
-use crate::format::block::{EncodedFrame, decode_blocks};
+use crate::format::block::EncodedFrame;
 use crate::format::frame::FrameKind;
 use crate::fs::walk::{Item, Tree};
 use crate::lock;
@@ -23,9 +23,9 @@ use std::sync::Mutex;
 /// Jobs in flight for each worker: one being compressed, and one waiting for its turn to be written.
 const JOBS_PER_WORKER: usize = 2;
 
-pub fn worker_memory(options: &PackOptions) -> u64 {
+fn worker_memory(options: &PackOptions, frame_size: usize) -> u64 {
     let frames = 1 + JOBS_PER_WORKER + usize::from(options.verify);
-    (frames * options.method.frame_size()) as u64 + options.method.encoder_memory()
+    (frames * frame_size) as u64 + options.method.encoder_memory(frame_size)
 }
 
 /// Finished jobs that wait for earlier ones. Whoever finds the writer here and the next job ready does the writing.
@@ -39,6 +39,7 @@ struct Outbox<'w> {
 struct Pipeline<'a, 's, 'w> {
     describer: &'a Describer<'a>,
     reporter: &'a Reporter<'a>,
+    frame_size: usize,
     in_flight: usize,
     /// The feed, and how many jobs it has given out.
     feed: Mutex<(Feed<'a, 's>, usize)>,
@@ -59,18 +60,20 @@ pub fn run(
 ) -> Result<u64> {
     let mut order = Order::by_path(tree);
     reporter.monitor.begin(streams.is_empty().then_some(order.total_size));
+    let frame_size = options.method.frame_size(streams.is_empty().then_some(order.total_size), super::feed::MOST_UNUSED);
     if !options.no_dedup {
-        workers.install(|| order.gather_relatives(tree, options.method.frame_size() as u64));
+        workers.install(|| order.gather_relatives(tree, frame_size as u64, options.method.groups_content()));
     }
     let describer = Describer::new(tree, &order, options);
     let tree_memory: u64 = tree.items.iter().map(|item| (size_of::<Item>() + item.stored.len() + 32) as u64).sum();
     let dedup_memory = super::dedup::memory(tree.items.len() as u64 + (order.total_size >> 16));
-    let count = options.resources.workers(tree_memory + dedup_memory, worker_memory(options));
+    let count = options.resources.workers(tree_memory + dedup_memory, worker_memory(options, frame_size));
     let pipeline = Pipeline {
         describer: &describer,
         reporter,
+        frame_size,
         in_flight: count * JOBS_PER_WORKER,
-        feed: Mutex::new((Feed::new(&describer, streams, options.method.frame_size()), 0)),
+        feed: Mutex::new((Feed::new(&describer, streams, frame_size), 0)),
         cataloguer: Mutex::new(Cataloguer::new(&describer, reporter)),
         catalogued: Gate::default(),
         outbox: Mutex::new(Outbox {
@@ -90,7 +93,7 @@ pub fn run(
 impl Pipeline<'_, '_, '_> {
     fn work(&self) -> Result<()> {
         let options = self.describer.options;
-        let mut loader = Loader::new(self.describer, options.method.frame_size());
+        let mut loader = Loader::new(self.describer, self.frame_size);
         let (mut encoder, mut catalog_encoder) = (Encoder::new(options.method), Encoder::new(Method::default()));
         let mut checker = options.verify.then(Checker::default);
         while let Some((ticket, job)) = self.next_job(&mut loader.buffer)? {
@@ -102,10 +105,12 @@ impl Pipeline<'_, '_, '_> {
             self.catalogued.pass();
             let read = loader.filled;
             loader.keep(kept);
+self.reporter.monitor.advance((read - loader.filled) as u64);
 
             let mut frames = Vec::new();
-            let mut encode = |kind, position, raw: &[u8], encoder: &mut Encoder, body| {
-                let frame = EncodedFrame::encode(kind, position, raw, encoder, body);
+            let mut encode = |kind: FrameKind, position, raw: &[u8], encoder: &mut Encoder, body| {
+                let mut advance = |bytes| self.reporter.monitor.advance(if kind.is_data() { bytes as u64 } else { 0 });
+let frame = EncodedFrame::encode(kind, position, raw, encoder, body, &mut advance);
                 checker.as_mut().map_or(Ok(()), |checker| checker.check(&frame, raw)).map(|()| frames.push(frame))
             };
             for page in pages {
@@ -115,7 +120,7 @@ impl Pipeline<'_, '_, '_> {
                 let body = lock(&self.outbox).spare_bodies.pop().unwrap_or_default();
                 encode(FrameKind::DATA, position, &loader.buffer[..loader.filled], &mut encoder, body)?;
             }
-            self.reporter.monitor.advance(read as u64);
+            
             self.deliver(ticket, frames)?;
         }
         Ok(())
@@ -166,8 +171,7 @@ struct Checker {
 impl Checker {
     fn check(&mut self, frame: &EncodedFrame, raw: &[u8]) -> Result<()> {
         let decoded = scratch(&mut self.buffer, raw.len());
-        let losses = decode_blocks(frame.header.position, &frame.blocks, &frame.body, decoded, &mut self.decoder);
-        if losses.cause.is_some() || decoded != raw {
+        if !frame.decode(decoded, &mut self.decoder) || decoded != raw {
             let message =
                 "a block does not decode to its input, so no archive was made: faulty memory, or a bug in arc";
             return Err(Error::general(ErrorKind::Io, message));
@@ -183,7 +187,7 @@ mod tests {
     #[test]
     fn the_checker_sees_a_frame_that_differs_from_its_input() {
         let raw = b"to be or not to be".repeat(50);
-        let frame = EncodedFrame::encode(FrameKind::DATA, 7, &raw, &mut Encoder::new(Method::default()), Vec::new());
+        let frame = EncodedFrame::encode(FrameKind::DATA, 7, &raw, &mut Encoder::new(Method::default()), Vec::new(), &mut drop);
         assert!(Checker::default().check(&frame, &raw).is_ok());
         assert!(Checker::default().check(&frame, &raw.to_ascii_uppercase()).is_err());
     }

@@ -2,6 +2,7 @@
 
 use super::chunks::find_anchor;
 use super::order::content_size;
+use crate::codec::Content;
 use crate::format::path;
 use crate::fs::source::Opener;
 use crate::fs::walk::Tree;
@@ -36,15 +37,15 @@ fn sketch_of(sample: &[u8]) -> Sketch {
 }
 
 /// Samples these items on the current pool. One that cannot be read is like no other, and is reported when it is packed.
-pub fn sketch_all(tree: &Tree, items: &[usize]) -> Vec<Sketch> {
+pub fn sketch_all(tree: &Tree, items: &[usize], classify: bool) -> (Vec<Sketch>, Vec<Content>) {
     let sketch = |(opener, buffer): &mut (Opener, [u8; SAMPLE]), &item: &usize| {
         let item = &tree.items[item];
         let offset = item.status.size.saturating_sub(SAMPLE as u64);
         let wanted = &mut buffer[..(item.status.size - offset) as usize];
         let len = opener.open(&tree.disk_path(item)).and_then(|file| file.read_at(offset, wanted)).unwrap_or(0);
-        sketch_of(&buffer[..len])
+        (sketch_of(&buffer[..len]), if classify { Content::of(&buffer[..len]) } else { Content::default() })
     };
-    items.par_iter().with_min_len(64).map_init(|| (Opener::new(tree.follow_links), [0; SAMPLE]), sketch).collect()
+    items.par_iter().with_min_len(64).map_init(|| (Opener::new(tree.follow_links), [0; SAMPLE]), sketch).unzip()
 }
 
 /// For each of `items`, the earlier one that it is most like, as an index into `items`.

@@ -51,7 +51,7 @@ impl<'a> Writer<'a> {
         let end = EndRecord { index_offset: self.offset, records };
         let mut encoder = Encoder::new(Method::default());
         for (first_row, rows) in std::mem::take(&mut self.index) {
-            self.emit(&EncodedFrame::encode(FrameKind::INDEX, first_row, &rows, &mut encoder, Vec::new()))?;
+            self.emit(&EncodedFrame::encode(FrameKind::INDEX, first_row, &rows, &mut encoder, Vec::new(), &mut drop))?;
         }
         self.emit(&EncodedFrame::opaque(FrameKind::END, end.to_bytes()))?;
         self.output.commit()?;

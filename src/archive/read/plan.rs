@@ -169,7 +169,12 @@ impl<'a> Plan<'a> {
                 return bare[job - frames.len()].iter().map(empty).try_for_each(|delivery| deliver(state, delivery));
             };
             let needed = pieces.iter().map(|piece| piece.range().end).max().filter(|_| !everything);
-            let loaded = reader.load(frame, needed.unwrap_or(usize::MAX))?;
+            let mut left: u64 = pieces.iter().map(|piece| u64::from(piece.len)).sum();
+            let mut advance = |bytes: usize| {
+                reporter.monitor.advance(left.min(bytes as u64));
+                left = left.saturating_sub(bytes as u64);
+            };
+            let loaded = reader.load_with_progress(frame, needed.unwrap_or(usize::MAX), &mut advance)?;
             loaded.report_damage(self.archive, frame, reporter);
             let Loaded { content, losses } = loaded;
             for pieces in pieces.chunk_by(|a, b| a.entry == b.entry) {
@@ -177,7 +182,7 @@ impl<'a> Plan<'a> {
                     (pieces[0].entry as usize, pieces.iter().all(|piece| losses.spare(&piece.range())));
                 deliver(state, Delivery { entry, of: self.deliveries[entry], intact, pieces, content })?;
             }
-            reporter.monitor.advance(pieces.iter().map(|piece| u64::from(piece.len)).sum());
+            advance(usize::MAX);
             Ok(())
         })
     }

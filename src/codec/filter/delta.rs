@@ -62,19 +62,22 @@ fn likely_stride(block: &[u8]) -> usize {
         .fold(1, |best, stride| if distances[stride] < distances[best] - distances[best] / 16 { stride } else { best })
 }
 
+pub fn record_stride(block: &[u8]) -> usize {
+    cpu::accelerated(
+        #[inline(always)]
+        || likely_stride(block),
+    )
+}
+
 /// Entropy weeds out most blocks cheaply; what passes is put to a real trial, since differences also spoil matches.
 pub fn paying_stride(block: &[u8], trial: &mut lzh::Encoder) -> Option<usize> {
+    if crate::codec::is_text(block) {
+ return None;
+}
     let sample = |count, size| samples(block, count, size).flat_map(|(_, piece)| piece).copied().collect::<Vec<u8>>();
     let small = sample(4, 512);
     let counts = histogram(&small);
-    let controls: u32 = counts[..b'\t' as usize].iter().chain(&counts[b'\r' as usize + 1..b' ' as usize]).sum();
-    if controls == 0 && counts[128..].iter().sum::<u32>() < small.len() as u32 / 8 {
-        return None;
-    }
-    let stride = cpu::accelerated(
-        #[inline(always)]
-        || likely_stride(block),
-    );
+    let stride = record_stride(block);
     let filtered = |sample: &[u8]| {
         let mut sample = sample.to_vec();
         subtract(&mut sample, stride);

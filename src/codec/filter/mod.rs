@@ -5,6 +5,8 @@ mod branches;
 mod delta;
 mod x86;
 
+pub use delta::record_stride;
+
 use super::lzh;
 use crate::entropy::cpu;
 use std::fmt;
@@ -24,7 +26,7 @@ enum Kind {
 
 impl Filter {
     pub(crate) const NONE: Self = Self(0);
-    const X86: Self = Self(1);
+    pub(super) const X86: Self = Self(1);
     const FIRST_ARM64: u8 = 4;
     const FIRST_DELTA: u8 = 128;
 
@@ -40,6 +42,10 @@ impl Filter {
 
     pub(crate) fn is_known(self) -> bool {
         self.kind().is_some()
+    }
+
+    pub(super) fn is_delta(self) -> bool {
+        self.0 >= Self::FIRST_DELTA
     }
 
     /// The filter that pays for a block, if any. `trial` is an encoder to try one with.

@@ -24,8 +24,25 @@ pub struct SectionWriter {
 }
 
 impl SectionWriter {
+    /// Like `write`, but as two halves with their own tables where that is smaller, and so on up to `splits` deep.
+    pub(super) fn write_split(&mut self, data: &[u8], sequences: &[Sequence], recent: &mut Recent, tans_margin: u64, splits: u32, out: &mut Vec<u8>) {
+        /// What a section must save to be worth its decoding time.
+        const SECTION_COST: usize = 40;
+        let (start, mut before) = (out.len(), *recent);
+        self.write(data, sequences, recent, tans_margin, out);
+        if splits == 0 || sequences.len() < 1024 {
+            return;
+        }
+        let (first, second) = sequences.split_at(sequences.len() / 2);
+        let (first_data, second_data) = data.split_at(first.iter().map(|sequence| (sequence.literals + sequence.length) as usize).sum());
+        let middle = out.len();
+        self.write_split(first_data, first, &mut before, tans_margin, splits - 1, out);
+        self.write_split(second_data, second, &mut before, tans_margin, splits - 1, out);
+        if out.len() - middle + SECTION_COST < middle - start { drop(out.drain(start..middle)) } else { out.truncate(middle) }
+    }
+
     /// Appends a section for all of `data`; what the sequences leave over at its end are literals.
-    pub(super) fn write(
+    fn write(
         &mut self,
         data: &[u8],
         sequences: &[Sequence],

@@ -5,6 +5,7 @@ mod decode;
 mod describe;
 mod encode;
 mod parser;
+mod prices;
 
 pub use decode::{Decoder, decode, decoder_memory};
 pub use describe::describe;

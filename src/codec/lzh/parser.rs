@@ -1,6 +1,7 @@
 //! Joins a parser to the section writer.
 
 use super::Recent;
+use super::prices::Priced;
 use super::encode::SectionWriter;
 use crate::codec::matching::double::Double;
 use crate::codec::matching::fast::Fast;
@@ -8,7 +9,7 @@ use crate::codec::matching::lazy::Lazy;
 use crate::codec::matching::{Parser, Sequence};
 
 /// How matches are looked for.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Strategy {
     /// For small samples.
     Trial,
@@ -18,6 +19,7 @@ pub enum Strategy {
     Lazy,
     Lazier,
     Laziest,
+    Optimal,
 }
 
 /// Encodes the blocks of one frame after another.
@@ -25,6 +27,8 @@ pub struct Encoder {
     parser: Box<dyn Parser + Send>,
     /// See `stream::encode`.
     tans_margin: u64,
+    /// How many times a section may be halved.
+    splits: u32,
     sequences: Vec<Sequence>,
     writer: SectionWriter,
 }
@@ -39,8 +43,9 @@ impl Encoder {
             Strategy::Lazy => (Box::new(Lazy::new([(5, 17), (9, 18)], 1)), 12),
             Strategy::Lazier => (Box::new(Lazy::new([(4, 15), (6, 18), (9, 19), (16, 19)], 2)), 12),
             Strategy::Laziest => (Box::new(Lazy::new([(4, 16), (6, 19), (9, 20), (14, 20), (28, 20)], 2)), 8),
+            Strategy::Optimal => (Box::new(Priced::new()), 6),
         };
-        Self { parser, tans_margin, sequences: Vec::new(), writer: SectionWriter::default() }
+        Self { splits: if strategy >= Strategy::Laziest { 4 } else { 0 }, parser, tans_margin, sequences: Vec::new(), writer: SectionWriter::default() }
     }
 
     /// Forgets the last frame, and prepares for one of `len` bytes.
@@ -57,7 +62,7 @@ impl Encoder {
             let known = &frame[..frame.len().min(start + SECTION)];
             self.sequences.clear();
             self.parser.parse(known, start, &mut self.sequences);
-            self.writer.write(&known[start..], &self.sequences, &mut recent, self.tans_margin, out);
+            self.writer.write_split(&known[start..], &self.sequences, &mut recent, self.tans_margin, self.splits, out);
         }
     }
 

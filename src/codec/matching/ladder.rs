@@ -4,7 +4,7 @@
 //! candidate a rung. Positions are indexed in batches ahead of the parse, in loops with no branch and no dependence
 //! between their cache misses.
 
-use super::{TAG_BITS, Window, hash};
+use super::{Window, hash};
 use crate::entropy::cpu;
 use std::hint::select_unpredictable;
 
@@ -15,16 +15,16 @@ pub const TALLEST: usize = 32;
 /// The bytes that a rung hashes, and the most slots that it has, as a power of two.
 pub type Rung = (u32, u32);
 
-pub struct Ladder<const RUNGS: usize> {
+/// A slot holds a position above `TAG_BITS` bits of its hash, so the frame has at most 2^(32 - `TAG_BITS`) bytes.
+pub struct Ladder<const RUNGS: usize, const TAG_BITS: u32> {
     rungs: [Rung; RUNGS],
-    /// Slots as in `TaggedTable`.
     tables: [Vec<u32>; RUNGS],
     /// For each position of the batch and each rung, an earlier position; 0 if none is known.
     candidates: [[u32; RUNGS]; BATCH],
     batch: std::ops::Range<usize>,
 }
 
-impl<const RUNGS: usize> Ladder<RUNGS> {
+impl<const RUNGS: usize, const TAG_BITS: u32> Ladder<RUNGS, TAG_BITS> {
     pub fn new(rungs: [Rung; RUNGS]) -> Self {
         Self { rungs, tables: [const { Vec::new() }; RUNGS], candidates: [[0; RUNGS]; BATCH], batch: 0..0 }
     }
@@ -44,9 +44,18 @@ impl<const RUNGS: usize> Ladder<RUNGS> {
         self.batch.end
     }
 
+    /// Makes sure of candidates for `at`. Of the positions that were passed over, the last `tail` are indexed too.
+    #[inline(always)]
+    pub(super) fn index_through(&mut self, data: Window, at: usize, tail: usize) {
+        while at >= self.indexed() {
+            let start = self.indexed().max(at.saturating_sub(tail));
+            self.index(data, start..data.starts().min(start + BATCH));
+        }
+    }
+
     /// Indexes up to `BATCH` later positions, and keeps their candidates.
     #[inline(always)]
-    pub(super) fn index(&mut self, data: Window, batch: std::ops::Range<usize>) {
+    fn index(&mut self, data: Window, batch: std::ops::Range<usize>) {
         assert!(batch.end <= data.starts());
         let mut keys = [[0u32; BATCH]; RUNGS];
         for (rung, keys) in keys.iter_mut().enumerate() {
@@ -80,6 +89,7 @@ impl<const RUNGS: usize> Ladder<RUNGS> {
     /// The candidates of a position in the last batch.
     #[inline(always)]
     pub fn candidates(&self, at: usize) -> [u32; RUNGS] {
-        self.candidates[(at - self.batch.start) % BATCH]
+        // A parse may step back, and then has none.
+        at.checked_sub(self.batch.start).map_or([0; RUNGS], |index| self.candidates[index % BATCH])
     }
 }

@@ -1,6 +1,6 @@
 //! The lazy parse: a match is put off while the next positions offer a better one.
 
-use super::ladder::{BATCH, Ladder, Rung};
+use super::ladder::{Ladder, Rung};
 use super::{Collector, Parser, Sequence, Window, wide_match_length};
 use crate::entropy::cpu;
 use std::hint::select_unpredictable;
@@ -32,7 +32,7 @@ impl Match {
 }
 
 pub struct Lazy<const RUNGS: usize> {
-    ladder: Ladder<RUNGS>,
+    ladder: Ladder<RUNGS, 8>,
     /// How many positions ahead a better match may start.
     patience: usize,
 }
@@ -45,11 +45,8 @@ impl<const RUNGS: usize> Lazy<RUNGS> {
     /// The best match at `at` if it gains more than `floor`; otherwise one of no length.
     #[inline(always)]
     fn search(&mut self, data: Window, at: usize, recent: [usize; 2], floor: isize) -> Match {
-        if at >= self.ladder.indexed() {
-            let start = self.ladder.indexed().max(at.saturating_sub(INDEXED_TAIL));
-            self.ladder.index(data, start..data.starts().min(start + BATCH));
-        }
-        let mut best = Match { gain: floor, length: 0, offset: 0 };
+        self.ladder.index_through(data, at, INDEXED_TAIL);
+let mut best = Match { gain: floor, length: 0, offset: 0 };
         for offset in recent {
             if (data.half_word(at - offset) ^ data.half_word(at)) << 8 == 0 {
                 best.consider(wide_match_length(data, at - offset, at), offset, 1);

@@ -5,6 +5,7 @@ pub mod double;
 pub mod fast;
 pub mod ladder;
 pub mod lazy;
+pub mod optimal;
 pub mod phrases;
 
 use crate::entropy::cpu::equal_mask;
@@ -147,7 +148,7 @@ fn plain_match_length(data: &[u8], source: usize, at: usize) -> usize {
 /// without a cache miss on their bytes.
 struct TaggedTable<const SLOTS: usize>(Box<[u32; SLOTS]>);
 
-/// Positions are kept modulo 8 MiB. Later in a frame a slot still names an earlier position, which fails to match.
+/// Positions are kept modulo 8 MiB, which is as far back as a match is found.
 const TAG_BITS: u32 = 9;
 
 impl<const SLOTS: usize> TaggedTable<SLOTS> {
@@ -160,12 +161,14 @@ impl<const SLOTS: usize> TaggedTable<SLOTS> {
         hash(word, len, SLOTS.ilog2() + TAG_BITS)
     }
 
-    /// Stores `at`, and gives the position it replaces and whether that one has the same tag.
+    /// Stores `at`, and gives the position it replaces and whether that is one with the same tag.
     #[inline(always)]
     fn replace(&mut self, key: usize, at: usize) -> (usize, bool) {
         let new = ((at << TAG_BITS) + key % (1 << TAG_BITS)) as u32;
         let old = std::mem::replace(&mut self.0[(key >> TAG_BITS) % SLOTS], new);
-        ((old >> TAG_BITS) as usize, (old ^ new).is_multiple_of(1 << TAG_BITS))
+        // With equal tags the difference is the distance and nothing else, and so it is small once rotated.
+        let distance = new.wrapping_sub(old).rotate_right(TAG_BITS);
+        (at.wrapping_sub(distance as usize), distance.wrapping_sub(1) < u32::MAX >> TAG_BITS)
     }
 
     #[inline(always)]

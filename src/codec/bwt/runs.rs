@@ -1,0 +1,175 @@
+//! Models sorted bytes as runs: each one's byte, as a walk down a code tree, and then its length.
+//!
+//! The bytes of rank 0, 1 and 2 (by how lately they had a run) are a context of each turn. Coding the rank itself was
+//! measured 3% larger, since a far rank says nothing about which byte it is.
+
+use crate::codec::matching::match_length;
+use crate::codec::trie::{LEAF, Trie};
+use crate::codec::{hu_tucker, trie};
+use crate::entropy::adaptive::{Counter, Decaying, Estimate, Refiner, code_tree};
+use crate::entropy::bits::{BitReader, append_bits};
+use crate::entropy::bytes::Cursor;
+use crate::entropy::range::{self, BitCoder};
+use crate::entropy::{Decoded, cpu, require};
+use std::hint::select_unpredictable;
+
+/// Decisions about a run's length that have contexts of their own.
+const LENGTH_PLACES: usize = 8;
+
+struct Model {
+    children: [[u16; 2]; 256],
+    root: u16,
+    /// Each byte's turns, the first lowest, under a marker bit.
+    paths: [u64; 256],
+    /// The last three distinct bytes.
+    recent: [u8; 3],
+    /// The ranks, up to 3, of the last runs and the classes of their lengths; two bits each, the latest lowest.
+    ranks: usize,
+    lengths: usize,
+    /// For each byte, the classes of its last lengths.
+    own_lengths: [u8; 256],
+
+    turn_quickly: [Decaying; 256],
+    turn_slowly: [Decaying; 256],
+    turn_by_byte: [[Decaying; 256]; 256],
+    /// How each inner node stands to each byte: off its path, or its turn there and whether that is its last.
+    stances: [[u8; 256]; 256],
+    /// By the last rank and the stances of the recent bytes.
+    turn_refiners: [[Refiner<17>; 128]; 4],
+    length_by_history: [[Decaying; LENGTH_PLACES]; 1024],
+    length_by_byte: [[Decaying; LENGTH_PLACES]; 256],
+    length_by_own: [[Decaying; LENGTH_PLACES]; 256],
+    length_bits: [[Counter; 8]; 32],
+}
+
+impl Model {
+    fn new(trie: &Trie) -> Box<Self> {
+        let (counter, paths, mut stances) = (Decaying::default(), trie.paths(), [[0; 256]; 256]);
+        for (row, mut path) in stances.iter_mut().zip(paths) {
+            let mut node = trie.root as usize;
+            while path > 1 {
+                row[node] = 1 + (path & 1) as u8 + 2 * u8::from(path >> 1 == 1);
+                (node, path) = (trie.inner[node][path as usize & 1] as usize, path >> 1);
+            }
+        }
+        Box::new(Self {
+            children: std::array::from_fn(|node| trie.inner.get(node).copied().unwrap_or([LEAF; 2])),
+            root: trie.root,
+            paths,
+            recent: [0, 1, 2],
+            ranks: 0,
+            lengths: 0,
+            own_lengths: [0; _],
+            turn_quickly: [counter; _],
+            turn_slowly: [counter; _],
+            turn_by_byte: [[counter; _]; _],
+            stances,
+            turn_refiners: [[Refiner::linear(); _]; _],
+            length_by_history: [[counter; _]; _],
+            length_by_byte: [[counter; _]; _],
+            length_by_own: [[counter; _]; _],
+            length_bits: [[Counter::default(); _]; _],
+        })
+    }
+
+    #[inline(always)]
+    fn code_byte(&mut self, coder: &mut impl BitCoder, byte: u8) -> u8 {
+        let (by_byte, refiners) = (&mut self.turn_by_byte[self.recent[0] as usize], &mut self.turn_refiners[self.ranks % 4]);
+        let (mut node, mut path) = (self.root as usize, self.paths[byte as usize]);
+        let [first, second, third] = self.recent.map(|byte| &self.stances[byte as usize]);
+        while node < LEAF as usize {
+            let (quickly, slowly, by_byte) = (&mut self.turn_quickly[node], &mut self.turn_slowly[node], &mut by_byte[node]);
+            let mean = (2 * u32::from(quickly.0) + 3 * (u32::from(slowly.0) + u32::from(by_byte.0))) / 8;
+            let refiner = &mut refiners[usize::from(25 * first[node] + 5 * second[node] + third[node]) % 128];
+            let turn = coder.code(path & 1 == 1, refiner.refine(mean << 4) | 1);
+            refiner.update(mean << 4, turn, 7);
+            quickly.update(turn, 2);
+            slowly.update(turn, 5);
+            by_byte.update(turn, 4);
+            (node, path) = (self.children[node][usize::from(turn)] as usize, path >> 1);
+        }
+        node as u8
+    }
+
+    #[inline(always)]
+    fn code_length(&mut self, coder: &mut impl BitCoder, byte: usize, length: usize) -> usize {
+        let by_history = &mut self.length_by_history[(self.lengths % 64) << 4 | (self.ranks % 16)];
+        let by_own = &mut self.length_by_own[(self.own_lengths[byte] as usize % 64) << 2 | (self.ranks % 4)];
+        let by_byte = &mut self.length_by_byte[byte];
+        let (wanted, mut width) = (length.max(1).ilog2() as usize, 0);
+        while width < 31 {
+            let place = width.min(LENGTH_PLACES - 1);
+            let (by_history, by_byte, by_own) = (&mut by_history[place], &mut by_byte[place], &mut by_own[place]);
+            let is_wider = coder.code(wanted > width, ((3 * (u32::from(by_history.0) + u32::from(by_own.0)) + 2 * u32::from(by_byte.0)) / 8) | 1);
+            by_history.update(is_wider, 6);
+            by_byte.update(is_wider, 4);
+            by_own.update(is_wider, 6);
+            if !is_wider {
+                break;
+            }
+            width += 1;
+        }
+        if width == 0 {
+            return 1;
+        }
+        let raw = width.saturating_sub(3);
+        let high = code_tree(&mut self.length_bits[width], coder, length >> raw, (width - raw) as u32, 250);
+        (1 << width) + (high << raw) + coder.code_raw(length, raw as u32)
+    }
+
+    /// Codes a run, and gives its byte and length.
+    #[inline(always)]
+    fn code_run(&mut self, coder: &mut impl BitCoder, byte: u8, length: usize) -> (u8, usize) {
+        let (byte, [first, second, third]) = (self.code_byte(coder, byte), self.recent);
+        self.ranks = self.ranks << 2 | (3 - 2 * usize::from(byte == second)).min(3 - usize::from(byte == third));
+        self.recent = [byte, first, select_unpredictable(byte == second, third, second)];
+        let length = self.code_length(coder, byte.into(), length);
+        let class = usize::from(length > 1) + usize::from(length > 3) + usize::from(length > 15);
+        self.lengths = self.lengths << 2 | class;
+        self.own_lengths[byte as usize] = self.own_lengths[byte as usize] << 2 | class as u8;
+        (byte, length)
+    }
+}
+
+pub fn encode(data: &[u8], out: &mut Vec<u8>) {
+    let mut counts = [0; 256];
+    counts[data[0] as usize] = 1;
+    data.windows(2).for_each(|pair| counts[pair[1] as usize] += u32::from(pair[0] != pair[1]));
+    let start = out.len();
+    append_bits(out, 10 * 256, |writer| _ = trie::write(&hu_tucker::leaves(&counts), writer));
+    let mut model = Model::new(&Trie::read(&mut BitReader::new(&out[start..])).expect("it was just written"));
+    cpu::accelerated(
+        #[inline(always)]
+        || {
+            let (mut coder, mut at) = (range::Encoder::new(out), 0);
+            while at < data.len() {
+                at += model.code_run(&mut coder, data[at], 1 + match_length(data, at, at + 1)).1;
+            }
+            coder.finish();
+        },
+    );
+}
+
+pub fn decode(payload: &[u8], mut out: &mut [u8]) -> Decoded {
+    let (mut reader, mut input) = (BitReader::new(payload), Cursor::new(payload));
+    let trie = Trie::read(&mut reader)?;
+    require(trie.is_fit_for_paths(), "a trie is too deep, or has a byte twice")?;
+    input.take(reader.bytes_used())?;
+    let mut model = Model::new(&trie);
+    cpu::accelerated(
+        #[inline(always)]
+        || {
+            let mut coder = range::Decoder::new(input.rest());
+            while !out.is_empty() && !coder.has_overrun() {
+                let (byte, length) = model.code_run(&mut coder, 0, 0);
+                require(length <= out.len(), "a run passes the end of its block")?;
+                match out.first_chunk_mut::<16>() {
+                    Some(room) if length <= 16 => *room = [byte; 16],
+                    _ => out[..length].fill(byte),
+                }
+                out = &mut std::mem::take(&mut out)[length..];
+            }
+            coder.finish()
+        },
+    )
+}
