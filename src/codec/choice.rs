@@ -2,8 +2,8 @@
 
 use super::level::Settings;
 use super::{Codec, Filter, bwt, dna, lzh, lzrc, rle};
-use crate::entropy::{Histogram, entropy_bits, sampled_entropy, sampled_histogram};
 use crate::entropy::stream::looks_random;
+use crate::entropy::{Histogram, entropy_bits, sampled_entropy, sampled_histogram};
 use std::ops::Range;
 
 /// The kind of data is judged for stretches of this size.
@@ -59,12 +59,18 @@ pub fn plan(frame: &[u8], settings: &Settings, trial: &mut lzh::Encoder) -> Vec<
         kinds[pair[0]..pair[1]].fill((Codec::DNA, Filter::NONE));
     }
     if settings.codec == Codec::LZRC {
-        choose_sorting(frame, &mut kinds);
+        choose_sorting(frame, settings, &mut kinds);
     }
     let (mut planned, mut start) = (Vec::new(), 0);
     for alike in kinds.chunk_by(|a, b| a == b) {
         let ((codec, filter), end) = (alike[0], frame.len().min(start + alike.len() * STRETCH));
-        planned.extend(blocks(codec, frame, std::mem::replace(&mut start, end)..end).into_iter().map(|content| PlannedBlock { codec, filter, content }));
+        planned.extend(
+            blocks(codec, frame, std::mem::replace(&mut start, end)..end).into_iter().map(|content| PlannedBlock {
+                codec,
+                filter,
+                content,
+            }),
+        );
     }
     planned
 }
@@ -74,15 +80,20 @@ pub fn blocks(codec: Codec, frame: &[u8], range: Range<usize>) -> Vec<Range<usiz
     if codec != Codec::BWT {
         return codec.blocks(range).collect();
     }
-    let (samples, mut cuts) = (frame[range.clone()].chunks(STRETCH).map(sampled_histogram).collect::<Vec<_>>(), vec![0]);
+    let (samples, mut cuts) =
+        (frame[range.clone()].chunks(STRETCH).map(sampled_histogram).collect::<Vec<_>>(), vec![0]);
     cut_between_kinds(&samples, 0, &mut cuts);
-    cuts.windows(2).map(|pair| range.start + pair[0] * STRETCH..range.end.min(range.start + pair[1] * STRETCH)).collect()
+    cuts.windows(2)
+        .map(|pair| range.start + pair[0] * STRETCH..range.end.min(range.start + pair[1] * STRETCH))
+        .collect()
 }
 
 /// Sorting shuffles a block, so unlike parts spoil each other's statistics. Adds the end of each part to `cuts`.
 fn cut_between_kinds(samples: &[Histogram], first: usize, cuts: &mut Vec<usize>) {
     const FEWEST_STRETCHES: usize = 6;
-    let sum = |samples: &[Histogram]| samples.iter().fold([0; 256], |sum: Histogram, sample| std::array::from_fn(|byte| sum[byte] + sample[byte]));
+    let sum = |samples: &[Histogram]| {
+        samples.iter().fold([0; 256], |sum: Histogram, sample| std::array::from_fn(|byte| sum[byte] + sample[byte]))
+    };
     let cost = |cut: &usize| entropy_bits(&sum(&samples[..*cut])) + entropy_bits(&sum(&samples[*cut..]));
     let best = (FEWEST_STRETCHES..=samples.len().saturating_sub(FEWEST_STRETCHES)).min_by_key(cost);
     // A cut has to save a bit for each byte of the smaller part.
@@ -98,7 +109,7 @@ fn cut_between_kinds(samples: &[Histogram], first: usize, cuts: &mut Vec<usize>)
 
 /// Turns `lzrc` stretches into `bwt` ones where samples say so. Each codec learns only from its own blocks, so a change
 /// has to save more than it costs.
-fn choose_sorting(frame: &[u8], kinds: &mut [(Codec, Filter)]) {
+fn choose_sorting(frame: &[u8], settings: &Settings, kinds: &mut [(Codec, Filter)]) {
     const CHANGE_COST: u64 = 40_000;
     let is_open = |kind: &(Codec, Filter)| kind.0 == Codec::LZRC && (kind.1 == Filter::NONE || kind.1.is_delta());
     let mut start = 0;
@@ -111,9 +122,10 @@ fn choose_sorting(frame: &[u8], kinds: &mut [(Codec, Filter)]) {
         // The cheapest choices so far that end in `lzrc`, and in `bwt`.
         let mut best = [(0, Vec::new()), (0, Vec::new())];
         for (part, kinds) in bytes.chunks(STRETCHES_PER_TRIAL * STRETCH).zip(region.chunks(STRETCHES_PER_TRIAL)) {
-            let estimates = estimate(part, kinds[kinds.len() / 2].1, bytes.len());
+            let estimates = estimate(part, settings, kinds[kinds.len() / 2].1, bytes.len());
             best = [0, 1].map(|sorted| {
-                let (cost, mut choices) = best[sorted].clone().min((best[1 - sorted].0 + CHANGE_COST, best[1 - sorted].1.clone()));
+                let (cost, mut choices) =
+                    best[sorted].clone().min((best[1 - sorted].0 + CHANGE_COST, best[1 - sorted].1.clone()));
                 choices.push(sorted == 1);
                 (cost + estimates[sorted], choices)
             });
@@ -126,14 +138,15 @@ fn choose_sorting(frame: &[u8], kinds: &mut [(Codec, Filter)]) {
 }
 
 /// What `part` would take with `lzrc` after `filter`, and with `bwt`, judging by its middle stretch.
-fn estimate(part: &[u8], filter: Filter, region_len: usize) -> [u64; 2] {
+fn estimate(part: &[u8], settings: &Settings, filter: Filter, region_len: usize) -> [u64; 2] {
     let sample = part.chunks(STRETCH).nth(part.len().div_ceil(STRETCH) / 2).expect("the middle is there");
     let sample = if sample.len() < STRETCH { &part[..part.len().min(STRETCH)] } else { sample };
     let (mut filtered, [mut with_lzrc, mut with_bwt]) = (sample.to_vec(), [Vec::new(), Vec::new()]);
     filter.apply(&mut filtered, 0);
     lzrc::Encoder::new(sample.len()).encode(&filtered, 0, &mut with_lzrc);
-    bwt::encode(sample, &mut with_bwt);
+    bwt::encode(settings, sample, &mut with_bwt);
     // Block sorting gains more from a large block than a window does.
     let percent = 100 - u64::from((region_len / sample.len()).ilog2());
-    [100 * with_lzrc.len() as u64, percent * with_bwt.len() as u64].map(|size| size * part.len() as u64 / sample.len() as u64 / 100)
+    [100 * with_lzrc.len() as u64, percent * with_bwt.len() as u64]
+        .map(|size| size * part.len() as u64 / sample.len() as u64 / 100)
 }

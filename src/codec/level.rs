@@ -29,7 +29,7 @@ static LEVELS: [Settings; 10] = [
     level(Codec::LZH, Strategy::Lazy, dna::Effort::QUICK, 8),
     level(Codec::LZH, Strategy::Lazier, dna::Effort::QUICK, 8),
     level(Codec::LZH, Strategy::Laziest, dna::Effort::THOROUGH, 8),
-    level(Codec::LZH, Strategy::Optimal, dna::Effort::THOROUGH, 24),
+    level(Codec::LZH, Strategy::Optimal, dna::Effort::THOROUGH, 56),
     level(Codec::LZRC, Strategy::Optimal, dna::Effort::THOROUGH, 56),
     level(Codec::CM, Strategy::Optimal, dna::Effort::THOROUGH, 56),
 ];
@@ -96,7 +96,9 @@ impl Method {
             _ => 0,
         };
         let largest = self.settings().frame_mib.max(for_codec) << 20;
-        let balanced = total.filter(|_| largest > BALANCED_FROM).map(|total| total / (2 * total.div_ceil(2 * largest).max(1)) + slack);
+        let balanced = total
+            .filter(|_| largest > BALANCED_FROM)
+            .map(|total| total / (2 * total.div_ceil(2 * largest).max(1)) + slack);
         balanced.map_or(largest, |size| size.max(BALANCED_FROM)) as usize
     }
 
@@ -107,7 +109,8 @@ impl Method {
 
     /// The memory that one encoder needs for frames of this size, beside the frame and its output.
     pub(crate) fn encoder_memory(self, frame_size: usize) -> u64 {
-        let (frame, codec) = (frame_size as u64, if let Self::Codec(codec, _) = self { codec } else { self.settings().codec });
+        let (frame, codec) =
+            (frame_size as u64, if let Self::Codec(codec, _) = self { codec } else { self.settings().codec });
         let own = match codec {
             Codec::CM => cm::memory(frame_size),
             Codec::LZRC | Codec::BWT => (6 * frame).max(optimal::memory(frame_size)) + (16 << 20),

@@ -74,7 +74,7 @@ static TABLE: &[Row] = &[
     plain(2, "huffman", 128, module!(huffman)),
     Row { id: 3, name: "lzh", block_size: 256 << 10, implementation: Lzh, describe: lzh::describe, decoder_memory: |len, _| lzh::decoder_memory(len) },
     Row { id: 4, name: "dna", block_size: WHOLE_FRAME, implementation: Tuned(dna::encode, dna::decode), describe: dna::describe, decoder_memory: |len, _| dna::decoder_memory(len) },
-    Row { block_size: WHOLE_FRAME, decoder_memory: |len, _| bwt::decoder_memory(len), ..plain(5, "bwt", 0, module!(bwt)) },
+    Row { id: 5, name: "bwt", block_size: WHOLE_FRAME, implementation: Tuned(bwt::encode, bwt::decode), describe: bwt::describe, decoder_memory: |len, _| bwt::decoder_memory(len) },
     Row { id: 6, name: "lzrc", block_size: 1 << 20, implementation: Lzrc, describe: lzrc::describe, decoder_memory: |_, _| lzrc::DECODER_MEMORY },
     Row { id: 7, name: "cm", block_size: 1 << 19, implementation: Cm, describe: cm::describe, decoder_memory: |_, frame| cm::memory(frame) },
     plain(16, "bitrle", 128, module!(bitrle)),
@@ -104,9 +104,9 @@ impl Codec {
     pub(super) const HUFFMAN: Self = Self(2);
     pub(super) const LZH: Self = Self(3);
     pub(super) const DNA: Self = Self(4);
-pub(super) const BWT: Self = Self(5);
-pub(super) const LZRC: Self = Self(6);
-pub(super) const CM: Self = Self(7);
+    pub(super) const BWT: Self = Self(5);
+    pub(super) const LZRC: Self = Self(6);
+    pub(super) const CM: Self = Self(7);
 
     /// Every codec that this version can write and read.
     pub fn all() -> impl Iterator<Item = Codec> {

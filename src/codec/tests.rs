@@ -69,7 +69,7 @@ fn encode(encoder: &mut Encoder, data: &[u8]) -> Blocks {
 
 fn decode(blocks: &Blocks, filler: u8) -> Decoded<Vec<u8>> {
     let (mut buffers, mut frame) = (Decoder::default(), Vec::new());
-let mut decoder = buffers.for_frame(blocks.last().map_or(0, |block| block.1.end));
+    let mut decoder = buffers.for_frame(blocks.last().map_or(0, |block| block.1.end));
     for (codec, content, payload, _) in blocks {
         assert_eq!(content.start, frame.len());
         frame.resize(content.end, filler);

@@ -48,8 +48,8 @@ pub fn encode_with(leaves: &Leaves, data: &[u8], out: &mut Vec<u8>) {
 pub const LEAF: u16 = 256;
 
 pub struct Trie {
- pub root: u16,
- pub inner: Vec<[u16; 2]>,
+    pub root: u16,
+    pub inner: Vec<[u16; 2]>,
 }
 
 impl Trie {
@@ -125,7 +125,7 @@ pub fn decode(payload: &[u8], out: &mut [u8]) -> Decoded {
 
 pub fn describe(payload: &[u8], len: usize, description: &mut Description) -> Decoded {
     let mut reader = BitReader::new(payload);
-let codes = Trie::read(&mut reader)?.codes();
+    let codes = Trie::read(&mut reader)?.codes();
     description.part("trie", "preorder", codes.len(), reader.position());
     description.part("codes", "prefix", len, (8 * payload.len()).saturating_sub(reader.position()));
     description.table("trie, leaves from left to right", codes.into_iter());

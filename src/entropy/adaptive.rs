@@ -109,7 +109,6 @@ impl Estimate for Counter {
         let step = (distance * i64::from(STEPS[count as usize])) >> 16;
         self.0 = self.0.wrapping_add((step as u32) << 10) + u32::from(count < limit);
     }
-
 }
 
 impl Counter {
@@ -173,7 +172,8 @@ pub fn price_tree(tree: &[Counter], prices: &mut [u32]) {
     for level in 0..prices.len().ilog2() {
         for prefix in (0..1 << level).rev() {
             let (counter, so_far) = (tree[(1 << level) + prefix], prices[prefix]);
-            (prices[2 * prefix], prices[2 * prefix + 1]) = (so_far + counter.price(false), so_far + counter.price(true));
+            (prices[2 * prefix], prices[2 * prefix + 1]) =
+                (so_far + counter.price(false), so_far + counter.price(true));
         }
     }
 }
@@ -185,6 +185,10 @@ pub struct Mixer<const N: usize>([i32; N]);
 impl<const N: usize> Mixer<N> {
     pub fn new(weight: i32) -> Self {
         Self([weight; N])
+    }
+
+    pub fn favouring_first(first: i32, others: i32) -> Self {
+        Self(std::array::from_fn(|index| if index == 0 { first } else { others }))
     }
 
     /// The mixed stretch.
@@ -208,7 +212,14 @@ impl<const N: usize> Mixer<N> {
 
     /// Codes a bit with the mix of these counters, and updates it all.
     #[inline(always)]
-    pub fn code(&mut self, coder: &mut impl BitCoder, bit: bool, counters: [&mut impl Estimate; N], speeds: [u32; N], rate: i32) -> bool {
+    pub fn code(
+        &mut self,
+        coder: &mut impl BitCoder,
+        bit: bool,
+        counters: [&mut impl Estimate; N],
+        speeds: [u32; N],
+        rate: i32,
+    ) -> bool {
         let mut inputs = [0; N];
         for index in 0..N {
             inputs[index] = counters[index].stretch();

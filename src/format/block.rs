@@ -76,7 +76,14 @@ pub struct EncodedFrame {
 
 impl EncodedFrame {
     /// Codes `raw` as blocks. `body` is a buffer to reuse.
-    pub fn encode(kind: FrameKind, position: u64, raw: &[u8], encoder: &mut Encoder, mut body: Vec<u8>, progress: Progress) -> Self {
+    pub fn encode(
+        kind: FrameKind,
+        position: u64,
+        raw: &[u8],
+        encoder: &mut Encoder,
+        mut body: Vec<u8>,
+        progress: Progress,
+    ) -> Self {
         body.clear();
         let mut blocks = Vec::new();
         encoder.encode(raw, &mut |block| {
@@ -89,7 +96,7 @@ impl EncodedFrame {
             body.extend(BlockHeader { shape, stored_crc, content_crc }.to_bytes(position + block.content.start as u64));
             body.extend_from_slice(block.payload);
             blocks.push(shape);
-progress(content.len());
+            progress(content.len());
         });
         Self { header: FrameHeader::unplaced(kind, position, raw.len(), &body), blocks, body }
     }
@@ -125,7 +132,14 @@ impl Losses {
 
 /// Decodes the leading `blocks` of a frame to `out`, from as much of its body as there is. It goes on after a bad
 /// block, since a later one need not depend on it; the content checks tell.
-pub fn decode_blocks(header: &FrameHeader, blocks: &[BlockShape], body: &[u8], out: &mut [u8], decoder: &mut Decoder, progress: Progress) -> Losses {
+pub fn decode_blocks(
+    header: &FrameHeader,
+    blocks: &[BlockShape],
+    body: &[u8],
+    out: &mut [u8],
+    decoder: &mut Decoder,
+    progress: Progress,
+) -> Losses {
     let (position, mut decoder) = (header.position, decoder.for_frame(header.raw_size as usize));
     let (mut losses, mut filtered) = (Losses::default(), Vec::new());
     let (mut stored_at, mut start) = (0, 0);
@@ -146,9 +160,9 @@ pub fn decode_blocks(header: &FrameHeader, blocks: &[BlockShape], body: &[u8], o
         if let Err(cause) = outcome {
             out[start..end].fill(0);
             losses.add(start..end, cause);
- decoder.lose(shape.codec);
+            decoder.lose(shape.codec);
         }
- progress(end - start);
+        progress(end - start);
         stored_at += shape.total_size();
         start = end;
     }

@@ -82,7 +82,8 @@ impl Order {
         }
         self.items.retain(|&item| !moved[item]);
         if by_content {
-            self.items.sort_by_cached_key(|item| files.binary_search(item).map(|file| contents[file]).unwrap_or_default());
+            self.items
+                .sort_by_cached_key(|item| files.binary_search(item).map(|file| contents[file]).unwrap_or_default());
         }
         let with_family = self.items.iter().flat_map(|&item| {
             let followers = files.binary_search(&item).ok().and_then(|file| next[file]);

@@ -60,7 +60,8 @@ pub fn run(
 ) -> Result<u64> {
     let mut order = Order::by_path(tree);
     reporter.monitor.begin(streams.is_empty().then_some(order.total_size));
-    let frame_size = options.method.frame_size(streams.is_empty().then_some(order.total_size), super::feed::MOST_UNUSED);
+    let frame_size =
+        options.method.frame_size(streams.is_empty().then_some(order.total_size), super::feed::MOST_UNUSED);
     if !options.no_dedup {
         workers.install(|| order.gather_relatives(tree, frame_size as u64, options.method.groups_content()));
     }
@@ -105,12 +106,12 @@ impl Pipeline<'_, '_, '_> {
             self.catalogued.pass();
             let read = loader.filled;
             loader.keep(kept);
-self.reporter.monitor.advance((read - loader.filled) as u64);
+            self.reporter.monitor.advance((read - loader.filled) as u64);
 
             let mut frames = Vec::new();
             let mut encode = |kind: FrameKind, position, raw: &[u8], encoder: &mut Encoder, body| {
                 let mut advance = |bytes| self.reporter.monitor.advance(if kind.is_data() { bytes as u64 } else { 0 });
-let frame = EncodedFrame::encode(kind, position, raw, encoder, body, &mut advance);
+                let frame = EncodedFrame::encode(kind, position, raw, encoder, body, &mut advance);
                 checker.as_mut().map_or(Ok(()), |checker| checker.check(&frame, raw)).map(|()| frames.push(frame))
             };
             for page in pages {
@@ -120,7 +121,7 @@ let frame = EncodedFrame::encode(kind, position, raw, encoder, body, &mut advanc
                 let body = lock(&self.outbox).spare_bodies.pop().unwrap_or_default();
                 encode(FrameKind::DATA, position, &loader.buffer[..loader.filled], &mut encoder, body)?;
             }
-            
+
             self.deliver(ticket, frames)?;
         }
         Ok(())
@@ -187,7 +188,8 @@ mod tests {
     #[test]
     fn the_checker_sees_a_frame_that_differs_from_its_input() {
         let raw = b"to be or not to be".repeat(50);
-        let frame = EncodedFrame::encode(FrameKind::DATA, 7, &raw, &mut Encoder::new(Method::default()), Vec::new(), &mut drop);
+        let frame =
+            EncodedFrame::encode(FrameKind::DATA, 7, &raw, &mut Encoder::new(Method::default()), Vec::new(), &mut drop);
         assert!(Checker::default().check(&frame, &raw).is_ok());
         assert!(Checker::default().check(&frame, &raw.to_ascii_uppercase()).is_err());
     }

@@ -27,7 +27,10 @@ pub fn memory_for(frame: &Frame) -> u64 {
     // A model stays while the blocks of other codecs come and go.
     let most = |filter: &dyn Fn(Codec) -> bool| {
         let blocks = frame.blocks.iter().filter(|block| filter(block.codec));
-        blocks.map(|block| block.codec.decoder_memory(block.raw_size as usize, frame.raw_size() as usize)).max().unwrap_or(0)
+        blocks
+            .map(|block| block.codec.decoder_memory(block.raw_size as usize, frame.raw_size() as usize))
+            .max()
+            .unwrap_or(0)
     };
     let models: u64 = Codec::all().filter(|codec| codec.learns()).map(|codec| most(&|other| other == codec)).sum();
     frame.raw_size() + frame.stored_size() + models + most(&|codec| !codec.learns())
@@ -53,10 +56,10 @@ impl<'a> FrameReader<'a> {
 
     /// Reads as many of the frame's blocks as cover its first `needed` bytes.
     pub fn load(&mut self, frame: &Frame, needed: usize) -> Result<Loaded<'_>> {
-self.load_with_progress(frame, needed, &mut drop)
-}
+        self.load_with_progress(frame, needed, &mut drop)
+    }
 
-pub fn load_with_progress(&mut self, frame: &Frame, needed: usize, progress: Progress) -> Result<Loaded<'_>> {
+    pub fn load_with_progress(&mut self, frame: &Frame, needed: usize, progress: Progress) -> Result<Loaded<'_>> {
         Self::admit(self.archive, frame)?;
         let (mut count, mut raw_size, mut body_size) = (0, 0, 0);
         while let Some(block) = frame.blocks.get(count).filter(|_| raw_size < needed) {
@@ -73,7 +76,8 @@ pub fn load_with_progress(&mut self, frame: &Frame, needed: usize, progress: Pro
         let stored = self.archive.input.read(frame.at, scratch(&mut self.stored, FrameHeader::SIZE + body_size))?;
         let (header, body) = stored.split_at(stored.len().min(FrameHeader::SIZE));
         let content = scratch(&mut self.content, raw_size);
-        let mut losses = decode_blocks(&frame.header, &frame.blocks[..count], body, content, &mut self.decoder, progress);
+        let mut losses =
+            decode_blocks(&frame.header, &frame.blocks[..count], body, content, &mut self.decoder, progress);
         // Blocks that pass their own checks may still belong to another archive.
         if is_whole && losses.cause.is_none() && !(blocks_fill_body && crc32fast::hash(body) == frame.header.body_crc) {
             losses.add(0..raw_size, Corrupt("its body fails its checksum"));

@@ -1,20 +1,21 @@
 //! `bwt`: long repeats are taken out, the rest is block sorted, and its runs are modelled (spec/bwt.md).
 
-mod runs;
 mod repeats;
+mod runs;
 mod transform;
 
+use super::level::Settings;
 use super::{Description, copy_match_exactly};
 use crate::entropy::bytes::{Cursor, put_varint};
 use crate::entropy::{Decoded, numbers, require};
 
-pub fn encode(data: &[u8], out: &mut Vec<u8>) {
+pub fn encode(settings: &Settings, data: &[u8], out: &mut Vec<u8>) {
     let (repeats, literals) = repeats::split(data);
     repeats.iter().for_each(|values| numbers::encode(values, out));
     let (sorted, starts) = transform::forward(&literals);
     drop(literals);
     starts.into_iter().for_each(|row| put_varint(out, row.into()));
-    runs::encode(&sorted, out);
+    runs::encode(&sorted, settings.codec.learns(), out);
 }
 
 /// Each repeat's literals before it, length and offset; and how many literals there are in all.
@@ -30,7 +31,9 @@ fn read_repeats(input: &mut Cursor, len: usize) -> Decoded<([Vec<u32>; 3], usize
 pub fn decode(payload: &[u8], out: &mut [u8]) -> Decoded {
     let mut input = Cursor::new(payload);
     let ([runs, lengths, offsets], count) = read_repeats(&mut input, out.len())?;
-    let starts = (0..transform::chains(count)).map(|_| input.bounded(count).map(|row| row as u32)).collect::<Decoded<Vec<_>>>()?;
+    let starts = (0..transform::chains(count))
+        .map(|_| input.bounded(count).map(|row| row as u32))
+        .collect::<Decoded<Vec<_>>>()?;
     // The literals are put at the end, and move forward as the repeats go in between.
     let (mut read, mut at, mut offset) = (out.len() - count, 0, 0);
     runs::decode(input.rest(), &mut out[read..])?;

@@ -6,7 +6,7 @@ use crate::entropy::cpu;
 /// The shortest repeat that the format allows, and that is taken at the last offset.
 pub const SHORTEST: usize = 32;
 /// The shortest that is taken at a new one.
-const SHORTEST_NEW: usize = 160;
+const SHORTEST_NEW: usize = 128;
 /// Positions are stored and looked up at strides with no common factor, so every long repeat is met.
 const STORED_STRIDE: usize = 16;
 const LOOKED_UP_STRIDE: usize = 7;
@@ -19,9 +19,14 @@ pub fn split(data: &[u8]) -> ([Vec<u32>; 3], Vec<u8>) {
     let mut slots = vec![0u32; 1 << slot_bits];
     let key = |at: usize| {
         let Some(bytes) = data.get(at..at + HASHED) else { return 0 };
-        hash((0..HASHED).step_by(8).fold(0u64, |mixed, at| mixed.rotate_left(19).wrapping_mul(5) ^ word(bytes, at)), 8, slot_bits + TAG_BITS)
+        hash(
+            (0..HASHED).step_by(8).fold(0u64, |mixed, at| mixed.rotate_left(19).wrapping_mul(5) ^ word(bytes, at)),
+            8,
+            slot_bits + TAG_BITS,
+        )
     };
-    let ([mut runs, mut lengths, mut offsets], mut literals) = ([(); 3].map(|()| Vec::new()), Vec::with_capacity(data.len()));
+    let ([mut runs, mut lengths, mut offsets], mut literals) =
+        ([(); 3].map(|()| Vec::new()), Vec::with_capacity(data.len()));
     let (mut at, mut anchor, mut stored, mut last_offset) = (1, 0, 0, 0);
     while at + HASHED <= data.len() {
         while stored < at {
@@ -39,10 +44,18 @@ pub fn split(data: &[u8]) -> ([Vec<u32>; 3], Vec<u8>) {
             if offset == 0 || offset > at || word(data, at) != word(data, at - offset) {
                 return None;
             }
-            let before = data[anchor_now..at].iter().rev().zip(data[..at - offset].iter().rev()).take_while(|(a, b)| a == b).count();
-            Some((at - before..at + match_length(data, at - offset, at), offset)).filter(|(stretch, _)| stretch.len() >= shortest)
+            let before = data[anchor_now..at]
+                .iter()
+                .rev()
+                .zip(data[..at - offset].iter().rev())
+                .take_while(|(a, b)| a == b)
+                .count();
+            Some((at - before..at + match_length(data, at - offset, at), offset))
+                .filter(|(stretch, _)| stretch.len() >= shortest)
         };
-        match repeat(last_offset, if at - anchor < 64 { 3 * SHORTEST } else { SHORTEST_NEW }).or_else(|| repeat(found?, SHORTEST_NEW)) {
+        match repeat(last_offset, if at - anchor < 64 { 3 * SHORTEST } else { SHORTEST_NEW })
+            .or_else(|| repeat(found?, SHORTEST_NEW))
+        {
             Some((stretch, offset)) => {
                 literals.extend_from_slice(&data[anchor..stretch.start]);
                 runs.push((stretch.start - anchor) as u32);

@@ -6,7 +6,7 @@
 use crate::codec::matching::match_length;
 use crate::codec::trie::{LEAF, Trie};
 use crate::codec::{hu_tucker, trie};
-use crate::entropy::adaptive::{Counter, Decaying, Estimate, Refiner, code_tree};
+use crate::entropy::adaptive::{Counter, Decaying, Estimate, Mixer, Refiner, code_tree, squash};
 use crate::entropy::bits::{BitReader, append_bits};
 use crate::entropy::bytes::Cursor;
 use crate::entropy::range::{self, BitCoder};
@@ -40,10 +40,72 @@ struct Model {
     length_by_byte: [[Decaying; LENGTH_PLACES]; 256],
     length_by_own: [[Decaying; LENGTH_PLACES]; 256],
     length_bits: [[Counter; 8]; 32],
+    thorough: Option<Box<Thorough>>,
+}
+
+/// A second opinion on each decision, from more counters and a mixer. It saves about 2% and doubles the time.
+struct Thorough {
+    turn_by_byte: [[Decaying; 256]; 256],
+    /// By a hash of the last two bytes.
+    turn_by_pair: [[Decaying; 256]; 1 << PAIR_BITS],
+    turn_by_history: [[Decaying; 128]; 256],
+    turn_mixers: [Mixer<8>; 128],
+    length_by_pair: [[Decaying; LENGTH_PLACES]; 1 << PAIR_BITS],
+    length_lately: [[Decaying; LENGTH_PLACES]; 4],
+    length_by_byte: [[Decaying; LENGTH_PLACES]; 256],
+    length_mixers: [Mixer<8>; LENGTH_PLACES],
+}
+
+const PAIR_BITS: u32 = 11;
+
+#[inline(always)]
+fn pair_slot([first, second, _]: [u8; 3]) -> usize {
+    (37 * first as usize + 811 * second as usize) % (1 << PAIR_BITS)
+}
+
+impl Thorough {
+    fn new() -> Box<Self> {
+        let (counter, mixer) = (Decaying::default(), Mixer::favouring_first(32768, 6000));
+        Box::new(Self {
+            turn_by_byte: [[counter; _]; _],
+            turn_by_pair: [[counter; _]; _],
+            turn_by_history: [[counter; _]; _],
+            turn_mixers: [mixer; _],
+            length_by_pair: [[counter; _]; _],
+            length_lately: [[counter; _]; _],
+            length_by_byte: [[counter; _]; _],
+            length_mixers: [mixer; _],
+        })
+    }
+
+    /// Mixes the plain model's probability, its three counters, and three more, which it then updates.
+    #[inline(always)]
+    fn code(
+        mixer: &mut Mixer<8>,
+        coder: &mut impl BitCoder,
+        bit: bool,
+        plain: [u16; 4],
+        own: [&mut Decaying; 3],
+        speeds: [u32; 3],
+    ) -> bool {
+        let mut inputs = [256; 8];
+        for (input, estimate) in
+            inputs.iter_mut().zip([plain[0], plain[1], plain[2], plain[3], own[0].0, own[1].0, own[2].0])
+        {
+            *input = Decaying(estimate).stretch();
+        }
+        let probability = squash(mixer.mix(&inputs));
+        let bit = coder.code(bit, probability);
+        mixer.update(&inputs, probability, bit, 1);
+        for index in 0..3 {
+            own[index].update(bit, speeds[index]);
+        }
+        bit
+    }
 }
 
 impl Model {
-    fn new(trie: &Trie) -> Box<Self> {
+    fn new(trie: &Trie, is_thorough: bool) -> Box<Self> {
         let (counter, paths, mut stances) = (Decaying::default(), trie.paths(), [[0; 256]; 256]);
         for (row, mut path) in stances.iter_mut().zip(paths) {
             let mut node = trie.root as usize;
@@ -68,24 +130,46 @@ impl Model {
             length_by_history: [[counter; _]; _],
             length_by_byte: [[counter; _]; _],
             length_by_own: [[counter; _]; _],
+            thorough: is_thorough.then(Thorough::new),
             length_bits: [[Counter::default(); _]; _],
         })
     }
 
     #[inline(always)]
     fn code_byte(&mut self, coder: &mut impl BitCoder, byte: u8) -> u8 {
-        let (by_byte, refiners) = (&mut self.turn_by_byte[self.recent[0] as usize], &mut self.turn_refiners[self.ranks % 4]);
+        let (by_byte, refiners) =
+            (&mut self.turn_by_byte[self.recent[0] as usize], &mut self.turn_refiners[self.ranks % 4]);
         let (mut node, mut path) = (self.root as usize, self.paths[byte as usize]);
         let [first, second, third] = self.recent.map(|byte| &self.stances[byte as usize]);
         while node < LEAF as usize {
-            let (quickly, slowly, by_byte) = (&mut self.turn_quickly[node], &mut self.turn_slowly[node], &mut by_byte[node]);
-            let mean = (2 * u32::from(quickly.0) + 3 * (u32::from(slowly.0) + u32::from(by_byte.0))) / 8;
-            let refiner = &mut refiners[usize::from(25 * first[node] + 5 * second[node] + third[node]) % 128];
-            let turn = coder.code(path & 1 == 1, refiner.refine(mean << 4) | 1);
+            let (quickly, slowly, by_byte) =
+                (&mut self.turn_quickly[node], &mut self.turn_slowly[node], &mut by_byte[node]);
+            let mean = (5 * (u32::from(quickly.0) + u32::from(by_byte.0)) + 6 * u32::from(slowly.0)) / 16;
+            let stances = usize::from(25 * first[node] + 5 * second[node] + third[node]) % 128;
+            let refiner = &mut refiners[stances];
+            let (turn, probability) = (path & 1 == 1, refiner.refine(mean << 4) | 1);
+            let turn = match &mut self.thorough {
+                None => coder.code(turn, probability),
+                Some(more) => {
+                    let own = [
+                        &mut more.turn_by_byte[self.recent[0] as usize][node],
+                        &mut more.turn_by_pair[pair_slot(self.recent)][node],
+                        &mut more.turn_by_history[(self.ranks % 64) << 2 | (self.lengths % 4)][stances],
+                    ];
+                    Thorough::code(
+                        &mut more.turn_mixers[stances],
+                        coder,
+                        turn,
+                        [probability as u16, quickly.0, slowly.0, by_byte.0],
+                        own,
+                        [6, 4, 6],
+                    )
+                }
+            };
             refiner.update(mean << 4, turn, 7);
             quickly.update(turn, 2);
             slowly.update(turn, 5);
-            by_byte.update(turn, 4);
+            by_byte.update(turn, 3);
             (node, path) = (self.children[node][usize::from(turn)] as usize, path >> 1);
         }
         node as u8
@@ -100,9 +184,28 @@ impl Model {
         while width < 31 {
             let place = width.min(LENGTH_PLACES - 1);
             let (by_history, by_byte, by_own) = (&mut by_history[place], &mut by_byte[place], &mut by_own[place]);
-            let is_wider = coder.code(wanted > width, ((3 * (u32::from(by_history.0) + u32::from(by_own.0)) + 2 * u32::from(by_byte.0)) / 8) | 1);
+            let probability =
+                ((3 * (u32::from(by_history.0) + u32::from(by_own.0)) + 2 * u32::from(by_byte.0)) / 8) | 1;
+            let is_wider = match &mut self.thorough {
+                None => coder.code(wanted > width, probability),
+                Some(more) => {
+                    let own = [
+                        &mut more.length_by_pair[pair_slot(self.recent)][place],
+                        &mut more.length_lately[self.ranks % 4][place],
+                        &mut more.length_by_byte[byte][place],
+                    ];
+                    Thorough::code(
+                        &mut more.length_mixers[place],
+                        coder,
+                        wanted > width,
+                        [probability as u16, by_history.0, by_own.0, by_byte.0],
+                        own,
+                        [4, 4, 6],
+                    )
+                }
+            };
             by_history.update(is_wider, 6);
-            by_byte.update(is_wider, 4);
+            by_byte.update(is_wider, 3);
             by_own.update(is_wider, 6);
             if !is_wider {
                 break;
@@ -131,13 +234,15 @@ impl Model {
     }
 }
 
-pub fn encode(data: &[u8], out: &mut Vec<u8>) {
+pub fn encode(data: &[u8], is_thorough: bool, out: &mut Vec<u8>) {
     let mut counts = [0; 256];
     counts[data[0] as usize] = 1;
     data.windows(2).for_each(|pair| counts[pair[1] as usize] += u32::from(pair[0] != pair[1]));
+    out.push(is_thorough.into());
     let start = out.len();
     append_bits(out, 10 * 256, |writer| _ = trie::write(&hu_tucker::leaves(&counts), writer));
-    let mut model = Model::new(&Trie::read(&mut BitReader::new(&out[start..])).expect("it was just written"));
+    let mut model =
+        Model::new(&Trie::read(&mut BitReader::new(&out[start..])).expect("it was just written"), is_thorough);
     cpu::accelerated(
         #[inline(always)]
         || {
@@ -151,11 +256,13 @@ pub fn encode(data: &[u8], out: &mut Vec<u8>) {
 }
 
 pub fn decode(payload: &[u8], mut out: &mut [u8]) -> Decoded {
-    let (mut reader, mut input) = (BitReader::new(payload), Cursor::new(payload));
+    let mut input = Cursor::new(payload);
+    let is_thorough = input.bounded(1)? == 1;
+    let mut reader = BitReader::new(input.rest());
     let trie = Trie::read(&mut reader)?;
     require(trie.is_fit_for_paths(), "a trie is too deep, or has a byte twice")?;
     input.take(reader.bytes_used())?;
-    let mut model = Model::new(&trie);
+    let mut model = Model::new(&trie, is_thorough);
     cpu::accelerated(
         #[inline(always)]
         || {

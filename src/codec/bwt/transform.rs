@@ -15,8 +15,17 @@ pub fn chains(len: usize) -> usize {
 
 /// The byte before each suffix, in their order; and the row of the suffix that starts each chain.
 pub fn forward(data: &[u8]) -> (Vec<u8>, Vec<u32>) {
-    let (mut sorted, mut suffixes, mut starts) = (vec![0; data.len()], vec![0; data.len()], vec![0; chains(data.len())]);
-    let status = libsais_rs::libsais_bwt_aux(data, &mut sorted, &mut suffixes, 0, None, chain_len(data.len()) as i32, &mut starts);
+    let (mut sorted, mut suffixes, mut starts) =
+        (vec![0; data.len()], vec![0; data.len()], vec![0; chains(data.len())]);
+    let status = libsais_rs::libsais_bwt_aux(
+        data,
+        &mut sorted,
+        &mut suffixes,
+        0,
+        None,
+        chain_len(data.len()) as i32,
+        &mut starts,
+    );
     assert_eq!(status, 0, "the arguments are valid");
     (sorted, starts.into_iter().map(|row| row as u32).collect())
 }
@@ -43,7 +52,9 @@ pub fn inverse(data: &mut [u8], starts: &[u32]) -> Decoded {
 
     // A row's first byte is nearly always that of the first row in its group.
     let shift = successors.len().ilog2().saturating_sub(14);
-    let firsts: Vec<u8> = (0..=data.len() >> shift).map(|group| ends.partition_point(|&end| end as usize <= group << shift) as u8).collect();
+    let firsts: Vec<u8> = (0..=data.len() >> shift)
+        .map(|group| ends.partition_point(|&end| end as usize <= group << shift) as u8)
+        .collect();
     let step = |row: &mut u32| {
         let mut byte = firsts[*row as usize >> shift];
         while *row >= ends[byte as usize] {

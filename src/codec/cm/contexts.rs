@@ -55,15 +55,24 @@ pub struct Past {
     lines: [usize; 2],
     /// The brackets that are open, the innermost lowest.
     brackets: u64,
-    /// For each pair of bytes, the two bytes that followed it most lately.
-    followers: Vec<u16>,
+    /// For each pair of bytes, the byte that last followed it.
+    followers: Vec<u8>,
     /// Operand bytes of the x86 filter that are still to come.
     operand: u64,
 }
 
 impl Past {
     pub fn new() -> Self {
-        Self { bytes: 0, words: [0; 3], line_word: 0, marks: 0, lines: [0; 2], brackets: 0, followers: vec![0; 1 << 16], operand: 0 }
+        Self {
+            bytes: 0,
+            words: [0; 3],
+            line_word: 0,
+            marks: 0,
+            lines: [0; 2],
+            brackets: 0,
+            followers: vec![0; 1 << 16],
+            operand: 0,
+        }
     }
 
     /// The contexts after `known`, and a number below 32 that sorts the place coarsely.
@@ -75,7 +84,6 @@ impl Past {
         let [word, previous, earlier] = self.words;
         let (own, sort) = match shape {
             Shape::Text => {
-                
                 let above = back(self.lines[0] - self.lines[1]);
                 let own = [
                     last(6),
@@ -84,28 +92,34 @@ impl Past {
                     combine(self.marks & 0xff_ffff, word),
                     combine(combine(word, earlier), last(1)),
                 ];
-                (own, usize::from(word != 0) + 2 * usize::from(self.line_word != 0) + 4 * usize::from(above == last(1)) + 8 * usize::from(above == expected))
+                (
+                    own,
+                    usize::from(word != 0)
+                        + 2 * usize::from(self.line_word != 0)
+                        + 4 * usize::from(above == last(1))
+                        + 8 * usize::from(above == expected),
+                )
             }
             Shape::Code => {
                 let masked = |mask: u64| combine(self.bytes & mask, self.operand);
-                let own = [last(6), masked(0xff_ff00), masked(0xffff_0000), masked(0xffff_ff00_0000), masked(0xf8c7_f8ff)];
-(own, self.operand as usize)
+                let own =
+                    [last(6), masked(0xff_ff00), masked(0xffff_0000), masked(0xffff_ff00_0000), masked(0xf8c7_f8ff)];
+                (own, self.operand as usize)
             }
             Shape::Records(stride) => {
                 let (above, higher, column) = (back(stride), back(2 * stride), (known.len() % stride) as u64);
                 let trend = (2 * above).wrapping_sub(higher) & 0xff;
                 let own = [
                     last(6),
-(self.bytes & 0xff_ff00) | column,
+                    (self.bytes & 0xff_ff00) | column,
                     above << 16 | last(1) << 8 | column,
                     above << 24 | higher << 16 | back(3 * stride) << 8 | column,
                     trend << 16 | last(1).wrapping_sub(back(stride + 1)) << 8 & 0xff00 | column,
-                    
                 ];
                 (own, column as usize % 32)
             }
         };
-        let mut contexts = [last(2), last(3), last(4), expected << 24 | (followers & 0xffff), 0, 0, 0, 0, 0];
+        let mut contexts = [last(2), last(3), last(4), expected << 24 | followers, 0, 0, 0, 0, 0];
         contexts[CONTEXTS - own.len()..].copy_from_slice(&own);
         (contexts, sort)
     }
@@ -113,8 +127,7 @@ impl Past {
     /// Takes in the byte at `at`.
     #[inline(always)]
     pub fn push(&mut self, byte: u8, at: usize) {
-        let followers = &mut self.followers[self.bytes as u16 as usize];
-        *followers = *followers << 8 | u16::from(byte);
+        self.followers[self.bytes as u16 as usize] = byte;
         self.operand = match (self.operand, self.bytes as u8, byte) {
             (0, _, 0xe8) => 4,
             (0, 0x8d | 0x8b, modrm) if modrm & 0xc7 == 5 => 4,

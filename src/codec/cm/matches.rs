@@ -32,19 +32,26 @@ impl Matcher {
         if let Some(slot) = self.pending.take() {
             let candidate = std::mem::replace(&mut self.positions[slot], at as u32) as usize;
             // A match that is already as long as any that could be seen is not worth a cache miss.
-if self.length < CHECKED && candidate >= CHECKED && at - candidate != self.distance {
+            if self.length < CHECKED && candidate >= CHECKED && at - candidate != self.distance {
                 let half = |end: usize, back: usize| known[end - back..].first_chunk().expect("it is known");
-                let equal = cpu::equal_mask(half(at, 32), half(candidate, 32)) | cpu::equal_mask(half(at, 16), half(candidate, 16)) << 16;
+                let equal = cpu::equal_mask(half(at, 32), half(candidate, 32))
+                    | cpu::equal_mask(half(at, 16), half(candidate, 16)) << 16;
                 let length = equal.leading_ones() as usize;
                 // After a lone miss the old alignment is usually still the right one.
-                if length > if self.is_long { 24 } else { 6 } && length > self.length + if self.distance > 0 && self.misses == 1 { 8 } else { 0 } {
+                if length > if self.is_long { 24 } else { 6 }
+                    && length > self.length + if self.distance > 0 && self.misses == 1 { 8 } else { 0 }
+                {
                     (self.distance, self.length, self.misses) = (at - candidate, length, 0);
                 }
             }
         }
         if at >= CHECKED {
             let back = |distance: usize| word(known, at - distance);
-            let mixed = if self.is_long { combine(combine(combine(0, back(8)), back(16)), back(24)) } else { combine(0, back(8) >> 16) };
+            let mixed = if self.is_long {
+                combine(combine(combine(0, back(8)), back(16)), back(24))
+            } else {
+                combine(0, back(8) >> 16)
+            };
             let slot = (mixed >> (64 - self.positions.len().ilog2())) as usize;
             cpu::prefetch(&self.positions, slot);
             self.pending = Some(slot);

@@ -60,7 +60,9 @@ pub struct Model {
 
 impl Learner {
     fn new() -> Self {
-        let meaning = |[zeros, ones]: [u8; 2]| Decaying(((2 * u32::from(ones) + 1) * 32768 / (u32::from(zeros + ones) + 1)) as u16);
+        let meaning = |[zeros, ones]: [u8; 2]| {
+            Decaying(((2 * u32::from(ones) + 1) * 32768 / (u32::from(zeros + ones) + 1)) as u16)
+        };
         Self {
             meanings: [HISTORIES.counts.map(meaning); _],
             order0: [Decaying::default(); _],
@@ -80,9 +82,14 @@ impl Model {
             order1: vec![[0; 256]; 256],
             matchers: [Matcher::new(true, matcher_bits(len)), Matcher::new(false, matcher_bits(len))],
             learners: (0..SHAPES).map(|_| Learner::new()).collect(),
-            refinements: vec![Refiner(std::array::from_fn(|knot| Decaying(squash((256 * knot as i32 - 3072).clamp(-3071, 3071)) as u16))); 512],
- goes_on: [[Counter::default(); _]; _],
- goes_on_mixer: Mixer::new(24000),
+            refinements: vec![
+                Refiner(std::array::from_fn(|knot| Decaying(
+                    squash((256 * knot as i32 - 3072).clamp(-3071, 3071)) as u16
+                )));
+                512
+            ],
+            goes_on: [[Counter::default(); _]; _],
+            goes_on_mixer: Mixer::new(24000),
         }
     }
 
@@ -94,7 +101,11 @@ impl Model {
         let trusted = predictions[leader].filter(|_| self.matchers[leader].length >= TRUSTED_LENGTH);
         let confirmed = trusted.filter(|&expected| {
             let [by_confidence, by_before, by_expected] = &mut self.goes_on;
-            let counters = [&mut by_confidence[self.matchers[leader].confidence()], &mut by_before[self.past.bytes as usize % 256], &mut by_expected[expected as usize]];
+            let counters = [
+                &mut by_confidence[self.matchers[leader].confidence()],
+                &mut by_before[self.past.bytes as usize % 256],
+                &mut by_expected[expected as usize],
+            ];
             self.goes_on_mixer.code(coder, byte == expected, counters, [1023; 3], 2)
         });
         let remaining = predictions.map(|prediction| prediction.filter(|_| prediction != trusted));
@@ -110,13 +121,22 @@ impl Model {
     }
 
     #[inline(always)]
-    fn code_bits(&mut self, coder: &mut impl BitCoder, shape: Shape, known: &[u8], predictions: [Option<u8>; MATCHERS], leader: usize, byte: u8) -> u8 {
+    fn code_bits(
+        &mut self,
+        coder: &mut impl BitCoder,
+        shape: Shape,
+        known: &[u8],
+        predictions: [Option<u8>; MATCHERS],
+        leader: usize,
+        byte: u8,
+    ) -> u8 {
         let (mut keys, sort) = self.past.contexts(shape, known, predictions[leader].map_or(256, u64::from));
         for (key, number) in keys.iter_mut().zip(16 * shape.index() as u64..) {
             *key = combine(combine(number, *key), 0);
         }
         let (learner, before) = (&mut self.learners[shape.index()], self.past.bytes as u8 as usize);
-        let (confidences, order1) = ([self.matchers[0].confidence(), self.matchers[1].confidence()], &mut self.order1[before]);
+        let (confidences, order1) =
+            ([self.matchers[0].confidence(), self.matchers[1].confidence()], &mut self.order1[before]);
         let mut node = 1;
         for nibble in 0..2 {
             keys.iter().for_each(|&key| self.table.prefetch(key));
@@ -135,7 +155,8 @@ impl Model {
                 }
                 for context in 0..CONTEXTS + 1 {
                     let meaning = learner.meanings[context][histories[context] as usize];
-                    (inputs[context], inputs[CONTEXTS + 1 + context]) = (meaning.stretch(), (i32::from(meaning.0) - 32768) >> 6);
+                    (inputs[context], inputs[CONTEXTS + 1 + context]) =
+                        (meaning.stretch(), (i32::from(meaning.0) - 32768) >> 6);
                 }
                 // The bit that each matcher expects, while the byte is still as it said.
                 let mut expected = [None; MATCHERS];
@@ -143,7 +164,8 @@ impl Model {
                     let bits = predictions[matcher].map_or(0, |byte| (256 + byte as usize) >> (7 - index));
                     if bits / 2 == node {
                         expected[matcher] = Some(bits % 2);
-                        inputs[2 * (CONTEXTS + 1) + matcher] = learner.matches[matcher][confidences[matcher]][bits % 2].stretch();
+                        inputs[2 * (CONTEXTS + 1) + matcher] =
+                            learner.matches[matcher][confidences[matcher]][bits % 2].stretch();
                     }
                 }
                 (inputs[INPUTS - 2], inputs[INPUTS - 1]) = (learner.order0[node % 256].stretch(), 256);
@@ -155,8 +177,10 @@ impl Model {
                     opinions[way] = learner.mixers[way][choices[way]].mix(&inputs);
                 }
                 let stretch = learner.final_mixer.mix(&opinions);
-                let (refiner, place) = (&mut self.refinements[256 * usize::from(trust > 0) + node], (stretch + 3072) as u32 * 256);
-let bit = coder.code(byte << index & 0x80 != 0, ((3 * squash(stretch) + refiner.refine(place)) / 4).max(1));
+                let (refiner, place) =
+                    (&mut self.refinements[256 * usize::from(trust > 0) + node], (stretch + 3072) as u32 * 256);
+                let bit =
+                    coder.code(byte << index & 0x80 != 0, ((3 * squash(stretch) + refiner.refine(place)) / 4).max(1));
 
                 refiner.update(place, bit, 6);
                 if squash(stretch).abs_diff(u32::from(bit) << 16) > UNSURPRISING {
@@ -173,7 +197,9 @@ let bit = coder.code(byte << index & 0x80 != 0, ((3 * squash(stretch) + refiner.
                 }
                 order1[node % 256] = HISTORIES.next[histories[CONTEXTS] as usize][usize::from(bit)];
                 for matcher in 0..MATCHERS {
-                    expected[matcher].inspect(|&expected| learner.matches[matcher][confidences[matcher]][expected].update(bit, 1023));
+                    expected[matcher].inspect(|&expected| {
+                        learner.matches[matcher][confidences[matcher]][expected].update(bit, 1023)
+                    });
                 }
                 learner.order0[node % 256].update(bit, 5);
                 (node, inner) = (2 * node + usize::from(bit), 2 * inner + usize::from(bit));

@@ -72,8 +72,8 @@ pub fn record_stride(block: &[u8]) -> usize {
 /// Entropy weeds out most blocks cheaply; what passes is put to a real trial, since differences also spoil matches.
 pub fn paying_stride(block: &[u8], trial: &mut lzh::Encoder) -> Option<usize> {
     if crate::codec::is_text(block) {
- return None;
-}
+        return None;
+    }
     let sample = |count, size| samples(block, count, size).flat_map(|(_, piece)| piece).copied().collect::<Vec<u8>>();
     let small = sample(4, 512);
     let counts = histogram(&small);

@@ -25,7 +25,15 @@ pub struct SectionWriter {
 
 impl SectionWriter {
     /// Like `write`, but as two halves with their own tables where that is smaller, and so on up to `splits` deep.
-    pub(super) fn write_split(&mut self, data: &[u8], sequences: &[Sequence], recent: &mut Recent, tans_margin: u64, splits: u32, out: &mut Vec<u8>) {
+    pub(super) fn write_split(
+        &mut self,
+        data: &[u8],
+        sequences: &[Sequence],
+        recent: &mut Recent,
+        tans_margin: u64,
+        splits: u32,
+        out: &mut Vec<u8>,
+    ) {
         /// What a section must save to be worth its decoding time.
         const SECTION_COST: usize = 40;
         let (start, mut before) = (out.len(), *recent);
@@ -34,22 +42,20 @@ impl SectionWriter {
             return;
         }
         let (first, second) = sequences.split_at(sequences.len() / 2);
-        let (first_data, second_data) = data.split_at(first.iter().map(|sequence| (sequence.literals + sequence.length) as usize).sum());
+        let (first_data, second_data) =
+            data.split_at(first.iter().map(|sequence| (sequence.literals + sequence.length) as usize).sum());
         let middle = out.len();
         self.write_split(first_data, first, &mut before, tans_margin, splits - 1, out);
         self.write_split(second_data, second, &mut before, tans_margin, splits - 1, out);
-        if out.len() - middle + SECTION_COST < middle - start { drop(out.drain(start..middle)) } else { out.truncate(middle) }
+        if out.len() - middle + SECTION_COST < middle - start {
+            drop(out.drain(start..middle))
+        } else {
+            out.truncate(middle)
+        }
     }
 
     /// Appends a section for all of `data`; what the sequences leave over at its end are literals.
-    fn write(
-        &mut self,
-        data: &[u8],
-        sequences: &[Sequence],
-        recent: &mut Recent,
-        tans_margin: u64,
-        out: &mut Vec<u8>,
-    ) {
+    fn write(&mut self, data: &[u8], sequences: &[Sequence], recent: &mut Recent, tans_margin: u64, out: &mut Vec<u8>) {
         let (literals, long_literals, long_lengths) = cpu::accelerated(
             #[inline(always)]
             || self.split_lengths(data, sequences),

@@ -1,8 +1,8 @@
 //! Joins a parser to the section writer.
 
 use super::Recent;
-use super::prices::Priced;
 use super::encode::SectionWriter;
+use super::prices::Priced;
 use crate::codec::matching::double::Double;
 use crate::codec::matching::fast::Fast;
 use crate::codec::matching::lazy::Lazy;
@@ -45,7 +45,13 @@ impl Encoder {
             Strategy::Laziest => (Box::new(Lazy::new([(4, 16), (6, 19), (9, 20), (14, 20), (28, 20)], 2)), 8),
             Strategy::Optimal => (Box::new(Priced::new()), 6),
         };
-        Self { splits: if strategy >= Strategy::Laziest { 4 } else { 0 }, parser, tans_margin, sequences: Vec::new(), writer: SectionWriter::default() }
+        Self {
+            splits: if strategy >= Strategy::Laziest { 4 } else { 0 },
+            parser,
+            tans_margin,
+            sequences: Vec::new(),
+            writer: SectionWriter::default(),
+        }
     }
 
     /// Forgets the last frame, and prepares for one of `len` bytes.

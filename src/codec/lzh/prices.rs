@@ -29,7 +29,8 @@ impl Statistics {
     fn refresh(&mut self) {
         const MEMORY: u32 = WEIGHT << 14;
         let total = self.counts.iter().sum::<u32>() + 256;
-        self.prices = self.counts.map(|count| price_of_share(count + 1, total).clamp(PRICE_PER_BIT / 4, 13 * PRICE_PER_BIT));
+        self.prices =
+            self.counts.map(|count| price_of_share(count + 1, total).clamp(PRICE_PER_BIT / 4, 13 * PRICE_PER_BIT));
         if total > MEMORY {
             self.counts = self.counts.map(|count| count / 2);
         }
@@ -90,7 +91,8 @@ impl Model for Prices {
     }
 
     fn take_match(&mut self, _: &[u8], _: usize, state: &State, length: usize, offset: u32, rank: Option<usize>) {
-        self.tokens.count((state.run as usize).min(LITERALS_ESCAPE) << LENGTH_BITS | (length - MIN_MATCH).min(LENGTH_ESCAPE));
+        self.tokens
+            .count((state.run as usize).min(LITERALS_ESCAPE) << LENGTH_BITS | (length - MIN_MATCH).min(LENGTH_ESCAPE));
         self.classes.count(rank.unwrap_or_else(|| classify(offset).0));
         (length.checked_sub(MIN_MATCH + LENGTH_ESCAPE)).inspect(|&rest| self.long_lengths.count(rest.min(OVERFLOW)));
         self.sequences.push(Sequence { literals: state.run, length: length as u32, offset });
@@ -104,11 +106,14 @@ impl Model for Prices {
         self.steps = 0;
         let (rows, total) = (self.tokens.counts.as_chunks::<32>().0, self.tokens.counts.iter().sum::<u32>() + 256);
         let runs: [u32; 8] = std::array::from_fn(|run| price_of_share(rows[run].iter().sum::<u32>() + 32, total));
-        [&mut self.literals, &mut self.tokens, &mut self.classes, &mut self.long_lengths].into_iter().for_each(Statistics::refresh);
+        [&mut self.literals, &mut self.tokens, &mut self.classes, &mut self.long_lengths]
+            .into_iter()
+            .for_each(Statistics::refresh);
         for (run, prices) in self.lengths.iter_mut().enumerate() {
             for (length, price) in prices.iter_mut().enumerate().skip(MIN_MATCH) {
                 let token = self.tokens.prices[run << LENGTH_BITS | (length - MIN_MATCH).min(LENGTH_ESCAPE)];
-                let rest = length.checked_sub(MIN_MATCH + LENGTH_ESCAPE).map_or(0, |rest| self.long_lengths.prices[rest]);
+                let rest =
+                    length.checked_sub(MIN_MATCH + LENGTH_ESCAPE).map_or(0, |rest| self.long_lengths.prices[rest]);
                 // A match ends a run and starts one of no literals.
                 *price = (token + rest + runs[0] + length as u32 * PER_BYTE).saturating_sub(runs[run]);
             }

@@ -31,7 +31,12 @@ impl Encoder {
     pub fn new(len: usize) -> Self {
         let mut optimal = Optimal::new();
         optimal.reset(len);
-        let tables = Box::new(Tables { lengths: [[0; _]; _], offset_classes: [[0; _]; _], offset_low_bits: [[0; _]; _], matches: REFRESH });
+        let tables = Box::new(Tables {
+            lengths: [[0; _]; _],
+            offset_classes: [[0; _]; _],
+            offset_low_bits: [[0; _]; _],
+            matches: REFRESH,
+        });
         Self { optimal, model: Model::new(), tables, state: State::INITIAL }
     }
 
@@ -62,7 +67,9 @@ impl Block<'_> {
 /// Mixing for a price would double the time, and the mean of two counters is near enough.
 #[inline(always)]
 fn flag_price(flag: &Flag, around: &Surroundings, bit: bool) -> u32 {
-    (flag.by_history[around.history][around.alignment].price(bit) + flag.by_byte[around.history % 4][around.before % 256].price(bit)) / 2
+    (flag.by_history[around.history][around.alignment].price(bit)
+        + flag.by_byte[around.history % 4][around.before % 256].price(bit))
+        / 2
 }
 
 impl optimal::Model for Block<'_> {
@@ -77,7 +84,8 @@ impl optimal::Model for Block<'_> {
     #[inline(always)]
     fn offset_prices(&self, data: &[u8], at: usize, state: &State, offset: u32, rank: Option<usize>) -> [u32; 2] {
         let around = Surroundings::of(&data[..at], state);
-        let flags = flag_price(&self.model.is_match, &around, true) + flag_price(&self.model.is_recent, &around, rank.is_some());
+        let flags = flag_price(&self.model.is_match, &around, true)
+            + flag_price(&self.model.is_recent, &around, rank.is_some());
         if let Some(rank) = rank {
             let tree = &self.model.ranks[around.history];
             return [flags + tree[1].price(rank >= 2) + tree[2 + rank / 2].price(rank % 2 == 1); 2];
@@ -85,7 +93,8 @@ impl optimal::Model for Block<'_> {
         let class = class_of(offset as usize, OFFSET_STEPS) % (1 << OFFSET_CLASS_BITS);
         let width = span(class, OFFSET_STEPS).1;
         let low_width = width.min(LOW_BITS);
-        let extra = (width - low_width) * PRICE_PER_BIT + self.tables.offset_low_bits[class][low_bits(offset.into(), low_width) as usize];
+        let extra = (width - low_width) * PRICE_PER_BIT
+            + self.tables.offset_low_bits[class][low_bits(offset.into(), low_width) as usize];
         let classes = &self.tables.offset_classes;
         [flags + extra + classes[1][class], flags + extra + (classes[2][class] + classes[3][class]) / 2]
     }
@@ -117,7 +126,10 @@ impl optimal::Model for Block<'_> {
             for (value, price) in prices[MIN_MATCH..].iter_mut().enumerate() {
                 let class = class_of(value, LENGTH_STEPS);
                 *price = lengths.is_long.price(class >= SHORT_LENGTHS)
-                    + short.get(class).copied().unwrap_or_else(|| long[class - SHORT_LENGTHS] + span(class, LENGTH_STEPS).1 * PRICE_PER_BIT);
+                    + short
+                        .get(class)
+                        .copied()
+                        .unwrap_or_else(|| long[class - SHORT_LENGTHS] + span(class, LENGTH_STEPS).1 * PRICE_PER_BIT);
             }
         }
         model.offset_classes.iter().zip(&mut tables.offset_classes).for_each(|(tree, prices)| price_tree(tree, prices));

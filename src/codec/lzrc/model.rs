@@ -10,7 +10,11 @@ use crate::entropy::range::BitCoder;
 pub enum Step {
     Literal(u8),
     /// `rank` is the offset's among the recent ones.
-    Match { length: usize, offset: u32, rank: Option<usize> },
+    Match {
+        length: usize,
+        offset: u32,
+        rank: Option<usize>,
+    },
 }
 
 /// The last three steps.
@@ -76,7 +80,12 @@ impl Surroundings {
     pub fn of(known: &[u8], state: &State) -> Self {
         let back = |distance: usize| known.get(known.len().wrapping_sub(distance)).map_or(0, |&byte| byte as usize);
         let before = back(1) | back(2) << 8 | back(3) << 16;
-        Self { before, expected: back(state.recent[0] as usize), alignment: known.len() % 4, history: state.history as usize % HISTORIES }
+        Self {
+            before,
+            expected: back(state.recent[0] as usize),
+            alignment: known.len() % 4,
+            history: state.history as usize % HISTORIES,
+        }
     }
 
     #[inline(always)]
@@ -88,7 +97,12 @@ impl Surroundings {
 impl Flag {
     fn new() -> Self {
         let counter = Counter::default();
-        Self { by_history: [[counter; _]; _], by_byte: [[counter; _]; _], by_expected: [[counter; _]; _], mixers: [Mixer::new(26000); _] }
+        Self {
+            by_history: [[counter; _]; _],
+            by_byte: [[counter; _]; _],
+            by_expected: [[counter; _]; _],
+            mixers: [Mixer::new(26000); _],
+        }
     }
 
     #[inline(always)]
@@ -114,7 +128,13 @@ impl Lengths {
         let class = code_tree(&mut self.long, coder, class.wrapping_sub(SHORT_LENGTHS), LENGTH_CLASS_BITS, LIMIT);
         // A class too large for any frame is cut down to one that is still too large.
         let (base, width) = span((class + SHORT_LENGTHS).min(class_of(1 << 30, LENGTH_STEPS)), LENGTH_STEPS);
-        MIN_MATCH + base + if width <= 4 { code_tree(&mut self.extra[class], coder, value, width, LIMIT) } else { coder.code_raw(value, width) }
+        MIN_MATCH
+            + base
+            + if width <= 4 {
+                code_tree(&mut self.extra[class], coder, value, width, LIMIT)
+            } else {
+                coder.code_raw(value, width)
+            }
     }
 }
 
@@ -126,7 +146,12 @@ impl Model {
             is_match: Flag::new(),
             is_recent: Flag::new(),
             ranks: [[counter; _]; _],
-            lengths: [(); 4].map(|()| Lengths { is_long: counter, short: [counter; _], long: [counter; _], extra: [[counter; _]; _] }),
+            lengths: [(); 4].map(|()| Lengths {
+                is_long: counter,
+                short: [counter; _],
+                long: [counter; _],
+                extra: [[counter; _]; _],
+            }),
             offset_classes: [[counter; _]; _],
             offset_low_bits: [[counter; _]; _],
             order1: rows(256).try_into().ok().expect("256 rows"),
@@ -149,7 +174,8 @@ impl Model {
             return Step::Literal(self.code_literal(coder, &around, byte));
         }
         let is_recent = self.is_recent.code(coder, &around, rank.is_some());
-        let rank = is_recent.then(|| code_tree(&mut self.ranks[around.history], coder, rank.unwrap_or(0), RECENT.ilog2(), LIMIT));
+        let rank = is_recent
+            .then(|| code_tree(&mut self.ranks[around.history], coder, rank.unwrap_or(0), RECENT.ilog2(), LIMIT));
         let length = self.lengths[2 * usize::from(is_recent) + usize::from(around.follows_match())].code(coder, length);
         let offset = match rank {
             Some(rank) => state.recent[rank],
@@ -166,14 +192,16 @@ impl Model {
         let (base, width) = span(class, OFFSET_STEPS);
         let low_width = width.min(LOW_BITS);
         let high = coder.code_raw(value >> low_width, width - low_width);
-        (base + (high << low_width) + code_tree(&mut self.offset_low_bits[class], coder, value, low_width, LIMIT)) as u32
+        (base + (high << low_width) + code_tree(&mut self.offset_low_bits[class], coder, value, low_width, LIMIT))
+            as u32
     }
 
     /// About what `code_literal` would spend: each bit's counters are mixed, and nothing learns.
     #[inline(always)]
     pub fn literal_price(&self, around: &Surroundings, byte: u8) -> u32 {
         let follows_match = usize::from(around.follows_match());
-        let (order1, by_expected) = (&self.order1[around.before % 256], &self.by_expected[256 * follows_match + around.expected]);
+        let (order1, by_expected) =
+            (&self.order1[around.before % 256], &self.by_expected[256 * follows_match + around.expected]);
         let price_of_bit = |index: usize| {
             let (node, bit) = ((256 + byte as usize) >> (8 - index), byte << index & 0x80 != 0);
             order1[node % 256].price(bit) + by_expected[node % 256].price(bit)
@@ -184,15 +212,22 @@ impl Model {
     #[inline(always)]
     fn code_literal(&mut self, coder: &mut impl BitCoder, around: &Surroundings, byte: u8) -> u8 {
         let follows_match = usize::from(around.follows_match());
-        let (order1, by_expected) = (&mut self.order1[around.before % 256], &mut self.by_expected[256 * follows_match + around.expected]);
+        let (order1, by_expected) =
+            (&mut self.order1[around.before % 256], &mut self.by_expected[256 * follows_match + around.expected]);
         let mut node = 1;
         for nibble in 0..2 {
             let slot = |before: usize| hash((before << 8 | node) as u64, 4, ORDER2_BITS);
-            let (order2, order3) = (&mut self.order2[slot(around.before % 65536)], &mut self.order3[slot(around.before)]);
+            let (order2, order3) =
+                (&mut self.order2[slot(around.before % 65536)], &mut self.order3[slot(around.before)]);
             let mut inner = 1;
             for index in 4 * nibble..4 * nibble + 4 {
                 let agrees = (256 + around.expected) >> (8 - index) == node;
-                let counters = [&mut order1[node % 256], &mut order2[inner % 16], &mut order3[inner % 16], &mut by_expected[node % 256]];
+                let counters = [
+                    &mut order1[node % 256],
+                    &mut order2[inner % 16],
+                    &mut order3[inner % 16],
+                    &mut by_expected[node % 256],
+                ];
                 let mixer = &mut self.literal_mixers[16 * follows_match + 8 * usize::from(agrees) + index];
                 let bit = usize::from(mixer.code(coder, byte << index & 0x80 != 0, counters, [LIMIT; 4], 4));
                 (node, inner) = (2 * node + bit, 2 * inner + bit);

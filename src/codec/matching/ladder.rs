@@ -65,8 +65,12 @@ impl<const RUNGS: usize, const TAG_BITS: u32> Ladder<RUNGS, TAG_BITS> {
             for (at, slot) in batch.clone().zip(keys) {
                 let bytes = data.bytes::<TALLEST>(at);
                 let mut word = super::word(bytes, 0);
+                let mix = |word: u64| word.wrapping_mul(0xD6E8_FEB8_6659_FD93).rotate_left(29);
+                if len > 16 {
+                    word = mix(mix(word) ^ super::word(bytes, 8)) ^ super::word(bytes, tail - 8);
+                }
                 if len > 8 {
-                    word = word.wrapping_mul(0xD6E8_FEB8_6659_FD93).rotate_left(29) ^ super::word(bytes, tail);
+                    word = mix(word) ^ super::word(bytes, tail);
                 }
                 let key = hash(word, len.min(8), bits);
                 cpu::prefetch(table, key >> TAG_BITS);

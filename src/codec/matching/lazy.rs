@@ -46,7 +46,7 @@ impl<const RUNGS: usize> Lazy<RUNGS> {
     #[inline(always)]
     fn search(&mut self, data: Window, at: usize, recent: [usize; 2], floor: isize) -> Match {
         self.ladder.index_through(data, at, INDEXED_TAIL);
-let mut best = Match { gain: floor, length: 0, offset: 0 };
+        let mut best = Match { gain: floor, length: 0, offset: 0 };
         for offset in recent {
             if (data.half_word(at - offset) ^ data.half_word(at)) << 8 == 0 {
                 best.consider(wide_match_length(data, at - offset, at), offset, 1);

@@ -15,7 +15,8 @@ const INDEXED_TAIL: usize = 1024;
 pub const RECENT: usize = 4;
 pub const MIN_MATCH: usize = 2;
 
-const RUNGS: [Rung; 8] = [(3, 16), (4, 18), (5, 20), (6, 22), (8, 22), (11, 22), (16, 22), (28, 22)];
+const RUNGS: [Rung; 11] =
+    [(3, 16), (4, 18), (5, 20), (6, 21), (7, 22), (8, 22), (10, 22), (13, 23), (17, 23), (23, 23), (32, 23)];
 
 /// The memory of the match finder for a frame of `len` bytes.
 pub fn memory(len: usize) -> u64 {
@@ -49,8 +50,13 @@ impl State {
 
     #[inline(always)]
     pub fn after_match(self, offset: u32, rank: Option<usize>) -> Self {
-        let moved = |index: usize| if index <= rank.unwrap_or(RECENT) { self.recent[index - 1] } else { self.recent[index] };
-        Self { recent: [offset, moved(1), moved(2), moved(3)], run: 0, history: self.history << 2 | if rank.is_some() { 2 } else { 1 } }
+        let moved =
+            |index: usize| if index <= rank.unwrap_or(RECENT) { self.recent[index - 1] } else { self.recent[index] };
+        Self {
+            recent: [offset, moved(1), moved(2), moved(3)],
+            run: 0,
+            history: self.history << 2 | if rank.is_some() { 2 } else { 1 },
+        }
     }
 }
 
@@ -197,7 +203,11 @@ impl Optimal {
         let (state, cost) = (self.states[node], self.costs[node]);
         // A literal costs something, so it cannot win against a way that is already as cheap.
         if self.costs[node + 1] > cost {
-            self.offer(node + 1, cost + model.literal_price(data.all(), at, &state), Arrival { offset: 0, length: 1, resumed: 0 });
+            self.offer(
+                node + 1,
+                cost + model.literal_price(data.all(), at, &state),
+                Arrival { offset: 0, length: 1, resumed: 0 },
+            );
         }
         self.reached = self.reached.max(node + 1);
         // Each match is longer than those before it, which are cheaper.
@@ -234,7 +244,16 @@ impl Optimal {
 
     #[inline(always)]
     #[allow(clippy::too_many_arguments)]
-    fn offer_match<M: Model>(&mut self, data: Window, at: usize, node: usize, model: &M, lengths: std::ops::Range<usize>, offset: u32, rank: Option<usize>) {
+    fn offer_match<M: Model>(
+        &mut self,
+        data: Window,
+        at: usize,
+        node: usize,
+        model: &M,
+        lengths: std::ops::Range<usize>,
+        offset: u32,
+        rank: Option<usize>,
+    ) {
         let (state, longest) = (self.states[node], lengths.end - 1);
         let base = model.offset_prices(data.all(), at, &state, offset, rank).map(|price| price + self.costs[node]);
         let prices = model.length_prices(&state, rank.is_some());
@@ -252,7 +271,8 @@ impl Optimal {
             let resumed = wide_match_length(data, resume - offset as usize, resume).min(LONG_ENOUGH - 1);
             let between = state.after_match(offset, rank);
             let (literal, after) = (model.literal_price(data.all(), resume - 1, &between), between.after_literal());
-            let again = model.offset_prices(data.all(), resume, &after, offset, Some(0))[1] + model.length_prices(&after, true)[resumed];
+            let again = model.offset_prices(data.all(), resume, &after, offset, Some(0))[1]
+                + model.length_prices(&after, true)[resumed];
             let arrival = Arrival { offset, length: longest as u16, resumed: resumed as u16 };
             self.offer(node + arrival.span(), cost_of(longest) + literal + again, arrival);
             self.reached = self.reached.max(node + arrival.span());
