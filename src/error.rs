@@ -28,6 +28,10 @@ pub enum ErrorKind {
     NeedsNewer,
     /// Going on would pass a limit on memory or size.
     OverLimit,
+    /// The archive is encrypted, and no key or passphrase given opens it.
+    WrongKey,
+    /// An archive that this one builds on cannot be found.
+    MissingBase,
     /// The data asked for is damaged.
     Damaged,
 }
@@ -54,6 +58,11 @@ impl Error {
         let cause = cause.into();
         let kind = if cause.kind() == io::ErrorKind::BrokenPipe { ErrorKind::BrokenPipe } else { ErrorKind::Io };
         Self::new(kind, path, cannot(action, cause))
+    }
+
+    /// Names another flag than `--force` as the way to replace a file.
+    pub(crate) fn with_flag(self, flag: &str) -> Self {
+        Self { message: self.message.replace("--force", flag), ..self }
     }
 
     /// What sort of failure this is.

@@ -37,11 +37,13 @@ pub mod internals;
 mod report;
 
 pub use archive::{
-    Analysis, Archive, Block, BlockDetails, Change, Comparison, DiffOptions, Difference, Frame, Listing, PackOptions,
-    ReadOptions, Resources, Source, Trial, UnpackOptions, analyze, pack,
+    Analysis, Archive, Base, Block, BlockDetails, Change, Comparison, DiffOptions, Difference, Encryption, Frame,
+    Identity, Keys, Listing, PackOptions, Passphrase, ReadOptions, Recipient, Resources, Source, Trial, UnpackOptions,
+    analyze, pack, pack_tar, repair,
 };
 pub use codec::{CodeTable, Codec, Description, Filter, Level, Method, StreamSize, UnknownCodec};
 pub use error::{Error, ErrorKind, Result, escaped};
+pub use format::bases::ArchiveId;
 pub use format::entry::{Entry, EntryKind, Owner, Timestamp};
 pub use format::frame::FrameKind;
 pub use fs::output::Target;

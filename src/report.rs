@@ -83,6 +83,8 @@ pub struct Summary {
     pub damage: u64,
     /// Notices of kind [`NoticeKind::Lost`].
     pub lost: u64,
+    /// After `verify` has met damage: whether [`repair`](crate::repair) can mend it, if there is recovery data.
+    pub repairable: Option<bool>,
 }
 
 impl Summary {

@@ -101,7 +101,7 @@ impl Archive {
         let itself = self.input.identity();
         let problems = ProblemsOnly(&reporter);
         let quiet = Reporter::new(&problems);
-        let walkers = Workers::new(self.resources.workers(0, 0))?;
+        let walkers = Workers::new(self.options.resources.workers(0, 0))?;
         let tree = walkers.install(|| walk(roots, &options.selection, itself.as_slice(), &quiet))?;
         drop(walkers);
 
@@ -111,11 +111,12 @@ impl Archive {
         comparer.compare_links(&pairs);
         let paired: Vec<_> = pairs.iter().map(|&(entry, _)| entry).collect();
         let plan = Plan::new(self, &paired, catalog.footprint)?;
+        plan.report_base_damage(&reporter);
         monitor.begin(Some(plan.content_bytes()));
         let lost = Mutex::new(std::collections::BTreeSet::from_iter(plan.missing.iter().copied()));
         let visited: Vec<_> = pairs.iter().map(|_| std::sync::Once::new()).collect();
         let state = || (Opener::new(tree.follow_links), Vec::new());
-        plan.run(&plan.workers(0)?, false, &reporter, state, |(opener, buffer), delivery| {
+        plan.run(&plan.workers()?, false, &reporter, state, |(opener, buffer), delivery| {
             let (entry, item) = pairs[delivery.entry];
             let mut is_first = false;
             visited[delivery.entry].call_once(|| is_first = true);

@@ -2,9 +2,12 @@
 
 use super::list::Block;
 use super::read::Archive;
+use super::read::frames::FrameReader;
 use crate::codec::Description;
+use crate::entropy::Corrupt;
 use crate::error::{ErrorKind, Result};
 use crate::format::block::{BlockHeader, checked_payload};
+use crate::format::frame::FrameHeader;
 
 /// What [`Archive::inspect_block`] found.
 #[derive(Debug, Clone)]
@@ -29,16 +32,19 @@ impl Archive {
                 self.error(ErrorKind::NotFound, format!("has no block {number}; there are {}, from 0", blocks.len()))
             );
         };
-        let _ = self.triage(block.shape.check_known())?;
-        let needed = block.raw_size + block.stored_size + block.codec.decoder_memory(block.raw_size as usize, 0);
-        self.check_memory("decoding the block", needed, self.resources.memory())?;
-        let mut stored = vec![0; block.shape.total_size()];
-        self.input.read(block.offset, &mut stored)?;
-        let details = checked_payload(&block.shape, block.position, &stored).and_then(|(header, payload)| {
-            let BlockHeader { stored_crc, content_crc, .. } = header;
-            let description = block.codec.describe(payload, block.raw_size as usize)?;
-            Ok(BlockDetails { block, stored_crc, content_crc, description })
-        });
+        let frame = self.data_frames().find(|frame| frame.number() == block.frame).expect("a block lies in a frame");
+        let (mut reader, start) =
+            (FrameReader::default(), (block.offset - frame.offset()) as usize - FrameHeader::SIZE);
+        let stored = reader
+            .read_body(self, frame)?
+            .and_then(|body| body.get(start..start + block.shape.total_size()).ok_or(Corrupt("it is cut short")));
+        let details = stored.and_then(|stored| checked_payload(&block.shape, block.position, stored)).and_then(
+            |(header, payload)| {
+                let BlockHeader { stored_crc, content_crc, .. } = header;
+                let description = block.codec.describe(payload, block.raw_size as usize)?;
+                Ok(BlockDetails { block, stored_crc, content_crc, description })
+            },
+        );
         details.map_err(|cause| self.error(ErrorKind::Damaged, format!("block {number}: {cause}")))
     }
 }

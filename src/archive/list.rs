@@ -1,11 +1,12 @@
 //! What an archive holds, from its index and catalog alone.
 
-use super::read::plan::{ContentMap, report_lost};
+use super::read::bases::{Base, needed_by};
+use super::read::plan::report_lost;
 use super::read::{Archive, catalog};
 use crate::codec::{Codec, Filter};
 use crate::error::Result;
 use crate::format::block::BlockShape;
-use crate::format::entry::Entry;
+use crate::format::entry::{Entry, Extent};
 use crate::format::frame::FrameHeader;
 use crate::report::{Monitor, Summary};
 
@@ -17,6 +18,10 @@ pub struct Listing {
     pub entries: Vec<Entry>,
     /// In the order of the archive.
     pub blocks: Vec<Block>,
+    /// The archives that hold some of the content. They need not be at hand for a listing.
+    pub bases: Vec<Base>,
+    /// The comment, if there is one.
+    pub comment: Option<Vec<u8>>,
     /// Totals, and the damage met in the index and catalog. Data blocks are not read.
     pub summary: Summary,
 }
@@ -27,7 +32,7 @@ pub struct Listing {
 pub struct Block {
     /// The number of its frame.
     pub frame: u64,
-    /// Where its header stands in the archive.
+    /// Where its header stands in the archive; in an encrypted one, under the seal.
     pub offset: u64,
     /// How it is coded.
     pub codec: Codec,
@@ -53,6 +58,9 @@ impl Archive {
         let present = present_content(self);
         entries.retain(|entry| {
             let is_present = entry.extents.iter().filter(|extent| !extent.is_hole()).all(|extent| {
+                if extent.source != Extent::OWN {
+                    return self.base_name(extent.source).is_some();
+                }
                 let stretch = present.get(present.partition_point(|stretch| stretch.end <= extent.position));
                 stretch.is_some_and(|stretch| {
                     stretch.start <= extent.position && extent.position + extent.len <= stretch.end
@@ -69,12 +77,19 @@ impl Archive {
         attribute(&mut blocks, &entries);
         reporter
             .deduplicated(referenced_bytes(&entries).saturating_sub(blocks.iter().map(|block| block.raw_size).sum()));
-        Ok(Listing { entries, blocks, summary: reporter.summary(self.size()) })
+        let bases = needed_by(&entries).into_iter().filter_map(|source| self.base_name(source)).collect();
+        Ok(Listing {
+            entries,
+            blocks,
+            bases,
+            comment: self.intact_comment(&reporter)?,
+            summary: reporter.summary(self.size()),
+        })
     }
 
     pub(crate) fn blocks(&self) -> Vec<Block> {
         let mut blocks = Vec::new();
-        for frame in ContentMap::of(self).0 {
+        for frame in self.data_frames() {
             let (mut offset, mut position) = (frame.at + FrameHeader::SIZE as u64, frame.header.position);
             for shape in &frame.blocks {
                 let (codec, raw_size, stored_size) = (shape.codec, shape.raw_size.into(), shape.stored_size.into());
@@ -118,7 +133,7 @@ fn present_content(archive: &Archive) -> Vec<std::ops::Range<u64>> {
 fn attribute(blocks: &mut [Block], entries: &[Entry]) {
     let mut starts: Vec<(u64, u64, usize)> = Vec::new();
     for (index, entry) in entries.iter().enumerate() {
-        let stored = entry.extents.iter().filter(|extent| !extent.is_hole());
+        let stored = entry.extents.iter().filter(|extent| extent.source == Extent::OWN);
         starts.extend(stored.map(|extent| (extent.position, extent.position + extent.len, index)));
     }
     let mut ends: Vec<u64> = starts.iter().map(|&(_, end, _)| end).collect();
@@ -134,7 +149,7 @@ fn attribute(blocks: &mut [Block], entries: &[Entry]) {
 }
 
 /// The content of the files without their holes, and with hard links counted once.
-fn referenced_bytes(entries: &[Entry]) -> u64 {
+pub(super) fn referenced_bytes(entries: &[Entry]) -> u64 {
     let mut groups = std::collections::HashSet::new();
     let first_names = entries.iter().filter(|entry| entry.link_group().is_none_or(|group| groups.insert(group)));
     let stored = first_names.flat_map(|entry| &entry.extents).filter(|extent| !extent.is_hole());

@@ -1,8 +1,9 @@
 //! Unpacking: folders, then files frame by frame on all cores, then hard links, then the folders' metadata.
 
 use super::patterns::Patterns;
+use super::read::Archive;
+use super::read::catalog::{self, Catalog};
 use super::read::plan::{Delivery, Plan, report_lost};
-use super::read::{Archive, catalog};
 use super::workers::Workers;
 use crate::error::{Error, ErrorKind, Result, cannot, escaped};
 use crate::format::entry::{Entry, EntryKind};
@@ -45,26 +46,13 @@ impl Archive {
         monitor: &dyn Monitor,
     ) -> Result<Summary> {
         let (root, reporter) = (destination.as_ref(), self.reporter(monitor));
-        let patterns = Patterns::new(&options.only)?;
-        let catalog = catalog::load(self, &|stored| patterns.choose(stored), &reporter)?;
-        if let Some(pattern) = patterns.unused() {
-            if !reporter.summary(0).is_damaged() {
-                return Err(self.error(ErrorKind::NotFound, format!("no entry matches {}", escaped(pattern))));
-            }
-            reporter.say(NoticeKind::Lost, pattern, "matches no entry in what is left of the archive");
-        }
-        let entries = restorable(catalog.entries, options.strip_components, &reporter);
-        let total = entries.iter().fold(0, |total: u64, entry| total.saturating_add(entry.size()));
-        if let Some(most) = options.max_size.filter(|&most| total > most) {
-            return Err(
-                self.error(ErrorKind::OverLimit, format!("unpacks to {total} bytes, and --max-size allows {most}"))
-            );
-        }
-
-        let (folders, others): (Vec<_>, Vec<_>) = entries.iter().partition(|entry| entry.kind == EntryKind::Directory);
+        let catalog = self.select(options, &reporter)?;
+        let (folders, others): (Vec<_>, Vec<_>) =
+            catalog.entries.iter().partition(|entry| entry.kind == EntryKind::Directory);
         let round = Round::of(others);
         let plan = Plan::new(self, &round.originals, catalog.footprint)?;
-        let workers = plan.workers(0)?;
+        let workers = plan.workers()?;
+        plan.report_base_damage(&reporter);
         monitor.begin(Some(plan.content_bytes()));
         let destination = Destination::open(root, options.overwrite, options.numeric_owner)?;
         let unpacker = Unpacker { archive: self, root, destination, workers, reporter: &reporter };
@@ -74,6 +62,27 @@ impl Archive {
         let finished = unpacker.finish_folders(&started);
         unpacker.destination.applier.report_shortfalls(&reporter);
         restored.and(finished).map(|()| reporter.summary(self.size()))
+    }
+
+    /// The entries to restore, under the names that they get.
+    pub(super) fn select(&self, options: &UnpackOptions, reporter: &Reporter) -> Result<Catalog> {
+        let patterns = Patterns::new(&options.only)?;
+        let catalog = catalog::load(self, &|stored| patterns.choose(stored), reporter)?;
+        if let Some(pattern) = patterns.unused() {
+            if !reporter.summary(0).is_damaged() {
+                return Err(self.error(ErrorKind::NotFound, format!("no entry matches {}", escaped(pattern))));
+            }
+            reporter.say(NoticeKind::Lost, pattern, "matches no entry in what is left of the archive");
+        }
+        let entries = restorable(catalog.entries, options.strip_components, reporter);
+        let total = entries.iter().fold(0, |total: u64, entry| total.saturating_add(entry.size()));
+        if let Some(most) = options.max_size.filter(|&most| total > most) {
+            return Err(
+                self.error(ErrorKind::OverLimit, format!("unpacks to {total} bytes, and --max-size allows {most}"))
+            );
+        }
+
+        Ok(Catalog { entries, ..catalog })
     }
 }
 

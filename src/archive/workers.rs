@@ -43,6 +43,10 @@ impl Workers {
         pool.map(Self).map_err(|error| Error::general(ErrorKind::Io, format!("cannot start {count} threads: {error}")))
     }
 
+    pub fn count(&self) -> usize {
+        self.0.current_num_threads()
+    }
+
     /// Runs code that uses rayon's parallel iterators.
     pub fn install<R: Send>(&self, work: impl FnOnce() -> R + Send) -> R {
         self.0.install(work)

@@ -1,5 +1,6 @@
 //! The commands, and the flags that several of them share.
 
+use super::keys::KeyFlags;
 use super::{Outcome, name_list};
 use arc::{Archive, ReadOptions, Resources, Selection};
 use clap::{Args, Parser, Subcommand};
@@ -47,6 +48,12 @@ pub enum Command {
     Cat(super::cat::Arguments),
     /// Compare a folder with what unpacking into it would give
     Diff(super::diff::Arguments),
+    /// Make a self-contained archive from another, with other settings if asked
+    Repack(Box<super::repack::Arguments>),
+    /// Get a damaged archive's original bytes back from its recovery data
+    Repair(super::repair::Arguments),
+    /// Make an age identity for encrypted archives, and print its public key
+    Keygen(super::keys::Arguments),
     /// Show an archive's frames, or the inside of one block
     Inspect(super::inspect::Arguments),
     /// Measure a file's entropy, and every codec and level on it
@@ -107,10 +114,26 @@ pub struct ArchiveInput {
     /// The archive; - for stdin
     #[arg(value_name = "ARCHIVE")]
     pub archive: PathBuf,
+    /// A base, or a folder of bases, that is not beside the archive
+    #[arg(long, value_name = "PATH")]
+    base: Vec<PathBuf>,
+    #[command(flatten)]
+    keys: KeyFlags,
 }
 
 impl ArchiveInput {
-    pub fn open(&self, options: &ReadOptions) -> Outcome<Archive> {
+    pub fn options(&self, common: &Common) -> Outcome<ReadOptions> {
+        let mut options = common.read_options();
+        options.keys = self.keys.keys(false)?;
+        options.bases = self.base.clone();
+        Ok(options)
+    }
+
+    pub fn open(&self, common: &Common) -> Outcome<Archive> {
+        self.open_with(&self.options(common)?)
+    }
+
+    pub fn open_with(&self, options: &ReadOptions) -> Outcome<Archive> {
         Ok(if is_stdio(&self.archive) { Archive::from_stdin(options) } else { Archive::open(&self.archive, options) }?)
     }
 }

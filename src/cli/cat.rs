@@ -16,7 +16,7 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments, common: &Common) -> Outcome {
-    let archive = arguments.input.open(&common.read_options())?;
+    let archive = arguments.input.open(common)?;
     // A plain file, since the standard handle would search every write for line ends.
     let stdout =
         std::io::stdout().as_fd().try_clone_to_owned().map_err(|error| arc::Error::io("stdout", "open", error))?;

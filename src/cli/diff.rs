@@ -45,7 +45,7 @@ pub fn run(arguments: Arguments, common: &Common) -> Outcome {
     let mut options = DiffOptions::default();
     options.selection = arguments.selection.selection()?;
     options.numeric_owner = arguments.numeric_owner;
-    let comparison = arguments.input.open(&common.read_options())?.diff(&arguments.folder, &options, &console)?;
+    let comparison = arguments.input.open(common)?.diff(&arguments.folder, &options, &console)?;
     let exit = match Exit::of(&comparison.summary) {
         Exit::Done | Exit::LeftOut if !comparison.differences.is_empty() => Exit::Failed,
         exit => exit,

@@ -18,7 +18,7 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments, common: &Common) -> Outcome {
-    let archive = arguments.input.open(&common.read_options())?;
+    let archive = arguments.input.open(common)?;
     let exit = Exit::of(&archive.report_opening(&Console::new(common)));
     let printed = match arguments.block.map(|number| archive.inspect_block(number)).transpose()? {
         Some(details) if common.json => json::print(&block_json(&details)),

@@ -95,6 +95,7 @@ pub struct Report {
     left_out: u64,
     lost: u64,
     damaged: bool,
+    repairable: Option<bool>,
     notices: Vec<Notice>,
 }
 
@@ -114,6 +115,7 @@ impl Report {
             left_out,
             lost,
             damaged: summary.is_damaged(),
+            repairable: summary.repairable,
             notices: notices(console),
         }
     }

@@ -9,12 +9,16 @@ mod diff;
 mod dump;
 mod inspect;
 mod json;
+mod keys;
 mod list;
 mod name_list;
 mod pack;
+mod repack;
+mod repair;
 mod signals;
 mod unpack;
 mod verify;
+mod writing;
 
 use arc::{ErrorKind, Summary};
 use arguments::{Arguments, Command};
@@ -88,9 +92,20 @@ fn exit_after(printed: Outcome<()>, exit: Exit) -> Outcome {
     }
 }
 
+/// Each base of an archive stays open, and a chain may be longer than the usual soft limit allows.
+fn allow_all_open_files() {
+    use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+    let most = getrlimit(Resource::Nofile).maximum;
+    let _ = setrlimit(Resource::Nofile, Rlimit { current: most, maximum: most });
+}
+
 pub fn run() -> Exit {
     let Arguments { command, common } = Arguments::parse();
-    let writes_archive = matches!(command, Command::Pack(_));
+    let writes_archive = match &command {
+        Command::Unpack(arguments) => arguments.to_tar.is_some(),
+        other => matches!(other, Command::Pack(_) | Command::Repack(_) | Command::Repair(_) | Command::Keygen(_)),
+    };
+    allow_all_open_files();
     let outcome = match command {
         Command::Pack(arguments) => pack::run(*arguments, &common),
         Command::Unpack(arguments) => unpack::run(arguments, &common),
@@ -100,6 +115,9 @@ pub fn run() -> Exit {
         Command::Diff(arguments) => diff::run(arguments, &common),
         Command::Inspect(arguments) => inspect::run(arguments, &common),
         Command::Analyze(arguments) => analyze::run(arguments, &common),
+        Command::Repack(arguments) => repack::run(*arguments, &common),
+        Command::Repair(arguments) => repair::run(arguments, &common),
+        Command::Keygen(arguments) => keys::generate(arguments, common.json),
         Command::Dump(arguments) => dump::run(arguments),
     };
     outcome.unwrap_or_else(|failure| {

@@ -24,13 +24,17 @@ pub fn read_names(file: &Path) -> Outcome<Vec<PathBuf>> {
 }
 
 pub fn read_patterns(file: &Path) -> Outcome<Vec<String>> {
+    // An indented pattern would silently match nothing; a name that starts with a space can be written `\ name`.
+    Ok(read_text_lines(file)?.iter().map(|line| line.trim_start().into()).collect())
+}
+
+pub fn read_text_lines(file: &Path) -> Outcome<Vec<String>> {
     let text = read(file)?;
-    let pattern = |(index, line): (usize, &[u8])| match str::from_utf8(line) {
-        // An indented pattern would silently match nothing; a name that starts with a space can be written `\ name`.
-        Ok(line) if !line.contains('\0') => Ok(line.trim_start().to_string()),
-        _ => Err(invalid(file, &format!("line {} is not UTF-8 text; save the list as UTF-8", index + 1))),
+    let decode = |(index, line): (usize, &[u8])| match str::from_utf8(line) {
+        Ok(line) if !line.contains('\0') => Ok(line.to_string()),
+        _ => Err(invalid(file, &format!("line {} is not UTF-8 text; save the file as UTF-8", index + 1))),
     };
-    lines(&text).into_iter().enumerate().map(pattern).collect()
+    lines(&text).into_iter().enumerate().map(decode).collect()
 }
 
 fn invalid(file: &Path, problem: &str) -> Failure {

@@ -1,12 +1,13 @@
 //! `arc pack`.
 
-use super::arguments::{Common, SelectionFlags, is_stdio};
+use super::arguments::{Common, SelectionFlags, is_stdio, open_file};
 use super::console::{self, Console};
+use super::keys::KeyFlags;
+use super::writing::{WritingFlags, target};
 use super::{Exit, Failure, Outcome, json, name_list, signals};
-use arc::{Codec, Level, Method, Monitor, Notice, PackOptions, Source, Target, escaped};
+use arc::{Monitor, Notice, PackOptions, Source, Summary, escaped};
 use std::ffi::{OsStr, OsString};
 use std::io::{self, Read};
-use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Stdio};
 use std::sync::Mutex;
@@ -17,6 +18,8 @@ Examples:
   arc pack -l 5 --exclude '*.o' --exclude /target src docs project.arc
   arc pack home/ - | ssh host 'cat > home.arc'
   find . -name '*.log' -print0 | arc pack --files-from - logs.arc
+  arc pack home/ tuesday.arc --base monday.arc --recovery 5%
+  gzip -dc old.tar.gz | arc pack --from-tar - old.arc
   arc pack --command 'pg_dump shop' --name shop.sql shop.arc";
 
 #[derive(clap::Args)]
@@ -25,18 +28,12 @@ pub struct Arguments {
     /// The files and folders to pack (- for stdin), and last the archive to write (- for stdout)
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
-    /// 0 stores; from 1 up, slower and smaller
-    #[arg(short, long, value_parser = parse_level, default_value = "3")]
-    level: Level,
-    /// Use this codec for every block that it shrinks; `best` tries them all on each frame
-    #[arg(long, value_name = "NAME", value_parser = parse_codec)]
-    codec: Option<CodecChoice>,
-    /// Replace an existing archive, once the new one is whole
-    #[arg(long)]
-    force: bool,
-    /// Decode every block and compare it with the input before committing the archive
-    #[arg(long)]
-    verify: bool,
+    /// Store only what this archive and its own bases lack; further ones say where those are
+    #[arg(long, value_name = "ARCHIVE")]
+    base: Vec<PathBuf>,
+    /// Pack the entries of an uncompressed tar archive (- for stdin), and no other source
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["files_from", "command", "name", "gitignore", "exclude_caches", "follow_links"])]
+    from_tar: Option<PathBuf>,
     /// Exit with 3 if a file changed or vanished while being read
     #[arg(long)]
     strict: bool,
@@ -58,40 +55,21 @@ pub struct Arguments {
     /// The stored name of stdin or of the command's output [default: stdin, stdout]
     #[arg(long)]
     name: Option<PathBuf>,
-    /// Store a note, which `list` shows
-    #[arg(long, value_name = "TEXT")]
-    comment: Option<OsString>,
     /// Store every owner as 0, and no time later than SOURCE_DATE_EPOCH (0 if unset)
     #[arg(long)]
     reproducible: bool,
     /// Store owners' numbers without their names
     #[arg(long)]
     numeric_owner: bool,
-    /// Store duplicates again, and keep path order, so that damage stays local
-    #[arg(long)]
-    no_dedup: bool,
     /// Read large files without mapping them
     #[arg(long)]
     no_mmap: bool,
     #[command(flatten)]
+    keys: KeyFlags,
+    #[command(flatten)]
+    writing: WritingFlags,
+    #[command(flatten)]
     selection: SelectionFlags,
-}
-
-#[derive(Clone, Copy)]
-enum CodecChoice {
-    One(Codec),
-    Best,
-}
-
-fn parse_codec(name: &str) -> Result<CodecChoice, String> {
-    match name.eq_ignore_ascii_case("best") {
-        true => Ok(CodecChoice::Best),
-        false => name.parse().map(CodecChoice::One).map_err(|unknown| format!("{unknown}, and best")),
-    }
-}
-
-pub fn parse_level(text: &str) -> Result<Level, String> {
-    text.parse().ok().and_then(Level::new).ok_or_else(|| format!("the levels are 0 to {}", Level::MAX.number()))
 }
 
 fn usage(message: impl Into<String>) -> Failure {
@@ -100,21 +78,38 @@ fn usage(message: impl Into<String>) -> Failure {
 
 pub fn run(arguments: Arguments, common: &Common) -> Outcome {
     let (archive, named) = arguments.paths.split_last().expect("clap requires a path");
-    arguments.check_usage(named, archive, common)?;
-    let (options, sources) = (arguments.options(common)?, arguments.sources(named)?);
-    let target = if is_stdio(archive) { Target::Stdout } else { Target::Path(archive) };
+    arguments.check_usage(named, archive)?;
+    let (target, options) = (target(archive, common.json && !arguments.dry_run)?, arguments.options(common)?);
+    let pack = |monitor: &dyn Monitor| -> Outcome<Summary> {
+        Ok(match &arguments.from_tar {
+            Some(tar) => {
+                arc::pack_tar(open_file(tar)?, target, &options, monitor).map_err(|error| name_the_tar(tar, error))?
+            }
+            None => arc::pack(arguments.sources(named)?, target, &options, monitor)?,
+        })
+    };
     let console = Console::new(common);
     if arguments.dry_run {
-        return dry_run(sources, target, &options, &console, common);
+        return dry_run(pack, &console, common);
     }
     signals::clean_up_on_signals();
-    let summary = arc::pack(sources, target, &options, &console)?;
+    let summary = pack(&console)?;
     let exit = if arguments.strict && summary.changed > 0 { Exit::LeftOut } else { Exit::of(&summary) };
     console.finish("packed", &summary, exit)
 }
 
+fn name_the_tar(tar: &Path, error: arc::Error) -> Failure {
+    let prefix = if error.path().is_none() && error.kind() == arc::ErrorKind::Io {
+        format!("{}: ", escaped(tar))
+    } else {
+        String::new()
+    };
+    let failure = Failure::from(error);
+    Failure { message: prefix + &failure.message, ..failure }
+}
+
 impl Arguments {
-    fn check_usage(&self, named: &[PathBuf], archive: &Path, common: &Common) -> Outcome<()> {
+    fn check_usage(&self, named: &[PathBuf], archive: &Path) -> Outcome<()> {
         let first = named.first().filter(|_| !is_stdio(archive));
         let looks_swapped = |first: &Path| {
             let is_archive_name = |path: &Path| path.extension() == Some(OsStr::new("arc"));
@@ -130,19 +125,25 @@ impl Arguments {
             )));
         }
         let streams = named.iter().filter(|path| is_stdio(path)).count();
-        let lists = self.files_from.iter().chain(&self.selection.exclude_from).filter(|path| is_stdio(path)).count();
+        let lists = self
+            .files_from
+            .iter()
+            .chain(&self.selection.exclude_from)
+            .chain(&self.from_tar)
+            .filter(|path| is_stdio(path))
+            .count();
         let real = |path: &Path| path.canonicalize().ok().filter(|real| real.is_file());
-        let problem = if named.is_empty() && self.files_from.is_empty() && self.command.is_none() {
+        let problem = if self.from_tar.is_some() && !named.is_empty() {
+            "--from-tar takes no other source"
+        } else if named.is_empty() && self.files_from.is_empty() && self.command.is_none() && self.from_tar.is_none() {
             "name at least one source, and then the archive: arc pack SOURCE... ARCHIVE"
         } else if streams + lists > 1 {
             "stdin can be read only once"
         } else if self.name.is_some() && streams + usize::from(self.command.is_some()) != 1 {
             "--name needs exactly one of - as a source and --command"
-        } else if common.json && is_stdio(archive) && !self.dry_run {
-            "--json and the archive cannot both go to stdout"
-        } else if real(archive)
-            .is_some_and(|archive| named.iter().any(|source| real(source).as_ref() == Some(&archive)))
-        {
+        } else if real(archive).is_some_and(|archive| {
+            named.iter().chain(&self.from_tar).any(|source| real(source).as_ref() == Some(&archive))
+        }) {
             "the archive would replace one of its own sources"
         } else {
             return Ok(());
@@ -151,24 +152,26 @@ impl Arguments {
     }
 
     fn options(&self, common: &Common) -> Outcome<PackOptions> {
-        let mut options = PackOptions::default();
-        options.method = match self.codec {
-            None => Method::Level(self.level),
-            Some(CodecChoice::One(codec)) => Method::Codec(codec, self.level),
-            Some(CodecChoice::Best) => Method::Best(self.level),
-        };
-        options.resources = common.resources();
+        let keys = self.keys.keys(self.writing.takes_passphrase())?;
+        if self.base.is_empty()
+            && (!keys.identities.is_empty() || (keys.passphrase.is_some() && !self.writing.takes_passphrase()))
+        {
+            return Err(usage(
+                "that key could only open a --base; a new archive takes either --recipient or a passphrase",
+            ));
+        }
+        let mut options = self.writing.options(keys, common)?;
+        options.bases = self.base.clone();
         options.selection = self.selection.selection()?;
         options.selection.no_recursion = self.no_recursion;
-        options.force = self.force;
-        options.verify = self.verify;
+
         options.full_paths = self.full_paths;
-        options.no_dedup = self.no_dedup;
+
         options.no_mmap = self.no_mmap;
         options.numeric_owner = self.numeric_owner;
         options.reproducible = self.reproducible.then(source_date_epoch).transpose()?;
         options.dry_run = self.dry_run;
-        options.comment = self.comment.clone().map(OsString::into_vec);
+
         Ok(options)
     }
 
@@ -222,7 +225,7 @@ impl Read for CommandOutput {
     }
 }
 
-fn dry_run(sources: Vec<Source>, target: Target, options: &PackOptions, console: &Console, common: &Common) -> Outcome {
+fn dry_run(pack: impl FnOnce(&dyn Monitor) -> Outcome<Summary>, console: &Console, common: &Common) -> Outcome {
     struct Collector<'a>(&'a Console<'a>, Mutex<Vec<PathBuf>>);
     impl Monitor for Collector<'_> {
         fn entry(&self, path: &Path) {
@@ -239,7 +242,7 @@ fn dry_run(sources: Vec<Source>, target: Target, options: &PackOptions, console:
         paths: Vec<json::Bytes<'a>>,
     }
     let collector = Collector(console, Mutex::default());
-    let summary = arc::pack(sources, target, options, &collector)?;
+    let summary = pack(&collector)?;
     let (paths, exit) = (collector.1.into_inner().expect("nothing panics under this lock"), Exit::of(&summary));
     if common.json {
         let paths = paths.iter().map(|path| json::Bytes::path("path", path)).collect();

@@ -10,6 +10,7 @@ const EXAMPLES: &str = "\
 Examples:
   arc unpack photos.arc restored
   arc unpack photos.arc --only photos/2024 --only '*.txt'
+  arc unpack photos.arc --to-tar - | tar -tvf -
   ssh host cat home.arc | arc unpack - /home --strip-components 1 --overwrite";
 
 #[derive(clap::Args)]
@@ -20,6 +21,9 @@ pub struct Arguments {
     /// The folder to restore into, created if missing
     #[arg(value_name = "DEST", default_value = ".")]
     destination: PathBuf,
+    /// Write a tar archive to FILE (- for stdout), and no files
+    #[arg(long, value_name = "FILE", conflicts_with = "destination")]
+    pub to_tar: Option<PathBuf>,
     /// Restore only this path or glob; one without a slash matches at any depth
     #[arg(long, value_name = "PATTERN")]
     only: Vec<PathBuf>,
@@ -39,12 +43,12 @@ pub struct Arguments {
 
 pub fn run(arguments: Arguments, common: &Common) -> Outcome {
     let console = Console::new(common);
-    let mut read_options = common.read_options();
+    let mut read_options = arguments.input.options(common)?;
     // /tmp is often small, while the destination must have room for more than the archive anyway.
-    if std::env::var_os("TMPDIR").is_none() {
+    if std::env::var_os("TMPDIR").is_none() && arguments.to_tar.is_none() {
         read_options.spool = nearest_writable_folder(&arguments.destination);
     }
-    let archive = arguments.input.open(&read_options)?;
+    let archive = arguments.input.open_with(&read_options)?;
     let mut options = UnpackOptions::default();
     options.only = arguments.only;
     options.strip_components = arguments.strip_components;
@@ -52,7 +56,10 @@ pub fn run(arguments: Arguments, common: &Common) -> Outcome {
     options.numeric_owner = arguments.numeric_owner;
     options.max_size = arguments.max_size;
     signals::clean_up_on_signals();
-    let summary = archive.unpack(&arguments.destination, &options, &console)?;
+    let summary = match &arguments.to_tar {
+        Some(file) => archive.to_tar(super::writing::target(file, common.json)?, &options, &console)?,
+        None => archive.unpack(&arguments.destination, &options, &console)?,
+    };
     console.finish("unpacked", &summary, Exit::of(&summary))
 }
 

@@ -13,6 +13,13 @@ pub struct Arguments {
 
 pub fn run(arguments: Arguments, common: &Common) -> Outcome {
     let console = Console::new(common);
-    let summary = arguments.input.open(&common.read_options())?.verify(&console)?;
+    let summary = arguments.input.open(common)?.verify(&console)?;
+    if summary.is_damaged() {
+        super::console::say(match summary.repairable {
+            Some(true) => "the damage can be repaired: run `arc repair` on each archive named above",
+            Some(false) => "the damage cannot be repaired: it is more than the recovery data covers",
+            None => "the damage cannot be repaired: there is no recovery data",
+        });
+    }
     console.finish("verified", &summary, Exit::of(&summary))
 }

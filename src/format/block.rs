@@ -1,6 +1,8 @@
 //! Blocks, and the frame bodies that are made of them.
 
+use super::bases::Digest;
 use super::frame::{FrameHeader, FrameKind};
+use super::seal::Key;
 use super::{Fault, seal, unseal};
 use crate::codec::{Codec, Decoder, Encoder, Filter};
 use crate::entropy::bytes::Cursor;
@@ -67,11 +69,14 @@ impl BlockHeader {
 /// Is told of each block's raw size once it is done.
 pub type Progress<'a> = &'a mut dyn FnMut(usize);
 
-/// A frame ready to be written.
+/// A frame that can be written once it is `numbered`.
+#[derive(Clone)]
 pub struct EncodedFrame {
     pub header: FrameHeader,
     pub blocks: Vec<BlockShape>,
     pub body: Vec<u8>,
+    /// The hash of the stored body, if it counts towards the archive's id.
+    pub digest: Option<Digest>,
 }
 
 impl EncodedFrame {
@@ -98,7 +103,19 @@ impl EncodedFrame {
             blocks.push(shape);
             progress(content.len());
         });
-        Self { header: FrameHeader::unplaced(kind, position, raw.len(), &body), blocks, body }
+        Self { header: FrameHeader::unplaced(kind, position, raw.len()), blocks, body, digest: None }
+    }
+
+    /// Gives the frame its sequence number, seals it if there is a key, and takes the checks of what is then stored.
+    pub fn numbered(mut self, sequence: u64, key: Option<&Key>) -> Self {
+        self.header.sequence = sequence;
+        if let Some(key) = key.filter(|_| self.header.kind.is_secret()) {
+            self.header.flags |= FrameHeader::SEALED;
+            key.seal(&self.header, &mut self.body);
+        }
+        (self.header.body_size, self.header.body_crc) = (self.body.len() as u32, crc32fast::hash(&self.body));
+        self.digest = self.header.kind.is_identifying().then(|| blake3::hash(&self.body).into());
+        self
     }
 
     /// Fills `out`, and says whether every check held.
@@ -108,7 +125,7 @@ impl EncodedFrame {
 
     /// A frame whose body is not made of blocks.
     pub fn opaque(kind: FrameKind, body: Vec<u8>) -> Self {
-        Self { header: FrameHeader::unplaced(kind, 0, 0, &body), blocks: Vec::new(), body }
+        Self { header: FrameHeader::unplaced(kind, 0, 0), blocks: Vec::new(), body, digest: None }
     }
 }
 

@@ -17,7 +17,8 @@ const TIMELESS: u64 = 1 << 6;
 const UNFINISHED: u64 = 1 << 7;
 const CONTINUES: u64 = 1 << 8;
 const WITHDRAWN: u64 = 1 << 9;
-const KNOWN_FLAGS: u64 = (1 << 10) - 1;
+const REPLACES: u64 = 1 << 10;
+const KNOWN_FLAGS: u64 = (1 << 11) - 1;
 
 /// A record's place among those of its entry. Only a large file has more than one.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -105,6 +106,7 @@ impl Writer {
             (part.unfinished, UNFINISHED),
             (part.continues, CONTINUES),
             (part.withdrawn, WITHDRAWN),
+            (entry.replaces, REPLACES),
         ];
         let flags: u64 = flags.iter().filter(|(set, _)| *set).map(|(_, flag)| flag).sum();
         put_varint(&mut columns.flags, flags | entry.kind as u64);
@@ -226,7 +228,17 @@ impl<'a> Reader<'a> {
         let entry = wanted(&self.previous.path).then(|| {
             let (path, extents) = (self.previous.path[..].into(), self.extents[..].into());
             let (owner, changed) = (self.owners[owner].clone(), flags & CHANGED != 0);
-            let mut entry = Entry { path, kind, mode, changed, modified, owner, extents, extras: None };
+            let mut entry = Entry {
+                path,
+                kind,
+                mode,
+                changed,
+                replaces: flags & REPLACES != 0,
+                modified,
+                owner,
+                extents,
+                extras: None,
+            };
             entry.set_extras(extras);
             entry
         });
@@ -263,7 +275,6 @@ impl<'a> Reader<'a> {
         let mut size = 0u64;
         for _ in 0..count {
             let source = self.columns.layouts.varint32()?;
-            require(source <= Extent::HOLE, "an extent names a source that the archive does not have")?;
             let mut extent = Extent { source, position: 0, len: self.columns.lengths.varint()? };
             size = size.saturating_add(extent.len);
             require(extent.len > 0, "an extent is empty")?;
@@ -328,6 +339,7 @@ mod tests {
             kind,
             mode: rng.u16(..=0o7777),
             changed: rng.bool(),
+            replaces: rng.bool(),
             modified: rng.bool().then(|| Timestamp { seconds: rng.i64(..), nanoseconds: rng.u32(..1_000_000_000) }),
             owner: Arc::new(Owner { uid: rng.u32(..3), gid: u32::MAX, user: b"me".to_vec(), group: Vec::new() }),
             extents: (0..if kind == EntryKind::File { rng.usize(..4) } else { 0 }).map(|_| extent(rng)).collect(),

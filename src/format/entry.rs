@@ -77,6 +77,9 @@ impl Extent {
     /// The source that is zeros, stored nowhere.
     pub const HOLE: u32 = 1;
 
+    /// The source that is the first in the list of bases.
+    pub const FIRST_BASE: u32 = 2;
+
     pub fn own(position: u64, len: u64) -> Self {
         Self { source: Self::OWN, position, len }
     }
@@ -123,6 +126,8 @@ pub struct Entry {
     pub(crate) kind: EntryKind,
     pub(crate) mode: u16,
     pub(crate) changed: bool,
+    /// It takes the place of an earlier entry with the same path.
+    pub(crate) replaces: bool,
     pub(crate) modified: Option<Timestamp>,
     pub(crate) owner: Arc<Owner>,
     pub(crate) extents: Box<[Extent]>,
@@ -130,6 +135,21 @@ pub struct Entry {
 }
 
 impl Entry {
+    /// An entry with no time, content or extras.
+    pub(crate) fn new(path: &[u8], kind: EntryKind, mode: u16, owner: Arc<Owner>) -> Self {
+        Self {
+            path: path.into(),
+            kind,
+            mode,
+            changed: false,
+            replaces: false,
+            modified: None,
+            owner,
+            extents: Box::default(),
+            extras: None,
+        }
+    }
+
     /// The stored path: any bytes but NUL. In an archive that someone else made it need not be safe to create.
     pub fn path(&self) -> &Path {
         Path::new(OsStr::from_bytes(&self.path))

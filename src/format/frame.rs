@@ -17,7 +17,11 @@ impl FrameKind {
     pub(crate) const CATALOG: Self = Self(2);
     pub(crate) const INDEX: Self = Self(3);
     pub(crate) const END: Self = Self(4);
+    pub(crate) const BASES: Self = Self(5);
+    pub(crate) const KEY: Self = Self(6);
     pub(crate) const COMMENT: Self = Self(0x80);
+    pub(crate) const SNAPSHOT: Self = Self(0x81);
+    pub(crate) const RECOVERY: Self = Self(0x82);
 
     /// Whether the frame holds file content.
     pub fn is_data(self) -> bool {
@@ -30,11 +34,21 @@ impl FrameKind {
     }
 
     pub(crate) fn has_blocks(self) -> bool {
-        matches!(self, Self::DATA | Self::CATALOG | Self::INDEX)
+        matches!(self, Self::DATA | Self::CATALOG | Self::INDEX | Self::BASES | Self::SNAPSHOT)
+    }
+
+    /// Whether the archive's id covers it.
+    pub(crate) fn is_identifying(self) -> bool {
+        matches!(self, Self::DATA | Self::CATALOG | Self::BASES)
+    }
+
+    /// Whether it is sealed in an encrypted archive. The others are needed without the key.
+    pub(crate) fn is_secret(self) -> bool {
+        !matches!(self, Self::KEY | Self::RECOVERY | Self::END)
     }
 
     pub(crate) fn check_known(self) -> Result<(), Fault> {
-        match self.has_blocks() || self == Self::END || self.is_skippable() {
+        match self.has_blocks() || !self.is_secret() || self.is_skippable() {
             true => Ok(()),
             false => Err(Fault::Newer(format!("frame kind {}", self.0))),
         }
@@ -49,6 +63,10 @@ impl fmt::Display for FrameKind {
             Self::INDEX => f.pad("index"),
             Self::END => f.pad("end"),
             Self::COMMENT => f.pad("comment"),
+            Self::BASES => f.pad("bases"),
+            Self::KEY => f.pad("key"),
+            Self::SNAPSHOT => f.pad("snapshot"),
+            Self::RECOVERY => f.pad("recovery"),
             Self(id) => f.pad(&format!("unknown-{id}")),
         }
     }
@@ -73,10 +91,35 @@ pub struct FrameHeader {
 impl FrameHeader {
     pub const SIZE: usize = 50;
 
-    /// A header for `body`, not yet given its place in an archive.
-    pub fn unplaced(kind: FrameKind, position: u64, raw_size: usize, body: &[u8]) -> Self {
-        let (raw_size, body_size, body_crc) = (raw_size as u32, body.len() as u32, crc32fast::hash(body));
-        Self { kind, flags: 0, tag: 0, sequence: 0, offset: 0, position, raw_size, body_size, body_crc }
+    pub const SEALED: u8 = 1;
+
+    /// A header that has yet to be given its number, its body and its place in an archive.
+    pub fn unplaced(kind: FrameKind, position: u64, raw_size: usize) -> Self {
+        Self {
+            kind,
+            flags: 0,
+            tag: 0,
+            sequence: 0,
+            offset: 0,
+            position,
+            raw_size: raw_size as u32,
+            body_size: 0,
+            body_crc: 0,
+        }
+    }
+
+    pub fn is_sealed(&self) -> bool {
+        self.flags & Self::SEALED != 0
+    }
+
+    /// The header as it stands in the archive, where a sealed frame hides two of its fields.
+    pub fn visible(self) -> Self {
+        if self.is_sealed() { Self { position: 0, raw_size: 0, ..self } } else { self }
+    }
+
+    /// The size of the body without its seal.
+    pub fn plain_size(&self) -> u64 {
+        u64::from(self.body_size).saturating_sub(if self.is_sealed() { super::seal::OVERHEAD as u64 } else { 0 })
     }
 
     pub fn to_bytes(self) -> [u8; Self::SIZE] {
@@ -116,7 +159,7 @@ impl FrameHeader {
 
     pub fn check_limits(&self) -> Decoded {
         let max_raw_size = match self.kind {
-            FrameKind::CATALOG | FrameKind::INDEX => MAX_TABLE_FRAME_SIZE,
+            FrameKind::CATALOG | FrameKind::INDEX | FrameKind::BASES | FrameKind::SNAPSHOT => MAX_TABLE_FRAME_SIZE,
             _ => MAX_FRAME_SIZE,
         };
         let fits = self.raw_size as usize <= max_raw_size && self.body_size as usize <= MAX_BODY_SIZE;
@@ -126,7 +169,7 @@ impl FrameHeader {
 
     pub fn check_known(&self) -> Result<(), Fault> {
         self.kind.check_known()?;
-        match self.flags == 0 || self.kind.is_skippable() {
+        match self.flags & !Self::SEALED == 0 || self.kind.is_skippable() {
             true => Ok(()),
             false => Err(Fault::Newer(format!("frame flags {:#x}", self.flags))),
         }

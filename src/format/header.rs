@@ -10,9 +10,14 @@ pub const VERSION: u16 = 1;
 /// The archive holds a folder's contents, not the folder.
 const HINT_WHOLE_FOLDER: u16 = 1;
 
+const FEATURE_ENCRYPTED: u32 = 1;
+const FEATURE_INCREMENTAL: u32 = 2;
+
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Header {
     pub whole_folder: bool,
+    pub encrypted: bool,
+    pub incremental: bool,
 }
 
 impl Header {
@@ -20,7 +25,9 @@ impl Header {
 
     pub fn to_bytes(self) -> [u8; Self::SIZE] {
         let hints = if self.whole_folder { HINT_WHOLE_FOLDER } else { 0 };
-        seal(&[], &[&MAGIC, &VERSION.to_le_bytes(), &hints.to_le_bytes(), &0u32.to_le_bytes()])
+        let features =
+            u32::from(self.encrypted) * FEATURE_ENCRYPTED + u32::from(self.incremental) * FEATURE_INCREMENTAL;
+        seal(&[], &[&MAGIC, &VERSION.to_le_bytes(), &hints.to_le_bytes(), &features.to_le_bytes()])
     }
 
     pub fn parse(bytes: &[u8; Self::SIZE]) -> Result<Self, Fault> {
@@ -30,10 +37,14 @@ impl Header {
         if version != VERSION {
             return Err(Fault::Newer(format!("format version {version}")));
         }
-        if features != 0 {
+        if features & !(FEATURE_ENCRYPTED | FEATURE_INCREMENTAL) != 0 {
             return Err(Fault::Newer(format!("required features {features:#x}")));
         }
-        Ok(Self { whole_folder: hints & HINT_WHOLE_FOLDER != 0 })
+        Ok(Self {
+            whole_folder: hints & HINT_WHOLE_FOLDER != 0,
+            encrypted: features & FEATURE_ENCRYPTED != 0,
+            incremental: features & FEATURE_INCREMENTAL != 0,
+        })
     }
 }
 

@@ -1,11 +1,33 @@
 //! The index, which repeats every earlier frame's header and block shapes, and the end record that points to it.
 
+use super::bases::ArchiveId;
 use super::block::BlockShape;
 use super::frame::{FrameHeader, FrameKind};
 use super::limits::MAX_BLOCKS_PER_FRAME;
 use crate::codec::{Codec, Filter};
 use crate::entropy::bytes::{Cursor, put_varint};
 use crate::entropy::{Decoded, require};
+
+/// What each index frame starts with.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Preamble {
+    /// How many records the catalog has.
+    pub records: u64,
+    /// The same as in the end record, but under the seal.
+    pub id: ArchiveId,
+}
+
+impl Preamble {
+    pub fn to_bytes(self) -> Vec<u8> {
+        let mut out = Vec::new();
+        put_varint(&mut out, self.records);
+        [&out[..], &self.id.0].concat()
+    }
+
+    pub fn read(input: &mut Cursor) -> Decoded<Self> {
+        Ok(Self { records: input.varint()?, id: ArchiveId(input.array()?) })
+    }
+}
 
 /// A frame as the index knows it.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -51,8 +73,12 @@ pub fn read_row(input: &mut Cursor, tag: u32, sequence: u64, offset: u64) -> Dec
     let raw_size: u64 = blocks.iter().map(|block| u64::from(block.raw_size)).sum();
     let body_size: u64 = blocks.iter().map(|block| block.total_size() as u64).sum();
     let consistent = match header.kind.has_blocks() {
-        true => (raw_size, body_size) == (header.raw_size.into(), header.body_size.into()),
-        false => blocks.is_empty() || !header.kind.is_skippable(),
+        true => (raw_size, body_size) == (header.raw_size.into(), header.plain_size()),
+        // A kind from a later version may have blocks, which are of no use to this one.
+        false => {
+            blocks.clear();
+            true
+        }
     };
     require(consistent, "the index gives blocks that do not fill their frame")?;
     Ok(Row { header, blocks })
@@ -63,20 +89,19 @@ pub fn read_row(input: &mut Cursor, tag: u32, sequence: u64, offset: u64) -> Dec
 pub struct EndRecord {
     /// The offset of the first index frame.
     pub index_offset: u64,
-    /// How many records the catalog has.
-    pub records: u64,
+    pub id: ArchiveId,
 }
 
 impl EndRecord {
-    pub const SIZE: usize = 16;
+    pub const SIZE: usize = 40;
 
     pub fn to_bytes(self) -> Vec<u8> {
-        [self.index_offset.to_le_bytes(), self.records.to_le_bytes()].concat()
+        [&self.index_offset.to_le_bytes()[..], &self.id.0].concat()
     }
 
     pub fn parse(body: &[u8]) -> Decoded<Self> {
         let mut fields = Cursor::new(body);
-        let record = Self { index_offset: fields.u64()?, records: fields.u64()? };
+        let record = Self { index_offset: fields.u64()?, id: ArchiveId(fields.array()?) };
         fields.finish()?;
         Ok(record)
     }

@@ -21,3 +21,5 @@ pub const MAX_OWNER_NAME: usize = 255;
 /// Bytes in a file, holes included.
 pub const MAX_FILE_SIZE: u64 = 1 << 50;
 pub const MAX_COMMENT: usize = 1 << 16;
+pub const MAX_KEY_FRAME: usize = 1 << 20;
+pub const MAX_BASES: usize = 1 << 14;

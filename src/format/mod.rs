@@ -1,5 +1,6 @@
 //! The bytes on disk, in the order of `spec/container.md` and `spec/catalog.md`. Nothing here does I/O.
 
+pub mod bases;
 pub mod block;
 pub mod catalog;
 pub mod entry;
@@ -8,6 +9,8 @@ pub mod header;
 pub mod index;
 pub mod limits;
 pub mod path;
+pub mod recovery;
+pub mod seal;
 
 use crate::entropy::{Corrupt, Decoded, require};
 

@@ -34,6 +34,17 @@ impl Input {
         }
     }
 
+    /// The first `len` bytes of a file.
+    pub fn of_start(file: File, len: u64, label: &Path) -> Self {
+        Self { file, start: 0, len, label: label.into() }
+    }
+
+    /// Opens nothing but a regular file, since opening a FIFO or a device has effects.
+    pub fn of_regular_file(path: &Path) -> Option<Self> {
+        let len = path.metadata().ok().filter(|metadata| metadata.is_file())?.len();
+        Some(Self::of_start(File::open(path).ok()?, len, path))
+    }
+
     pub fn spooled(reader: &mut dyn Read, label: &Path, spool: &Path) -> Result<Self> {
         let failed = |error| Error::io(spool, "hold the piped archive", error);
         let mut file = tempfile::tempfile_in(spool).map_err(failed)?;
@@ -44,7 +55,7 @@ impl Input {
             io::Write::write_all(&mut file, &buffer[..count]).map_err(failed)?;
             len += count as u64;
             if count < buffer.len() {
-                return Ok(Self { file, start: 0, len, label: label.into() });
+                return Ok(Self::of_start(file, len, label));
             }
         }
     }
@@ -73,4 +84,10 @@ impl Input {
         let len = fill(&mut out[..available], read).map_err(|error| Error::io(&self.label, "read", error))?;
         Ok(&mut out[..len])
     }
+}
+
+/// What can be listed of a folder, which is the current one if the path is empty.
+pub fn files_in(folder: &Path) -> impl Iterator<Item = PathBuf> {
+    let names = Path::new(".").join(folder).read_dir().into_iter().flatten().flatten();
+    names.map(|entry| folder.join(entry.file_name()))
 }

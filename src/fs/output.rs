@@ -1,10 +1,13 @@
 //! Where an archive is written. A file gets its name only once it is whole and on disk.
 
+use super::input::Input;
 use super::status::{Identity, Status};
 use super::temporary::{Temporary, uninterrupted};
 use super::{as_bytes, folders, handle_path};
 use crate::error::{Error, ErrorKind, Result};
+use crate::format::block::EncodedFrame;
 use crate::format::entry::EntryKind;
+use crate::format::frame::FrameHeader;
 use crate::format::path;
 use rustix::fs::{AtFlags, CWD, Mode, OFlags};
 use rustix::io::Errno;
@@ -46,14 +49,15 @@ pub struct Output<'a> {
     pub label: PathBuf,
     /// The files that must not be packed into it.
     pub identities: Vec<Identity>,
+    written: u64,
+    /// A copy of what has gone to a sink that cannot be read back.
+    copy: Option<File>,
 }
 
 impl<'a> Output<'a> {
     pub fn open(target: Target<'a>, replace: bool) -> Result<Self> {
         match target {
-            Target::Writer(writer) => {
-                Ok(Self { sink: Sink::Writer(writer), label: "output".into(), identities: Vec::new() })
-            }
+            Target::Writer(writer) => Ok(Self::new(Sink::Writer(writer), Path::new("output"), Vec::new())),
             Target::Stdout => {
                 Self::in_place(Path::new("stdout"), io::stdout().as_fd().try_clone_to_owned().map(File::from))
             }
@@ -70,6 +74,10 @@ impl<'a> Output<'a> {
         }
     }
 
+    fn new(sink: Sink<'a>, label: &Path, identities: Vec<Identity>) -> Self {
+        Self { sink, label: label.into(), identities, written: 0, copy: None }
+    }
+
     fn in_place(label: &Path, file: io::Result<File>) -> Result<Self> {
         let file = file.map_err(|error| Error::io(label, "open", error))?;
         if file.is_terminal() {
@@ -77,7 +85,7 @@ impl<'a> Output<'a> {
         }
         let status = Status::of(&file).ok().filter(|status| status.is(EntryKind::File));
         let identities = status.iter().map(|status| status.identity).collect();
-        Ok(Self { sink: Sink::InPlace(file), label: label.into(), identities })
+        Ok(Self::new(Sink::InPlace(file), label, identities))
     }
 
     fn staged(label: &Path, old: Option<Status>, replace: bool) -> io::Result<Self> {
@@ -108,7 +116,7 @@ impl<'a> Output<'a> {
         }
         let identities = [Some(Status::of(&file)?), old].into_iter().flatten().map(|status| status.identity).collect();
         let sink = Sink::Staged(Staged { file, folder, name: name.into(), temporary, replace });
-        Ok(Self { sink, label: label.into(), identities })
+        Ok(Self::new(sink, label, identities))
     }
 
     pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
@@ -116,7 +124,54 @@ impl<'a> Output<'a> {
             Sink::Writer(writer) => writer.write_all(bytes),
             Sink::InPlace(file) | Sink::Staged(Staged { file, .. }) => file.write_all(bytes),
         };
-        written.map_err(|error| Error::io(&self.label, "write", error))
+        written.map_err(|error| Error::io(&self.label, "write", error))?;
+        self.written += bytes.len() as u64;
+        self.copy.as_mut().map_or(Ok(()), |copy| copy.write_all(bytes)).map_err(copy_failed)
+    }
+
+    /// Writes a numbered frame here, with the archive's tag.
+    pub fn write_frame(&mut self, frame: &EncodedFrame, tag: u32) -> Result<()> {
+        self.write(&FrameHeader { tag, offset: self.written, ..frame.header }.visible().to_bytes())?;
+        self.write(&frame.body)
+    }
+
+    pub fn written(&self) -> u64 {
+        self.written
+    }
+
+    /// Fails if this would replace, or write into, one of the archives that are being read.
+    pub fn refuse_to_replace(&self, needed: &[Identity]) -> Result<()> {
+        match self.identities.iter().any(|identity| needed.contains(identity)) {
+            true => Err(Error::new(
+                ErrorKind::Usage,
+                &self.label,
+                "is one of the archives being read, and cannot be replaced",
+            )),
+            false => Ok(()),
+        }
+    }
+
+    /// Where large temporary data goes: beside a new file, and otherwise to `TMPDIR`.
+    pub fn spool_folder(&self) -> PathBuf {
+        let beside = self.label.parent().filter(|_| matches!(self.sink, Sink::Staged(_)));
+        beside.map_or_else(std::env::temp_dir, |folder| Path::new(".").join(folder))
+    }
+
+    /// Makes `read_back` possible. Call it before writing.
+    pub fn keep_readable(&mut self) -> Result<()> {
+        if !matches!(self.sink, Sink::Staged(_)) {
+            self.copy = Some(tempfile::tempfile().map_err(copy_failed)?);
+        }
+        Ok(())
+    }
+
+    /// All that has been written so far. It can be called once.
+    pub fn read_back(&mut self) -> Result<Input> {
+        let file = match &self.sink {
+            Sink::Staged(staged) => staged.file.try_clone().map_err(|error| Error::io(&self.label, "read", error))?,
+            _ => self.copy.take().expect("the output was kept readable"),
+        };
+        Ok(Input::of_start(file, self.written, &self.label))
     }
 
     /// Makes what was written durable, and then gives it its name.
@@ -168,4 +223,8 @@ fn sync(handle: impl AsFd) -> io::Result<()> {
 
 fn already_exists(path: &Path) -> Error {
     Error::new(ErrorKind::AlreadyExists, path, "already exists; --force replaces it")
+}
+
+fn copy_failed(error: io::Error) -> Error {
+    Error::io(std::env::temp_dir(), "hold a copy of the archive", error)
 }

@@ -15,6 +15,16 @@ pub fn current() -> Ids {
     (rustix::process::geteuid().as_raw(), rustix::process::getegid().as_raw())
 }
 
+/// The number of a user, or of a group, on this machine.
+pub fn id_of(name: &[u8], is_group: bool) -> Option<u32> {
+    let name = Some(OsStr::from_bytes(name)).filter(|name| !name.is_empty())?;
+    if is_group {
+        uzers::get_group_by_name(name).map(|group| group.gid())
+    } else {
+        uzers::get_user_by_name(name).map(|user| user.uid())
+    }
+}
+
 /// Translates between this machine's numbers and an archive's owners. If `numeric`, names play no part.
 pub struct Owners {
     numeric: bool,
@@ -47,10 +57,9 @@ impl Owners {
         if let Some(&ids) = numbered.get(owner) {
             return ids;
         }
-        let [user, group] = [&owner.user, &owner.group]
-            .map(|name| Some(OsStr::from_bytes(name)).filter(|name| !self.numeric && !name.is_empty()));
-        let uid = user.and_then(uzers::get_user_by_name).map_or(owner.uid, |user| user.uid());
-        let gid = group.and_then(uzers::get_group_by_name).map_or(owner.gid, |group| group.gid());
+        let id =
+            |name: &[u8], is_group, stored| if self.numeric { stored } else { id_of(name, is_group).unwrap_or(stored) };
+        let (uid, gid) = (id(&owner.user, false, owner.uid), id(&owner.group, true, owner.gid));
         *numbered.entry(owner.clone()).or_insert((uid, gid))
     }
 }

@@ -4,6 +4,7 @@ use crate::format::entry::{EntryKind, Timestamp};
 use rustix::fs::{AtFlags, FileType, Stat};
 use std::io;
 use std::os::fd::AsFd;
+use std::time::{Duration, SystemTime};
 
 /// A device and an inode.
 pub type Identity = (u64, u64);
@@ -43,6 +44,11 @@ impl Status {
         Timestamp { seconds: self.seconds[0], nanoseconds: self.nanoseconds[0] }
     }
 
+    /// When the file or its metadata last changed.
+    pub fn changed(&self) -> Timestamp {
+        Timestamp { seconds: self.seconds[1], nanoseconds: self.nanoseconds[1] }
+    }
+
     pub fn device(&self) -> (u32, u32) {
         (rustix::fs::major(self.size), rustix::fs::minor(self.size))
     }
@@ -52,6 +58,23 @@ impl Status {
         let marks = |status: &Self| (status.identity, status.size, status.seconds, status.nanoseconds);
         marks(self) == marks(earlier)
     }
+}
+
+/// Waits until any further write to these files must give them a new change time. File systems stamp with a coarse
+/// clock, so a write just after a file was read could otherwise go unseen for good.
+pub fn outwait<'a>(statuses: impl Iterator<Item = &'a Status>) {
+    let now = SystemTime::now().duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
+    let wait = |changed: Timestamp| {
+        // Whole seconds suggest a file system that keeps nothing finer; FAT keeps two.
+        let tick = Duration::from_millis(if changed.nanoseconds == 0 { 2000 } else { 20 });
+        Some(
+            Duration::new(changed.seconds.try_into().ok()?, changed.nanoseconds)
+                .saturating_add(tick)
+                .saturating_sub(now)
+                .min(tick),
+        )
+    };
+    std::thread::sleep(statuses.filter_map(|status| wait(status.changed())).max().unwrap_or_default());
 }
 
 impl From<Stat> for Status {

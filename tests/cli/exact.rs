@@ -8,7 +8,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileExt, MetadataExt};
 
 /// An ACL that lets user 1234 read, in the kernel's form.
-fn acl() -> Vec<u8> {
+pub fn acl() -> Vec<u8> {
     let rules = [(1u16, 7u16, u32::MAX), (2, 4, 1234), (4, 0, u32::MAX), (0x10, 5, u32::MAX), (0x20, 0, u32::MAX)];
     let rules =
         rules.map(|(tag, rights, id)| [&tag.to_le_bytes()[..], &rights.to_le_bytes(), &id.to_le_bytes()].concat());

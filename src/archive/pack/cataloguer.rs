@@ -1,12 +1,15 @@
 //! Takes the jobs' steps in order, gives their content its place, and writes the catalog records.
 
-use super::dedup::{Digest, Seen};
+use super::dedup::Seen;
 use super::describe::{Describer, Step};
 use crate::error::cannot;
+use crate::format::bases::{Chunk, Digest, Fingerprint, Snapshot};
 use crate::format::catalog::{self, Part};
 use crate::format::entry::{Entry, Extent};
+use crate::format::frame::FrameKind;
 use crate::fs::as_path;
 use crate::report::{Notice, NoticeKind, Reporter};
+use std::collections::HashMap;
 use std::io;
 use std::ops::Range;
 
@@ -18,17 +21,21 @@ struct Current {
     announced: bool,
     cut_short: bool,
     failure: Option<io::Error>,
+    fingerprint: Option<Fingerprint>,
 }
 
-/// The content of a catalog frame, and the number of its first record.
-pub struct CatalogPage {
-    pub first_record: u64,
+/// The content of a catalog or snapshot frame.
+pub struct Page {
+    pub kind: FrameKind,
+    pub position: u64,
     pub content: Vec<u8>,
 }
 
 /// What is to be written for a job.
 pub struct Catalogued {
-    pub pages: Vec<CatalogPage>,
+    /// The number of its first frame.
+    pub sequence: u64,
+    pub pages: Vec<Page>,
     /// Where its new content goes in the content stream, and the parts of its buffer that hold it.
     pub position: u64,
     pub kept: Vec<Range<usize>>,
@@ -39,10 +46,14 @@ pub struct Cataloguer<'a> {
     reporter: &'a Reporter<'a>,
     current: Option<Current>,
     page: catalog::Writer,
-    pages: Vec<CatalogPage>,
+    pages: Vec<Page>,
     seen: Seen,
     /// The parts of this job's buffer that are to be stored.
     kept: Vec<Range<usize>>,
+    snapshot: Snapshot,
+    /// The entries that came from a flow, since a later one may link to them or replace them.
+    imported: HashMap<Box<[u8]>, Entry>,
+    sequence: u64,
     link_groups: u64,
     /// The length of the content stream so far.
     position: u64,
@@ -51,8 +62,8 @@ pub struct Cataloguer<'a> {
 }
 
 impl<'a> Cataloguer<'a> {
-    pub fn new(describer: &'a Describer, reporter: &'a Reporter) -> Self {
-        let (page, pages, seen, kept, postponed) = Default::default();
+    pub fn new(describer: &'a Describer, reporter: &'a Reporter, sequence: u64) -> Self {
+        let (page, pages, seen, kept, postponed, snapshot, imported) = Default::default();
         Self {
             describer,
             reporter,
@@ -61,6 +72,9 @@ impl<'a> Cataloguer<'a> {
             current: None,
             page,
             pages,
+            snapshot,
+            imported,
+            sequence,
             link_groups: 0,
             position: 0,
             records: 0,
@@ -78,15 +92,33 @@ impl<'a> Cataloguer<'a> {
             self.record(&entry, &[], Part { unfinished: true, ..Part::default() });
         }
         self.turn_page();
-        Catalogued { pages: std::mem::take(&mut self.pages), position, kept: std::mem::take(&mut self.kept) }
+        if self.snapshot != Snapshot::default() {
+            self.pages.push(Page {
+                kind: FrameKind::SNAPSHOT,
+                position: 0,
+                content: std::mem::take(&mut self.snapshot).to_bytes(),
+            });
+        }
+        let sequence = self.sequence;
+        self.sequence += self.pages.len() as u64 + u64::from(self.position > position);
+        Catalogued { sequence, pages: std::mem::take(&mut self.pages), position, kept: std::mem::take(&mut self.kept) }
     }
 
     /// Gives content its place in the content stream: that of an earlier copy, or the end.
     fn place(&mut self, range: Range<usize>, digest: Option<Digest>) -> Extent {
         let len = range.len() as u64;
-        if let Some(earlier) = digest.and_then(|digest| self.seen.find_or_add(digest, self.position)) {
-            self.reporter.deduplicated(len);
-            return Extent::own(earlier, len);
+        if let Some(digest) = digest {
+            let (base, options) = (self.describer.base, self.describer.options);
+            let mut own = || self.seen.find_or_add(digest, self.position).map(|earlier| Extent::own(earlier, len));
+            if let Some(copy) = base.find_chunk(&digest, len).or_else(|| if options.no_dedup { None } else { own() }) {
+                self.reporter.deduplicated(len);
+                return copy;
+            }
+            self.snapshot.chunks.extend(options.wants_snapshot().then_some(Chunk {
+                digest,
+                position: self.position,
+                len,
+            }));
         }
         match self.kept.last_mut() {
             Some(last) if last.end == range.start => last.end = range.end,
@@ -98,7 +130,8 @@ impl<'a> Cataloguer<'a> {
 
     fn step(&mut self, step: Step) {
         match (step, &mut self.current) {
-            (Step::Begin(entry, item), current) => {
+            (Step::Begin(mut entry, item), current) => {
+                self.describer.redact(&mut entry);
                 *current = Some(Current {
                     entry,
                     item,
@@ -106,15 +139,23 @@ impl<'a> Cataloguer<'a> {
                     announced: false,
                     cut_short: false,
                     failure: None,
+                    fingerprint: None,
                 });
             }
             (Step::Notice(notice), _) => self.reporter.notice(&notice),
             (Step::Unreadable(item, notice), _) => self.report_all_names(item, notice),
             (Step::Postponed(item), _) => self.postponed.push(item),
+            (Step::Link { path, to }, _) => self.link(path, &to),
             (Step::End, _) => self.end(),
             (_, None) => unreachable!("content comes between Begin and End"),
             (Step::Changed, Some(current)) => current.entry.changed = true,
             (_, Some(Current { cut_short: true, .. })) => {}
+            (Step::Looked(fingerprint), Some(current)) => current.fingerprint = Some(fingerprint),
+            (Step::Reused(extents), Some(current)) => {
+                self.reporter
+                    .deduplicated(extents.iter().filter(|extent| !extent.is_hole()).map(|extent| extent.len).sum());
+                current.extents = extents.into();
+            }
             (Step::CutShort, Some(current)) => current.cut_short = true,
             (Step::Failed(error), Some(current)) => _ = current.failure.get_or_insert(error),
             (Step::Hole(len), Some(current)) => Extent::hole(len).append_to(&mut current.extents),
@@ -150,7 +191,7 @@ impl<'a> Cataloguer<'a> {
                 Notice::new(NoticeKind::Changed, as_path(&disk), "changed while it was being read"),
             );
         }
-        let Current { mut entry, item, extents, announced, failure, .. } =
+        let Current { mut entry, item, extents, announced, failure, fingerprint, .. } =
             self.current.take().expect("End follows Begin");
         if let (Some(item), Some(error)) = (item, failure) {
             let disk = self.describer.disk_path(item);
@@ -160,6 +201,10 @@ impl<'a> Cataloguer<'a> {
             }
             return;
         }
+        if item.is_none() {
+            return self.import(Entry { extents: extents.into(), ..entry });
+        }
+        self.snapshot.fingerprints.extend(fingerprint.filter(|_| !entry.changed));
         let other_names = self.other_names(item);
         if !other_names.is_empty() {
             self.link_groups += 1;
@@ -172,8 +217,35 @@ impl<'a> Cataloguer<'a> {
         }
     }
 
+    /// As in tar, a later entry takes the place of an earlier one with its name.
+    fn import(&mut self, mut entry: Entry) {
+        entry.replaces = self.imported.contains_key(&entry.path);
+        self.add_entry(&entry, &entry.extents);
+        self.imported.insert(entry.path.clone(), entry);
+    }
+
+    /// The first name was written before anyone knew of its links, and so is written again.
+    fn link(&mut self, path: Box<[u8]>, to: &[u8]) {
+        let Some(mut entry) = self.imported.get(to).filter(|entry| entry.kind != crate::EntryKind::Directory).cloned()
+        else {
+            return self.reporter.say(
+                NoticeKind::LeftOut,
+                as_path(&path),
+                "is a hard link to something that was not packed",
+            );
+        };
+        if entry.link_group().is_none() {
+            self.link_groups += 1;
+            entry.extras.get_or_insert_default().link_group = self.link_groups;
+            self.import(entry.clone());
+        }
+        self.import(Entry { path, ..entry });
+    }
+
     fn add_entry(&mut self, entry: &Entry, mut extents: &[Extent]) {
-        self.reporter.entry(entry.path(), extents.iter().map(|extent| extent.len).sum());
+        if !entry.replaces {
+            self.reporter.entry(entry.path(), extents.iter().map(|extent| extent.len).sum());
+        }
         let mut part = Part { unfinished: true, ..Part::default() };
         while part.unfinished {
             let now;
@@ -195,7 +267,11 @@ impl<'a> Cataloguer<'a> {
     fn turn_page(&mut self) {
         if self.page.records() > 0 {
             let first_record = self.records - self.page.records() as u64;
-            self.pages.push(CatalogPage { first_record, content: std::mem::take(&mut self.page).finish() });
+            self.pages.push(Page {
+                kind: FrameKind::CATALOG,
+                position: first_record,
+                content: std::mem::take(&mut self.page).finish(),
+            });
         }
     }
 }

@@ -44,10 +44,19 @@ pub fn find_anchor(data: &[u8], rarity: u32, mut visit: impl FnMut(usize, u64) -
 }
 
 /// The length of the chunk that `data` starts with.
-pub fn first_chunk(data: &[u8]) -> usize {
+fn first_chunk(data: &[u8]) -> usize {
     let longest = data.len().min(MAX);
     let anchor = data.get(MIN - SPAN..longest).and_then(|rest| find_anchor(rest, RARITY, |_, _| true));
     anchor.map_or(longest, |anchor| MIN - SPAN + anchor)
+}
+
+pub fn chunks_of(data: &[u8]) -> impl Iterator<Item = std::ops::Range<usize>> {
+    let mut end = 0;
+    std::iter::from_fn(move || {
+        let start = Some(end).filter(|&start| start < data.len())?;
+        end += first_chunk(&data[start..]);
+        Some(start..end)
+    })
 }
 
 /// The last anchor with none in the `MIN` bytes before it. It is a cut wherever the chunking began, so a frame can end

@@ -1,8 +1,7 @@
 //! Remembers where each chunk was stored, by its BLAKE3 hash.
 
+use crate::format::bases::Digest;
 use std::collections::HashMap;
-
-pub type Digest = [u8; 32];
 
 /// A reference to anything shorter saves next to nothing.
 pub const MIN_DEDUPLICATED: usize = 48;

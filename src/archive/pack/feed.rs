@@ -2,15 +2,14 @@
 
 use super::chunks::{SEARCHED, last_certain_cut};
 use super::describe::{Describer, Step};
+use super::flows::{Event, Flow, LateFile};
 use super::order::content_size;
-use super::sources::Stream;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::format::limits::MAX_FILE_SIZE;
 use crate::fs::source::{Opener, SourceFile};
 use crate::fs::status::Status;
-use crate::fs::{as_path, fill};
 use std::collections::VecDeque;
-use std::io::{self, Read};
+use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -62,20 +61,14 @@ struct Spread {
     data_end: u64,
 }
 
-/// Something read by the feed until it ends.
-enum Flow<'a> {
-    Stream(Stream<'a>),
-    File(OpenFile, u64),
-}
-
 pub struct Feed<'a, 's> {
     describer: &'a Describer<'a>,
     opener: Opener,
     items: &'a [usize],
     pub postponed: VecDeque<usize>,
-    streams: VecDeque<Stream<'s>>,
+    flows: VecDeque<Box<dyn Flow + 's>>,
     spread: Option<Spread>,
-    flow: Option<Flow<'s>>,
+    flow: Option<Box<dyn Flow + 's>>,
     /// What was read from the flow after the last job's last cut.
     carried: Vec<u8>,
     frame_size: u64,
@@ -83,7 +76,7 @@ pub struct Feed<'a, 's> {
 }
 
 impl<'a, 's> Feed<'a, 's> {
-    pub fn new(describer: &'a Describer, streams: Vec<Stream<'s>>, frame_size: usize) -> Self {
+    pub fn new(describer: &'a Describer, flows: Vec<Box<dyn Flow + 's>>, frame_size: usize) -> Self {
         let items = &describer.order.items;
         Self {
             describer,
@@ -91,7 +84,7 @@ impl<'a, 's> Feed<'a, 's> {
             opener: Opener::new(describer.tree.follow_links),
             items,
             postponed: VecDeque::new(),
-            streams: streams.into(),
+            flows: flows.into(),
             spread: None,
             flow: None,
             frame_size: frame_size as u64,
@@ -111,14 +104,14 @@ impl<'a, 's> Feed<'a, 's> {
     }
 
     fn plan_items(&mut self, job: &mut Job) {
-        while job.planned < self.frame_size && job.tasks.len() < TASKS_PER_MIB * (self.frame_size >> 20) as usize {
+        while job.planned < self.frame_size && self.has_room_for_tasks(job) {
             if let Some(spread) = self.spread.take() {
                 self.spread = self.plan_part(spread, job);
                 continue;
             }
             let Some((&index, rest)) = self.items.split_first() else { break };
             let item = &self.describer.tree.items[index];
-            let size = content_size(item);
+            let size = self.describer.order.size(self.describer.tree, index);
             // A file, or a family of them, starts a new frame if it would fit there and that wastes little.
             let misfits = |size: u64| size > self.frame_size - job.planned && size <= self.frame_size;
             let family = self.describer.order.family_sizes.get(&index).copied().unwrap_or(size);
@@ -131,7 +124,7 @@ impl<'a, 's> Feed<'a, 's> {
                 break;
             }
             self.items = rest;
-            job.files += usize::from(size > 0);
+            job.files += usize::from(content_size(item) > 0);
             if size >= LARGE || (size > 0 && item.status.may_have_holes && self.has_holes(index, size)) {
                 self.spread = self.open(index, job).map(|open| Spread {
                     rest: 0..open.status.size,
@@ -189,7 +182,7 @@ impl<'a, 's> Feed<'a, 's> {
 
     /// Where to end a frame that has room for `range` of a file: at a cut of the chunking, if one is near.
     fn cut_before(&self, open: &OpenFile, range: Range<u64>) -> u64 {
-        if self.describer.options.no_dedup {
+        if self.describer.options.no_dedup && !self.describer.options.wants_snapshot() {
             return range.end;
         }
         let Some(start) = range.end.checked_sub(SEARCHED as u64) else { return range.start };
@@ -198,55 +191,53 @@ impl<'a, 's> Feed<'a, 's> {
         cut.map_or(range.end, |cut| range.start.max(start + cut as u64))
     }
 
+    fn has_room_for_tasks(&self, job: &Job) -> bool {
+        job.tasks.len() < TASKS_PER_MIB * (self.frame_size >> 20) as usize
+    }
+
     fn read_flows(&mut self, job: &mut Job, buffer: &mut [u8]) -> Result<()> {
-        while job.filled < buffer.len() && job.tasks.len() < TASKS_PER_MIB * (self.frame_size >> 20) as usize {
-            let Some(mut flow) = self.flow.take().or_else(|| self.next_flow(job)) else { break };
-            let (start, carried) = (job.filled, self.carried.len());
-            buffer[start..start + carried].copy_from_slice(&self.carried);
-            self.carried.clear();
-            let room = &mut buffer[start + carried..];
-            let read = match &mut flow {
-                Flow::Stream(Stream { stored, reader }) => Ok(fill(room, |rest, _| reader.read(rest))
-                    .map_err(|error| Error::io(as_path(stored), "read", error))?),
-                Flow::File(open, left) => {
-                    let mut reader = (&mut open.file).take(*left);
-                    fill(room, |rest, _| reader.read(rest)).inspect(|_| *left = reader.limit())
+        // Where the stretch of content that is being read starts.
+        let mut start = 0;
+        job.filled = self.carried.len();
+        buffer[..job.filled].copy_from_slice(&std::mem::take(&mut self.carried));
+        while job.filled < buffer.len() {
+            let Some(mut flow) = self.flow.take().or_else(|| self.next_flow(job)) else { return Ok(()) };
+            let Some(event) = flow.next(&mut buffer[job.filled..])? else { continue };
+            self.flow = Some(flow);
+            match event {
+                Event::Content(len) => job.filled += len,
+                Event::Step(step) => {
+                    let has_content = job.filled > start;
+                    job.tasks.extend(
+                        has_content.then(|| Task::Filled(std::mem::replace(&mut start, job.filled)..job.filled)),
+                    );
+                    job.files += usize::from(has_content);
+                    job.push(step);
+                    if job.files >= self.max_files || !self.has_room_for_tasks(job) {
+                        return Ok(());
+                    }
                 }
-            };
-            let len = read.map_err(|error| job.push(Step::Failed(error))).unwrap_or(0);
-            let goes_on = len == room.len();
-            job.filled += carried + len;
-            if goes_on {
-                let searched = start.max(job.filled - SEARCHED);
-                job.filled = last_certain_cut(&buffer[searched..]).map_or(job.filled, |cut| searched + cut);
-                self.carried.extend_from_slice(&buffer[job.filled..]);
             }
-            job.tasks.push(Task::Filled(start..job.filled));
-            if goes_on {
-                self.flow = Some(flow);
-                break;
-            }
-            if let Flow::File(open, _) = flow
-                && !open.is_unchanged()
-            {
-                job.push(Step::Changed);
-            }
-            job.push(Step::End);
         }
+        // The frame is full in the middle of a file. What follows the last cut goes to the next, as does a short start.
+        let searched = job.filled - SEARCHED;
+        job.filled = if start > searched {
+            start
+        } else {
+            last_certain_cut(&buffer[searched..]).map_or(job.filled, |cut| searched + cut)
+        };
+        self.carried = buffer[job.filled..].into();
+        job.tasks.push(Task::Filled(start..job.filled));
         Ok(())
     }
 
-    fn next_flow(&mut self, job: &mut Job) -> Option<Flow<'s>> {
+    fn next_flow(&mut self, job: &mut Job) -> Option<Box<dyn Flow + 's>> {
         while let Some(item) = self.postponed.pop_front() {
             if let Some(open) = self.open(item, job) {
-                // A file that is growing must not be chased for ever; one with a false size is read to its end.
-                let most = if open.status.size >= LARGE { open.status.size } else { MAX_FILE_SIZE };
-                return Some(Flow::File(open, most));
+                return Some(Box::new(LateFile::new(open)));
             }
         }
-        let stream = self.streams.pop_front()?;
-        job.push(self.describer.begin_stream(&stream.stored));
-        Some(Flow::Stream(stream))
+        self.flows.pop_front()
     }
 }
 

@@ -1,6 +1,6 @@
 //! Reads a job's files into its buffer. Everything later works on that copy, which nobody else can change.
 
-use super::chunks::first_chunk;
+use super::chunks::chunks_of;
 use super::dedup::MIN_DEDUPLICATED;
 use super::describe::{Describer, Step};
 use super::feed::{Job, LARGE, OpenFile, Task};
@@ -13,8 +13,8 @@ use std::ops::Range;
 /// How much the small files of a job may have grown since the walk, before they are postponed.
 pub const GROWTH_ALLOWANCE: usize = LARGE as usize;
 
-/// A smaller file is one chunk.
-const MIN_CHUNKED: usize = 128 << 10;
+/// A smaller file that is like no other is not searched for repeated chunks.
+const MIN_SEARCHED: usize = 128 << 10;
 
 pub struct Loader<'a> {
     describer: &'a Describer<'a>,
@@ -56,26 +56,34 @@ impl<'a> Loader<'a> {
         self.push_chunks(self.filled - len..self.filled, is_unique);
     }
 
-    fn push_chunks(&mut self, mut range: Range<usize>, is_unique: bool) {
-        if self.describer.options.no_dedup || range.len() < MIN_DEDUPLICATED || (is_unique && range.len() < MIN_CHUNKED)
-        {
+    fn push_chunks(&mut self, range: Range<usize>, is_unique: bool) {
+        let options = self.describer.options;
+        let is_wanted = options.wants_snapshot() || !(options.no_dedup || (is_unique && range.len() < MIN_SEARCHED));
+        if !is_wanted || range.len() < MIN_DEDUPLICATED {
             return self.steps.push(Step::Content(range, None));
         }
-        let is_chunked = range.len() >= MIN_CHUNKED;
-        while !range.is_empty() {
-            let chunk = range.start..if is_chunked {
-                range.start + first_chunk(&self.buffer[range.clone()])
-            } else {
-                range.end
-            };
-            range.start = chunk.end;
-            self.steps.push(Step::Content(chunk.clone(), Some(blake3::hash(&self.buffer[chunk]).into())));
-        }
+        let content = &self.buffer[range.clone()];
+        let step = |chunk: Range<usize>| {
+            Step::Content(
+                range.start + chunk.start..range.start + chunk.end,
+                Some(blake3::hash(&content[chunk]).into()),
+            )
+        };
+        self.steps.extend(chunks_of(content).map(step));
     }
 
     fn load_whole(&mut self, index: usize) -> io::Result<()> {
         let (item, disk) = (&self.describer.tree.items[index], self.describer.disk_path(index));
-        if item.status.is(EntryKind::File) {
+        if let Some(entry) = self
+            .describer
+            .order
+            .is_unchanged(index)
+            .then(|| self.describer.base.unchanged(&item.stored, &item.status))
+            .flatten()
+        {
+            self.steps.extend(self.describer.begin(index, &item.status, Vec::new(), Ok(entry.extras().xattrs.clone())));
+            self.steps.push(Step::Reused(entry.extents.clone()));
+        } else if item.status.is(EntryKind::File) {
             let file = self.opener.open(&disk)?;
             let planned = content_size(item) as usize;
             let room = &mut self.buffer[self.filled..][..planned + self.allowance];

@@ -3,11 +3,13 @@
 //! The `feed` plans a job; a worker `load`s its files; the `cataloguer` takes the jobs in order; the worker compresses;
 //! the `writer` emits the frames in order. What a job holds depends on the tree alone, never on the threads.
 
+mod base;
 mod cataloguer;
 mod chunks;
 mod dedup;
 mod describe;
 mod feed;
+mod flows;
 mod load;
 mod order;
 mod pipeline;
@@ -15,18 +17,27 @@ mod similar;
 mod sources;
 mod writer;
 
+pub(super) use describe::Step;
+pub(super) use flows::{Event, Flow};
 pub use sources::Source;
 
+use super::keys::{Encryption, Keys};
+use super::read::{Archive, ReadOptions, catalog};
+use super::tar::TarFlow;
+use super::unpack::restorable;
 use super::workers::{Resources, Workers};
 use crate::codec::Method;
 use crate::error::{Error, ErrorKind, Result};
-use crate::format::header::Header;
 use crate::format::limits::MAX_COMMENT;
-use crate::fs::as_path;
 use crate::fs::output::{Output, Target};
-use crate::fs::rules::Selection;
-use crate::fs::walk::{Tree, walk};
-use crate::report::{Monitor, Reporter, Summary};
+use crate::fs::rules::{Selection, compile_excludes};
+use crate::fs::walk::{Root, walk};
+use crate::fs::{as_path, status::Identity};
+use crate::report::{Monitor, Notice, Reporter, Summary};
+use base::BaseIndex;
+use pipeline::Inflow;
+use std::io::Read;
+use std::path::PathBuf;
 
 /// The least memory that a worker takes at any level. The pipeline may use fewer of the threads.
 const SMALLEST_WORKER: u64 = 16 << 20;
@@ -55,10 +66,44 @@ pub struct PackOptions {
     pub numeric_owner: bool,
     /// Store every owner as 0, and no time later than this many seconds after 1970.
     pub reproducible: Option<i64>,
-    /// Only report the entries that would be packed. No content is read and nothing is written.
+    /// Only report the entries that would be packed. No file's content is read and nothing is written.
     pub dry_run: bool,
     /// A note to store in the archive, of at most 64 KiB.
     pub comment: Option<Vec<u8>>,
+    /// Store only what the first of these archives and its own bases lack. The others, which may be folders, are places
+    /// to find those.
+    pub bases: Vec<PathBuf>,
+    /// What opens the bases.
+    pub keys: Keys,
+    /// Record what makes an incremental on this archive quick. Having a base implies it.
+    pub snapshot: bool,
+    /// Who can open the archive; by default anyone.
+    pub encryption: Option<Encryption>,
+    /// Allow an archive without encryption to be made from, or built on, an encrypted one.
+    pub decrypt: bool,
+    /// Add this many percent of recovery data, up to 100.
+    pub recovery: u8,
+}
+
+impl PackOptions {
+    fn wants_snapshot(&self) -> bool {
+        self.snapshot || !self.bases.is_empty()
+    }
+
+    fn check(&self, reads_encrypted: bool) -> Result<()> {
+        let (kind, problem) = match self {
+            _ if self.comment.as_ref().is_some_and(|comment| comment.len() > MAX_COMMENT) => {
+                (ErrorKind::OverLimit, "the comment is longer than 64 KiB")
+            }
+            Self { recovery: 101.., .. } => (ErrorKind::Usage, "recovery data is at most 100%"),
+            Self { encryption: None, decrypt: false, .. } if reads_encrypted => (
+                ErrorKind::Usage,
+                "what is read is encrypted; give --recipient or a passphrase for the new archive too, or --decrypt",
+            ),
+            _ => return Ok(()),
+        };
+        Err(Error::general(kind, problem))
+    }
 }
 
 /// Packs `sources` into a new archive.
@@ -67,26 +112,106 @@ pub struct PackOptions {
 /// is no error: it is left out, reported to `monitor` and counted in the summary.
 pub fn pack(sources: Vec<Source>, target: Target, options: &PackOptions, monitor: &dyn Monitor) -> Result<Summary> {
     let reporter = Reporter::new(monitor);
-    if options.comment.as_ref().is_some_and(|comment| comment.len() > MAX_COMMENT) {
-        return Err(Error::general(ErrorKind::OverLimit, "the comment is longer than 64 KiB"));
-    }
     let (roots, streams) = sources::resolve(sources, options, &reporter)?;
-    let header = Header { whole_folder: roots.iter().any(|root| root.stored.is_empty()) };
-    let output = if options.dry_run { None } else { Some(Output::open(target, options.force)?) };
-    let archives = output.as_ref().map_or(&[][..], |output| &output.identities);
-    let workers = Workers::new(options.resources.workers(0, SMALLEST_WORKER))?;
-    let tree = workers.install(|| walk(roots, &options.selection, archives, &reporter))?;
-    sources::check_stream_names(&streams, &tree)?;
-    let Some(output) = output else {
-        report_plan(&tree, &streams, &reporter);
-        return Ok(reporter.summary(0));
-    };
-    let writer = writer::Writer::start(output, header, options.comment.clone())?;
-    let archive_bytes = pipeline::run(&tree, streams, writer, options, &workers, &reporter)?;
-    Ok(reporter.summary(archive_bytes))
+    let whole_folder = roots.iter().any(|root| root.stored.is_empty());
+    run(
+        Input { roots, inflow: Inflow::Streams(streams), whole_folder, archives: Vec::new() },
+        target,
+        options,
+        &reporter,
+    )
 }
 
-fn report_plan(tree: &Tree, streams: &[sources::Stream], reporter: &Reporter) {
-    tree.items.iter().for_each(|item| reporter.entry(as_path(&item.stored), order::content_size(item)));
-    streams.iter().for_each(|stream| reporter.entry(as_path(&stream.stored), 0));
+/// Packs the entries of an uncompressed ustar, GNU or pax archive. Of the selection, only the excludes apply.
+pub fn pack_tar(
+    tar: impl Read + Send,
+    target: Target,
+    options: &PackOptions,
+    monitor: &dyn Monitor,
+) -> Result<Summary> {
+    let flow = TarFlow::new(Box::new(tar), compile_excludes(&options.selection.exclude)?);
+    let input = Input {
+        roots: Vec::new(),
+        inflow: Inflow::Import(Box::new(flow), None),
+        whole_folder: false,
+        archives: Vec::new(),
+    };
+    run(input, target, options, &Reporter::new(monitor))
+}
+
+impl Archive {
+    /// Packs this archive's entries into a new one that needs none of its bases. The comment is kept unless `options`
+    /// has one. Damaged entries are reported and left out.
+    pub fn repack(&self, target: Target, options: &PackOptions, monitor: &dyn Monitor) -> Result<Summary> {
+        /// Passes on notices alone, since packing shows its own progress.
+        struct Notices<'a>(&'a Reporter<'a>);
+        impl Monitor for Notices<'_> {
+            fn notice(&self, notice: &Notice) {
+                self.0.notice(notice);
+            }
+        }
+        options.check(self.is_encrypted())?;
+        let reporter = self.reporter(monitor);
+        let mut options = options.clone();
+        options.comment = options.comment.or(self.intact_comment(&reporter)?);
+        let catalog = catalog::load(self, &|_| true, &reporter)?;
+        let entries = restorable(catalog.entries, 0, &reporter);
+        let bases = self.open_bases(&super::read::bases::needed_by(&entries))?;
+        let archives =
+            bases.iter().map(|&(_, base)| base).chain([self]).filter_map(|archive| archive.input.identity()).collect();
+        let (total, notices) = (super::list::referenced_bytes(&entries), Notices(&reporter));
+        let quiet = Reporter::new(&notices);
+        let inflow =
+            Inflow::Import(Box::new(flows::ArchiveFlow::new(self, entries, catalog.footprint, &quiet)?), Some(total));
+        run(
+            Input { roots: Vec::new(), inflow, whole_folder: self.header.whole_folder, archives },
+            target,
+            &options,
+            &reporter,
+        )
+    }
+}
+
+struct Input<'a> {
+    roots: Vec<Root>,
+    inflow: Inflow<'a>,
+    whole_folder: bool,
+    /// The archives that are read, and so must not be replaced.
+    archives: Vec<Identity>,
+}
+
+fn run(
+    Input { roots, inflow, whole_folder, archives }: Input,
+    target: Target,
+    options: &PackOptions,
+    reporter: &Reporter,
+) -> Result<Summary> {
+    options.check(false)?;
+    let output = if options.dry_run { None } else { Some(Output::open(target, options.force)?) };
+    let base = match options.bases.split_first() {
+        Some((base, places)) => {
+            let (resources, keys) = (options.resources, options.keys.clone());
+            BaseIndex::load(base, &ReadOptions { resources, keys, bases: places.into(), spool: None }, reporter)?
+        }
+        None => BaseIndex::default(),
+    };
+    options.check(base.is_encrypted)?;
+    output.iter().try_for_each(|output| output.refuse_to_replace(&[&archives[..], &base.identities].concat()))?;
+    let workers = Workers::new(options.resources.workers(0, SMALLEST_WORKER))?;
+    let itself = output.as_ref().map_or(&[][..], |output| &output.identities);
+    let tree = workers.install(|| walk(roots, &options.selection, itself, reporter))?;
+    let streams = if let Inflow::Streams(streams) = &inflow { &streams[..] } else { &[] };
+    sources::check_stream_names(streams, &tree)?;
+    let Some(output) = output else {
+        tree.items.iter().for_each(|item| reporter.entry(as_path(&item.stored), order::content_size(item)));
+        streams.iter().for_each(|stream| reporter.entry(as_path(&stream.stored), 0));
+        inflow.list(reporter)?;
+        return Ok(reporter.summary(0));
+    };
+    if options.wants_snapshot() {
+        crate::fs::status::outwait(tree.items.iter().map(|item| &item.status));
+    }
+    let writer = writer::Writer::start(output, whole_folder, &base.names, options)?;
+    let archive_bytes = pipeline::run(&tree, inflow, &base, writer, options, &workers, reporter)?;
+    Ok(reporter.summary(archive_bytes))
 }

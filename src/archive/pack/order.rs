@@ -1,8 +1,10 @@
 //! The order in which items are packed: by path, except that near-duplicates become neighbours.
 
+use super::base::BaseIndex;
 use super::similar::{self, MIN_SKETCHED};
 use crate::format::entry::EntryKind;
 use crate::fs::walk::{Item, Tree};
+use rayon::prelude::*;
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 
@@ -19,14 +21,30 @@ pub struct Order {
     pub family_sizes: HashMap<usize, u64>,
     /// Which items of the tree are known to differ from all others.
     unique: Vec<bool>,
+    /// Which need not be read, because the base has them.
+    unchanged: Vec<bool>,
+    /// The bytes to read.
     pub total_size: u64,
 }
 
 impl Order {
-    pub fn by_path(tree: &Tree) -> Self {
+    /// Runs on the current pool.
+    pub fn by_path(tree: &Tree, base: &BaseIndex) -> Self {
+        let unchanged = tree
+            .items
+            .par_iter()
+            .with_min_len(1024)
+            .map(|item| base.unchanged(&item.stored, &item.status).is_some())
+            .collect();
         let (other_names, family_sizes, unique) = Default::default();
-        let mut order =
-            Self { items: Vec::with_capacity(tree.items.len()), other_names, family_sizes, unique, total_size: 0 };
+        let mut order = Self {
+            items: Vec::with_capacity(tree.items.len()),
+            other_names,
+            family_sizes,
+            unique,
+            unchanged,
+            total_size: 0,
+        };
         let mut first_names = HashMap::new();
         for (index, item) in tree.items.iter().enumerate() {
             if item.status.has_other_names {
@@ -39,9 +57,18 @@ impl Order {
                 }
             }
             order.items.push(index);
-            order.total_size = order.total_size.saturating_add(content_size(item));
+            order.total_size = order.total_size.saturating_add(order.size(tree, index));
         }
         order
+    }
+
+    pub fn is_unchanged(&self, item: usize) -> bool {
+        self.unchanged[item]
+    }
+
+    /// How much is to be read of an item.
+    pub fn size(&self, tree: &Tree, item: usize) -> u64 {
+        if self.unchanged[item] { 0 } else { content_size(&tree.items[item]) }
     }
 
     pub fn is_unique(&self, item: usize) -> bool {
@@ -56,11 +83,11 @@ impl Order {
         let size = |item: usize| content_size(&tree.items[item]);
         let (mut files, mut offsets, mut offset) = (Vec::new(), Vec::new(), 0u64);
         for &item in &self.items {
-            if (MIN_SKETCHED..=frame_size * 3 / 4).contains(&size(item)) {
+            if (MIN_SKETCHED..=frame_size * 3 / 4).contains(&self.size(tree, item)) {
                 files.push(item);
                 offsets.push(offset);
             }
-            offset = offset.saturating_add(size(item));
+            offset = offset.saturating_add(self.size(tree, item));
         }
         if files.len() < 2 || self.total_size <= CLOSE {
             return;

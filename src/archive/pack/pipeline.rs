@@ -1,9 +1,12 @@
 //! Runs the jobs on all workers, with a bound on those in flight.
 
 use super::PackOptions;
+use super::base::BaseIndex;
 use super::cataloguer::{Catalogued, Cataloguer};
 use super::describe::Describer;
+use super::describe::Step;
 use super::feed::{Feed, Job};
+use super::flows::{Event, Flow, StreamFlow};
 use super::load::Loader;
 use super::order::Order;
 use super::sources::Stream;
@@ -14,11 +17,13 @@ use crate::entropy::scratch;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::block::EncodedFrame;
 use crate::format::frame::FrameKind;
+use crate::format::seal::Key;
+use crate::fs::as_path;
 use crate::fs::walk::{Item, Tree};
 use crate::lock;
 use crate::report::Reporter;
 use std::collections::BTreeMap;
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
 /// Jobs in flight for each worker: one being compressed, and one waiting for its turn to be written.
 const JOBS_PER_WORKER: usize = 2;
@@ -26,6 +31,55 @@ const JOBS_PER_WORKER: usize = 2;
 fn worker_memory(options: &PackOptions, frame_size: usize) -> u64 {
     let frames = 1 + JOBS_PER_WORKER + usize::from(options.verify);
     (frames * frame_size) as u64 + options.method.encoder_memory(frame_size)
+}
+
+/// What is packed after the tree.
+pub enum Inflow<'a> {
+    Streams(Vec<Stream<'a>>),
+    /// The entries of another archive, and about how much content they have.
+    Import(Box<dyn Flow + 'a>, Option<u64>),
+}
+
+impl<'a> Inflow<'a> {
+    fn size(&self) -> Option<u64> {
+        match self {
+            Self::Streams(streams) => streams.is_empty().then_some(0),
+            Self::Import(_, size) => *size,
+        }
+    }
+
+    fn into_flows(self, describer: &Describer) -> Vec<Box<dyn Flow + 'a>> {
+        let flow = |Stream { stored, reader }| {
+            Box::new(StreamFlow {
+                begin: Some(describer.begin_stream(&stored)),
+                name: as_path(&stored).into(),
+                reader: Some(reader),
+            }) as _
+        };
+        match self {
+            Self::Streams(streams) => streams.into_iter().map(flow).collect(),
+            Self::Import(flow, _) => vec![flow],
+        }
+    }
+
+    /// Reports an import's entries, and packs nothing.
+    pub fn list(self, reporter: &Reporter) -> Result<()> {
+        let (Self::Import(mut flow, _), mut room, mut current) = (self, vec![0; 1 << 16], (Box::default(), 0)) else {
+            return Ok(());
+        };
+        while let Some(event) = flow.next(&mut room)? {
+            match event {
+                Event::Step(Step::Begin(entry, _)) => current = (entry.path, 0),
+                Event::Content(len) => current.1 += len as u64,
+                Event::Step(Step::Hole(len)) => current.1 += len,
+                Event::Step(Step::End) => reporter.entry(as_path(&current.0), current.1),
+                Event::Step(Step::Link { path, .. }) => reporter.entry(as_path(&path), 0),
+                Event::Step(Step::Notice(notice)) => reporter.notice(&notice),
+                Event::Step(_) => {}
+            }
+        }
+        Ok(())
+    }
 }
 
 /// Finished jobs that wait for earlier ones. Whoever finds the writer here and the next job ready does the writing.
@@ -39,6 +93,7 @@ struct Outbox<'w> {
 struct Pipeline<'a, 's, 'w> {
     describer: &'a Describer<'a>,
     reporter: &'a Reporter<'a>,
+    key: Option<Arc<Key>>,
     frame_size: usize,
     in_flight: usize,
     /// The feed, and how many jobs it has given out.
@@ -49,33 +104,35 @@ struct Pipeline<'a, 's, 'w> {
     written: Gate,
 }
 
-/// Packs the tree and then the streams, commits the archive, and gives its size.
+/// Packs the tree and then the inflow, commits the archive, and gives its size.
 pub fn run(
     tree: &Tree,
-    streams: Vec<Stream>,
+    inflow: Inflow,
+    base: &BaseIndex,
     writer: Writer,
     options: &PackOptions,
     workers: &Workers,
     reporter: &Reporter,
 ) -> Result<u64> {
-    let mut order = Order::by_path(tree);
-    reporter.monitor.begin(streams.is_empty().then_some(order.total_size));
-    let frame_size =
-        options.method.frame_size(streams.is_empty().then_some(order.total_size), super::feed::MOST_UNUSED);
+    let mut order = workers.install(|| Order::by_path(tree, base));
+    let total = inflow.size().map(|size| size.saturating_add(order.total_size));
+    reporter.monitor.begin(total);
+    let frame_size = options.method.frame_size(total, super::feed::MOST_UNUSED);
     if !options.no_dedup {
         workers.install(|| order.gather_relatives(tree, frame_size as u64, options.method.groups_content()));
     }
-    let describer = Describer::new(tree, &order, options);
+    let describer = Describer::new(tree, &order, base, options);
     let tree_memory: u64 = tree.items.iter().map(|item| (size_of::<Item>() + item.stored.len() + 32) as u64).sum();
     let dedup_memory = super::dedup::memory(tree.items.len() as u64 + (order.total_size >> 16));
     let count = options.resources.workers(tree_memory + dedup_memory, worker_memory(options, frame_size));
     let pipeline = Pipeline {
         describer: &describer,
         reporter,
+        key: writer.key.clone(),
         frame_size,
         in_flight: count * JOBS_PER_WORKER,
-        feed: Mutex::new((Feed::new(&describer, streams, frame_size), 0)),
-        cataloguer: Mutex::new(Cataloguer::new(&describer, reporter)),
+        feed: Mutex::new((Feed::new(&describer, inflow.into_flows(&describer), frame_size), 0)),
+        cataloguer: Mutex::new(Cataloguer::new(&describer, reporter, writer.sequence)),
         catalogued: Gate::default(),
         outbox: Mutex::new(Outbox {
             writer: Some(writer),
@@ -102,7 +159,7 @@ impl Pipeline<'_, '_, '_> {
             if !self.catalogued.wait_for(ticket) {
                 break;
             }
-            let Catalogued { pages, position, kept } = lock(&self.cataloguer).take(steps);
+            let Catalogued { sequence, pages, position, kept } = lock(&self.cataloguer).take(steps);
             self.catalogued.pass();
             let read = loader.filled;
             loader.keep(kept);
@@ -112,10 +169,12 @@ impl Pipeline<'_, '_, '_> {
             let mut encode = |kind: FrameKind, position, raw: &[u8], encoder: &mut Encoder, body| {
                 let mut advance = |bytes| self.reporter.monitor.advance(if kind.is_data() { bytes as u64 } else { 0 });
                 let frame = EncodedFrame::encode(kind, position, raw, encoder, body, &mut advance);
-                checker.as_mut().map_or(Ok(()), |checker| checker.check(&frame, raw)).map(|()| frames.push(frame))
+                checker.as_mut().map_or(Ok(()), |checker| checker.check(&frame, raw))?;
+                frames.push(frame.numbered(sequence + frames.len() as u64, self.key.as_deref()));
+                Ok(())
             };
             for page in pages {
-                encode(FrameKind::CATALOG, page.first_record, &page.content, &mut catalog_encoder, Vec::new())?;
+                encode(page.kind, page.position, &page.content, &mut catalog_encoder, Vec::new())?;
             }
             if loader.filled > 0 {
                 let body = lock(&self.outbox).spare_bodies.pop().unwrap_or_default();

@@ -1,60 +1,104 @@
-//! Writes frames front to back, and ends with the index.
+//! Writes frames front to back, and ends with the index, any recovery data and the end record.
 
+use super::PackOptions;
+use crate::archive::recovery;
 use crate::codec::{Encoder, Method};
 use crate::error::Result;
+use crate::format::bases::{ArchiveId, BaseName, write_bases};
 use crate::format::block::EncodedFrame;
-use crate::format::frame::{FrameHeader, FrameKind};
+use crate::format::frame::FrameKind;
 use crate::format::header::Header;
-use crate::format::index::{self, EndRecord};
+use crate::format::index::{self, EndRecord, Preamble};
 use crate::format::limits::MAX_TABLE_FRAME_SIZE;
+use crate::format::recovery::Layout;
+use crate::format::seal::Key;
 use crate::fs::output::Output;
+use std::sync::Arc;
 
 pub struct Writer<'a> {
     output: Output<'a>,
+    pub key: Option<Arc<Key>>,
+    recovery: u8,
     tag: Option<u32>,
-    sequence: u64,
-    offset: u64,
+    /// The next frame's number.
+    pub sequence: u64,
+    id: blake3::Hasher,
+    /// The frames without which nothing can be read. They are written at both ends.
+    vital: Vec<EncodedFrame>,
     /// For each index frame: the sequence number of its first row, and its rows.
     index: Vec<(u64, Vec<u8>)>,
 }
 
+fn table_frame(kind: FrameKind, position: u64, content: &[u8]) -> EncodedFrame {
+    EncodedFrame::encode(kind, position, content, &mut Encoder::new(Method::default()), Vec::new(), &mut drop)
+}
+
 impl<'a> Writer<'a> {
-    pub fn start(mut output: Output<'a>, header: Header, comment: Option<Vec<u8>>) -> Result<Self> {
-        output.write(&header.to_bytes())?;
-        let mut writer = Self { output, tag: None, sequence: 0, offset: Header::SIZE as u64, index: Vec::new() };
-        if let Some(comment) = comment {
-            writer.write(&EncodedFrame::opaque(FrameKind::COMMENT, comment))?;
+    pub fn start(
+        mut output: Output<'a>,
+        whole_folder: bool,
+        bases: &[BaseName],
+        options: &PackOptions,
+    ) -> Result<Self> {
+        let (key, wrapped) = options.encryption.as_ref().map(|encryption| encryption.new_key()).transpose()?.unzip();
+        let mut vital = Vec::from_iter(wrapped.map(|wrapped| EncodedFrame::opaque(FrameKind::KEY, wrapped)));
+        vital.extend((!bases.is_empty()).then(|| table_frame(FrameKind::BASES, 0, &write_bases(bases))));
+        if options.recovery > 0 {
+            output.keep_readable()?;
         }
+        output.write(&Header { whole_folder, encrypted: key.is_some(), incremental: !bases.is_empty() }.to_bytes())?;
+        let (key, recovery, index) = (key.map(Arc::new), options.recovery, vec![(0, Vec::new())]);
+        let mut writer = Self {
+            output,
+            key,
+            recovery,
+            tag: None,
+            sequence: 0,
+            id: blake3::Hasher::new(),
+            vital: vital.clone(),
+            index,
+        };
+        let comment = options.comment.clone().map(|comment| EncodedFrame::opaque(FrameKind::COMMENT, comment));
+        vital.into_iter().chain(comment).try_for_each(|frame| writer.write(&writer.next(frame)))?;
         Ok(writer)
     }
 
+    fn next(&self, frame: EncodedFrame) -> EncodedFrame {
+        frame.numbered(self.sequence, self.key.as_deref())
+    }
+
+    /// Writes a frame that has been given the next number.
     pub fn write(&mut self, frame: &EncodedFrame) -> Result<()> {
         if self.index.last().is_none_or(|(_, rows)| rows.len() >= MAX_TABLE_FRAME_SIZE / 8) {
             self.index.push((self.sequence, Vec::new()));
         }
         index::write_row(&frame.header, &frame.blocks, &mut self.index.last_mut().expect("one was just added").1);
+        frame.digest.inspect(|digest| _ = self.id.update(digest));
         self.emit(frame)
     }
 
     fn emit(&mut self, frame: &EncodedFrame) -> Result<()> {
-        let tag = *self.tag.get_or_insert(frame.header.body_crc);
-        let header = FrameHeader { tag, sequence: self.sequence, offset: self.offset, ..frame.header };
-        self.output.write(&header.to_bytes())?;
-        self.output.write(&frame.body)?;
+        assert_eq!(frame.header.sequence, self.sequence, "a seal is bound to the frame's number");
         self.sequence += 1;
-        self.offset += header.total_size();
-        Ok(())
+        self.output.write_frame(frame, *self.tag.get_or_insert(frame.header.body_crc))
     }
 
     /// Commits the archive, and gives its size.
     pub fn finish(mut self, records: u64) -> Result<u64> {
-        let end = EndRecord { index_offset: self.offset, records };
-        let mut encoder = Encoder::new(Method::default());
+        std::mem::take(&mut self.vital).into_iter().try_for_each(|frame| self.write(&self.next(frame)))?;
+        let end = EndRecord { index_offset: self.output.written(), id: ArchiveId(self.id.finalize().into()) };
         for (first_row, rows) in std::mem::take(&mut self.index) {
-            self.emit(&EncodedFrame::encode(FrameKind::INDEX, first_row, &rows, &mut encoder, Vec::new(), &mut drop))?;
+            let content = [Preamble { records, id: end.id }.to_bytes(), rows].concat();
+            self.emit(&self.next(table_frame(FrameKind::INDEX, first_row, &content)))?;
         }
-        self.emit(&EncodedFrame::opaque(FrameKind::END, end.to_bytes()))?;
-        self.output.commit()?;
-        Ok(self.offset)
+        match self.tag.filter(|_| self.recovery > 0) {
+            Some(tag) => {
+                let layout = Layout::choose(self.output.written(), self.recovery);
+                recovery::append(&mut self.output, layout, tag, self.sequence, end)?;
+            }
+            None => self.emit(&self.next(EncodedFrame::opaque(FrameKind::END, end.to_bytes())))?,
+        }
+        let size = self.output.written();
+        self.output.commit().map(|()| size)
     }
 }

@@ -30,22 +30,23 @@ struct Gatherer<'a> {
 
 /// Reads the entries whose path `wanted` accepts, and reports those that are damaged.
 pub fn load(archive: &Archive, wanted: &dyn Fn(&[u8]) -> bool, reporter: &Reporter) -> Result<Catalog> {
-    if archive.records.is_some_and(|records| records > MAX_RECORDS) {
+    let records = archive.preamble.map(|preamble| preamble.records);
+    if records.is_some_and(|records| records > MAX_RECORDS) {
         return Err(archive.error(ErrorKind::OverLimit, "it claims more entries than the format allows"));
     }
     let catalog = Catalog { entries: Vec::new(), footprint: 0 };
     let mut gatherer = Gatherer { archive, reporter, catalog, next_record: 0, unfinished: None };
-    let mut reader = FrameReader::new(archive);
+    let mut reader = FrameReader::default();
     for frame in archive.frames.iter().filter(|frame| frame.kind() == FrameKind::CATALOG) {
-        let loaded = reader.load(frame, usize::MAX)?;
+        let loaded = reader.load(archive, frame, usize::MAX)?;
         loaded.report_damage(archive, frame, reporter);
         if loaded.losses.ranges.is_empty() {
             gatherer.add_frame(frame, loaded.content, wanted)?;
         }
     }
-    match archive.records {
+    match records {
         Some(records) if records < gatherer.next_record => {
-            archive.report_damage(reporter, "the catalog has more records than the end record says".into());
+            archive.report_damage(reporter, "the catalog has more records than the index says".into());
         }
         records => gatherer.skip_to(records.unwrap_or(gatherer.next_record)),
     }
@@ -53,12 +54,19 @@ pub fn load(archive: &Archive, wanted: &dyn Fn(&[u8]) -> bool, reporter: &Report
         gatherer.lose(&entry);
     }
     gatherer.catalog.entries.sort_by(|a, b| path::compare(&a.path, &b.path));
+    gatherer.catalog.entries.dedup_by(|later, earlier| {
+        let replaces = std::mem::take(&mut later.replaces) && later.path == earlier.path;
+        if replaces {
+            std::mem::swap(later, earlier);
+        }
+        replaces
+    });
     Ok(gatherer.catalog)
 }
 
 impl Gatherer<'_> {
     fn add_frame(&mut self, frame: &Frame, content: &[u8], wanted: &dyn Fn(&[u8]) -> bool) -> Result<()> {
-        let limit = self.archive.resources.memory();
+        let limit = self.archive.options.resources.memory();
         let (mut records, mut count, mut footprint) = (Vec::new(), 0, self.catalog.footprint);
         let mut parse = || -> Result<(), Fault> {
             crate::entropy::require(frame.header.position >= self.next_record, "it repeats earlier records")?;

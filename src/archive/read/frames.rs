@@ -2,7 +2,7 @@
 
 use super::{Archive, Frame};
 use crate::codec::{Codec, Decoder};
-use crate::entropy::{Corrupt, scratch};
+use crate::entropy::{Corrupt, Decoded, scratch};
 use crate::error::Result;
 use crate::format::block::{BlockShape, Losses, Progress, decode_blocks};
 use crate::format::frame::FrameHeader;
@@ -11,6 +11,8 @@ use crate::report::Reporter;
 /// A frame's content, or the start of it. Nothing in a lost range may be used.
 pub struct Loaded<'a> {
     pub content: &'a [u8],
+    /// As much of the body as was read, without its seal.
+    pub body: &'a [u8],
     pub losses: Losses,
 }
 
@@ -36,58 +38,97 @@ pub fn memory_for(frame: &Frame) -> u64 {
     frame.raw_size() + frame.stored_size() + models + most(&|codec| !codec.learns())
 }
 
-pub struct FrameReader<'a> {
-    archive: &'a Archive,
+#[derive(Default)]
+pub struct FrameReader {
     stored: Vec<u8>,
     content: Vec<u8>,
     decoder: Decoder,
 }
 
-impl<'a> FrameReader<'a> {
-    pub fn new(archive: &'a Archive) -> Self {
-        Self { archive, stored: Vec::new(), content: Vec::new(), decoder: Decoder::default() }
-    }
-
+impl FrameReader {
     /// Refuses a frame that this version or this much memory cannot decode.
     pub fn admit(archive: &Archive, frame: &Frame) -> Result<()> {
         let _ = archive.triage(frame.blocks.iter().try_for_each(BlockShape::check_known))?;
-        archive.check_memory("decoding a frame", memory_for(frame), archive.resources.memory())
+        archive.check_memory("decoding a frame", memory_for(frame), archive.options.resources.memory())
+    }
+
+    /// Whether the frame's stored bytes pass their checks.
+    pub fn is_stored_intact(&mut self, archive: &Archive, frame: &Frame) -> Result<bool> {
+        let stored = archive.input.read(frame.at, scratch(&mut self.stored, frame.stored_size() as usize))?;
+        let (header, body) = stored.split_at(stored.len().min(FrameHeader::SIZE));
+        Ok(FrameHeader::parse(header) == Ok(frame.header.visible()) && crc32fast::hash(body) == frame.header.body_crc)
+    }
+
+    /// As much of the frame's body as there is, without its seal.
+    pub fn read_body(&mut self, archive: &Archive, frame: &Frame) -> Result<Decoded<&[u8]>> {
+        Self::admit(archive, frame)?;
+        let body = archive
+            .input
+            .read(frame.at + FrameHeader::SIZE as u64, scratch(&mut self.stored, frame.header.body_size as usize))?;
+        Ok(if frame.header.is_sealed() { archive.unseal(&frame.header, body).map(|(_, body)| body) } else { Ok(body) })
     }
 
     /// Reads as many of the frame's blocks as cover its first `needed` bytes.
-    pub fn load(&mut self, frame: &Frame, needed: usize) -> Result<Loaded<'_>> {
-        self.load_with_progress(frame, needed, &mut drop)
+    pub fn load(&mut self, archive: &Archive, frame: &Frame, needed: usize) -> Result<Loaded<'_>> {
+        self.load_with_progress(archive, frame, needed, &mut drop)
     }
 
-    pub fn load_with_progress(&mut self, frame: &Frame, needed: usize, progress: Progress) -> Result<Loaded<'_>> {
-        Self::admit(self.archive, frame)?;
+    pub fn load_with_progress(
+        &mut self,
+        archive: &Archive,
+        frame: &Frame,
+        needed: usize,
+        progress: Progress,
+    ) -> Result<Loaded<'_>> {
+        Self::admit(archive, frame)?;
         let (mut count, mut raw_size, mut body_size) = (0, 0, 0);
         while let Some(block) = frame.blocks.get(count).filter(|_| raw_size < needed) {
             (count, raw_size, body_size) =
                 (count + 1, raw_size + block.raw_size as usize, body_size + block.total_size());
         }
-        let is_whole = count == frame.blocks.len();
-        let blocks_fill_body = !frame.kind().has_blocks() || body_size == frame.header.body_size as usize;
+        let has_all_blocks = count == frame.blocks.len();
+        let blocks_fill_body =
+            !has_all_blocks || !frame.kind().has_blocks() || body_size as u64 == frame.header.plain_size();
+        if has_all_blocks && frame.kind().has_blocks() {
+            raw_size = frame.header.raw_size as usize;
+        }
+        let is_whole = has_all_blocks || frame.header.is_sealed();
         if is_whole {
             body_size = frame.header.body_size as usize;
-            raw_size = if frame.kind().has_blocks() { frame.header.raw_size as usize } else { 0 };
         }
 
-        let stored = self.archive.input.read(frame.at, scratch(&mut self.stored, FrameHeader::SIZE + body_size))?;
-        let (header, body) = stored.split_at(stored.len().min(FrameHeader::SIZE));
-        let content = scratch(&mut self.content, raw_size);
-        let mut losses =
-            decode_blocks(&frame.header, &frame.blocks[..count], body, content, &mut self.decoder, progress);
+        let stored = archive.input.read(frame.at, scratch(&mut self.stored, FrameHeader::SIZE + body_size))?;
+        let (header, body) = stored.split_at_mut(stored.len().min(FrameHeader::SIZE));
+        let is_intact = !is_whole || (blocks_fill_body && crc32fast::hash(body) == frame.header.body_crc);
+        let (content, mut losses) = (scratch(&mut self.content, raw_size), Losses::default());
+        let opened =
+            if frame.header.is_sealed() { archive.unseal(&frame.header, body) } else { Ok((frame.header, &*body)) };
+        let body = match opened {
+            Ok((header, body)) if header == frame.header => {
+                losses =
+                    decode_blocks(&frame.header, &frame.blocks[..count], body, content, &mut self.decoder, progress);
+                body
+            }
+            other => {
+                losses.add(0..raw_size, other.err().unwrap_or(Corrupt("it differs from its row in the index")));
+                &[]
+            }
+        };
         // Blocks that pass their own checks may still belong to another archive.
-        if is_whole && losses.cause.is_none() && !(blocks_fill_body && crc32fast::hash(body) == frame.header.body_crc) {
+        if losses.cause.is_none() && !is_intact {
             losses.add(0..raw_size, Corrupt("its body fails its checksum"));
         }
         match FrameHeader::parse(header) {
-            Ok(found) if found == frame.header => {}
+            Ok(found) if found == frame.header.visible() => {}
             Ok(_) => losses.add(0..raw_size, Corrupt("another frame stands in its place")),
             // The index has said all that the header would.
             Err(cause) => _ = losses.cause.get_or_insert(cause),
         }
-        Ok(Loaded { content, losses })
+        Ok(Loaded { content, body, losses })
+    }
+
+    /// The buffer that starts with what was last loaded.
+    pub fn take_content(&mut self) -> Vec<u8> {
+        std::mem::take(&mut self.content)
     }
 }

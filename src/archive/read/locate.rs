@@ -1,14 +1,14 @@
 //! Finds an archive's frames through its header, end record and index.
 
 use super::frames::FrameReader;
-use super::{Archive, Frame, ReadOptions, scan};
+use super::{Archive, Frame, scan};
 use crate::entropy::bytes::Cursor;
 use crate::entropy::{Corrupt, Decoded, require};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::frame::{FrameHeader, FrameKind};
 use crate::format::header::{self, Header};
 use crate::format::index::{self, EndRecord};
-use crate::format::limits::MAX_BODY_SIZE;
+use crate::format::limits::{MAX_BODY_SIZE, MAX_KEY_FRAME};
 use crate::fs::input::Input;
 
 /// Why the index cannot be used: damage, which a scan gets round, or an error, which it does not.
@@ -29,10 +29,8 @@ impl From<Error> for Unusable {
     }
 }
 
-pub fn open(input: Input, options: &ReadOptions) -> Result<Archive> {
-    let resources = crate::Resources { memory: Some(options.resources.memory()), ..options.resources };
-    let (header, frames, damage) = Default::default();
-    let mut archive = Archive { input, resources, header, frames, records: None, damage };
+/// Fills in the header, key and frames of an archive that has only its input.
+pub fn locate(archive: &mut Archive) -> Result<()> {
     let mut buffer = [0; 512];
     let start = &*archive.input.read(0, &mut buffer)?;
     let header = start.first_chunk().map_or(Err(Corrupt("the archive ends inside its header").into()), Header::parse);
@@ -41,28 +39,49 @@ pub fn open(input: Input, options: &ReadOptions) -> Result<Archive> {
         Err(cause) => archive.damage.push(cause.to_string()),
     }
     let has_magic = !start.is_empty() && start.iter().zip(header::MAGIC).all(|(&byte, magic)| byte == magic);
+    if let Ok(first) = read_header(&archive.input, Header::SIZE as u64)? {
+        unlock(archive, &first, Header::SIZE as u64)?;
+    }
 
-    match read_index(&archive) {
-        Ok((frames, end)) => (archive.frames, archive.records) = (frames, Some(end.records)),
-        Err(Unusable::Failed(error)) => return Err(error),
-        Err(Unusable::Damaged(cause)) => {
-            // Without the magic, look no further than two frames' length for a sign that this is an archive at all.
-            let found = scan::scan(&archive, if has_magic { u64::MAX } else { 2 * MAX_BODY_SIZE as u64 })?;
-            if !has_magic && found.frames.is_empty() {
-                return Err(archive.error(ErrorKind::NotAnArchive, not_an_archive(start)));
-            }
+    if let Err(cause) = use_index(archive)? {
+        // Without the magic, look no further than two frames' length for a sign that this is an archive at all.
+        let found = scan::scan(&archive.input, if has_magic { u64::MAX } else { 2 * MAX_BODY_SIZE as u64 })?;
+        if !has_magic && found.headers.is_empty() {
+            return Err(archive.error(ErrorKind::NotAnArchive, not_an_archive(start)));
+        }
+        let was_locked = archive.key.is_none();
+        found.headers.iter().try_for_each(|(header, at)| unlock(archive, header, *at))?;
+        if archive.key.is_none() && found.headers.iter().any(|(header, _)| header.is_sealed()) {
+            return Err(
+                archive.error(ErrorKind::Damaged, "is encrypted, and both copies of its key are damaged or missing")
+            );
+        }
+        if was_locked && archive.key.is_some() && use_index(archive)?.is_ok() {
+            archive.damage.push("the first copy of its key is damaged".into());
+        } else {
             archive.damage.extend(if found.damage.is_empty() {
                 vec![format!("the index is unusable: {cause}")]
             } else {
                 found.damage
             });
-            (archive.frames, archive.records) = (found.frames, found.records);
+            scan::adopt(archive, found.headers)?;
         }
     }
-    for frame in &archive.frames {
-        let _ = archive.triage(frame.header.check_known())?;
+    archive.frames.iter().try_for_each(|frame| archive.triage(frame.header.check_known()).map(drop))
+}
+
+/// Takes the key from a frame, if it is an intact key frame and the key is still needed.
+fn unlock(archive: &mut Archive, header: &FrameHeader, at: u64) -> Result<()> {
+    if header.kind == FrameKind::KEY && archive.key.is_none() {
+        archive.header.encrypted = true;
+        let mut buffer = vec![0; MAX_KEY_FRAME.min(header.body_size as usize)];
+        let wrapped = archive.input.read(at + FrameHeader::SIZE as u64, &mut buffer)?;
+        if crc32fast::hash(wrapped) == header.body_crc {
+            archive.key =
+                Some(archive.options.keys.unwrap_key(wrapped).map_err(|(kind, message)| archive.error(kind, message))?);
+        }
     }
-    Ok(archive)
+    Ok(())
 }
 
 fn not_an_archive(start: &[u8]) -> String {
@@ -78,56 +97,82 @@ pub fn read_header(input: &Input, at: u64) -> Result<Decoded<FrameHeader>> {
     Ok(FrameHeader::parse(input.read(at, &mut buffer)?))
 }
 
-pub fn read_end_record(input: &Input, frame: &Frame) -> Result<Decoded<EndRecord>> {
+pub fn read_end_record(input: &Input, header: &FrameHeader, at: u64) -> Result<Decoded<EndRecord>> {
     let mut buffer = [0; EndRecord::SIZE];
-    let body = input.read(frame.at + FrameHeader::SIZE as u64, &mut buffer)?;
-    let intact = frame.header.body_size as usize == body.len() && crc32fast::hash(body) == frame.header.body_crc;
+    let body = input.read(at + FrameHeader::SIZE as u64, &mut buffer)?;
+    let intact = header.body_size as usize == body.len() && crc32fast::hash(body) == header.body_crc;
     Ok(require(intact, "the end record fails its checksum").and_then(|()| EndRecord::parse(body)))
 }
 
-/// The frame at `at`, if it says that it belongs there.
-fn frame_in_place(archive: &Archive, at: u64, kind: FrameKind) -> Result<Frame, Unusable> {
-    let header = read_header(&archive.input, at)??;
-    require(header.offset == at && header.kind == kind, "a frame is out of place")?;
-    archive.triage(header.check_known())??;
-    Ok(Frame { header, at, blocks: scan::read_block_shapes(&archive.input, &header, at)? })
+/// The header at `at`, if it says that it belongs there.
+fn header_in_place(input: &Input, at: u64) -> Result<Decoded<FrameHeader>> {
+    Ok(read_header(input, at)?
+        .and_then(|header| require(header.offset == at, "a frame is out of place").and(Ok(header))))
 }
 
-fn read_index(archive: &Archive) -> Result<(Vec<Frame>, EndRecord), Unusable> {
-    let end_at = archive.input.len.saturating_sub((FrameHeader::SIZE + EndRecord::SIZE) as u64);
-    let end_frame = frame_in_place(archive, end_at, FrameKind::END)?;
-    let end = read_end_record(&archive.input, &end_frame)??;
-    let tag = end_frame.header.tag;
-
-    let (mut frames, mut closing) = (Vec::new(), Vec::new());
-    let (mut reader, mut at) = (FrameReader::new(archive), end.index_offset);
-    let (mut next_offset, mut content_end) = (Header::SIZE as u64, 0);
-    while at < end_at {
-        let frame = frame_in_place(archive, at, FrameKind::INDEX)?;
-        require(
-            frame.header.tag == tag && frame.header.position == frames.len() as u64,
-            "an index frame is out of place",
-        )?;
-        let loaded = reader.load(&frame, usize::MAX)?;
-        loaded.losses.cause.map_or(Ok(()), Err)?;
-        let mut rows = Cursor::new(loaded.content);
-        while !rows.is_empty() {
-            let index::Row { header, blocks } = index::read_row(&mut rows, tag, frames.len() as u64, next_offset)?;
-            next_offset += header.total_size();
-            // This also bounds the rows by the size of the file.
-            require(next_offset <= end.index_offset, "the index describes more than there is")?;
-            require(!matches!(header.kind, FrameKind::INDEX | FrameKind::END), "the index describes itself")?;
-            if header.kind.is_data() {
-                require(header.position == content_end, "data frames are out of order")?;
-                content_end = header.content_end();
-            }
-            frames.push(Frame { header, at: header.offset, blocks });
+/// The end frame's header and record, from the last bytes of the input.
+pub fn read_end(input: &Input) -> Result<Decoded<(FrameHeader, EndRecord)>> {
+    match header_in_place(input, input.len.saturating_sub((FrameHeader::SIZE + EndRecord::SIZE) as u64))? {
+        Ok(header) if header.kind == FrameKind::END => {
+            Ok(read_end_record(input, &header, header.offset)?.map(|end| (header, end)))
         }
-        at += frame.header.total_size();
+        other => Ok(other.and(Err(Corrupt("the last frame is not the end record")))),
+    }
+}
+
+fn use_index(archive: &mut Archive) -> Result<Decoded> {
+    match read_index(archive) {
+        Ok((frames, preamble)) => (archive.frames, archive.preamble) = (frames, Some(preamble)),
+        Err(Unusable::Failed(error)) => return Err(error),
+        Err(Unusable::Damaged(cause)) => return Ok(Err(cause)),
+    }
+    Ok(Ok(()))
+}
+
+fn read_index(archive: &Archive) -> Result<(Vec<Frame>, index::Preamble), Unusable> {
+    let (end_header, end) = read_end(&archive.input)??;
+    let (tag, mut preamble) = (end_header.tag, None);
+    let (mut frames, mut closing) = (Vec::new(), Vec::new());
+    let (mut reader, mut at) = (FrameReader::default(), end.index_offset);
+    let (mut next_offset, mut content_end) = (Header::SIZE as u64, 0);
+    while at <= end_header.offset {
+        let header = header_in_place(&archive.input, at)??;
+        archive.triage(header.check_known())??;
+        let is_closing = matches!(header.kind, FrameKind::INDEX | FrameKind::END) || header.kind.is_skippable();
+        require(
+            header.tag == tag && is_closing && (header.kind != FrameKind::END || header == end_header),
+            "a frame is out of place",
+        )?;
+        let frame = scan::examine(archive, header, at)??;
+        at += header.total_size();
+        if header.kind == FrameKind::INDEX {
+            require(frame.header.position == frames.len() as u64, "an index frame is out of place")?;
+            let loaded = reader.load(archive, &frame, usize::MAX)?;
+            loaded.losses.cause.map_or(Ok(()), Err)?;
+            let mut rows = Cursor::new(loaded.content);
+            preamble = Some(index::Preamble::read(&mut rows)?);
+            while !rows.is_empty() {
+                let index::Row { header, blocks } = index::read_row(&mut rows, tag, frames.len() as u64, next_offset)?;
+                next_offset += header.total_size();
+                // This also bounds the rows by the size of the file.
+                require(next_offset <= end.index_offset, "the index describes more than there is")?;
+                require(!matches!(header.kind, FrameKind::INDEX | FrameKind::END), "the index describes itself")?;
+                require(archive.is_sealed_as_due(&header), "a frame is not sealed as it should be")?;
+                if header.kind.is_data() {
+                    require(header.position == content_end, "data frames are out of order")?;
+                    content_end = header.content_end();
+                }
+                frames.push(Frame { header, at: header.offset, blocks });
+            }
+        }
         closing.push(frame);
     }
-    require(at == end_at && next_offset == end.index_offset, "the index does not cover the archive")?;
-    frames.extend(closing.into_iter().chain([end_frame]));
+    require(at == archive.input.len && next_offset == end.index_offset, "the index does not cover the archive")?;
+    require(closing.last().is_some_and(|last| last.header == end_header), "the index does not lead to the end record")?;
+    frames.extend(closing);
     require(frames.iter().zip(0..).all(|(frame, number)| frame.number() == number), "frames are misnumbered")?;
-    Ok((frames, end))
+    Ok((
+        frames,
+        preamble.filter(|preamble| preamble.id == end.id).ok_or(Corrupt("the index and the end record disagree"))?,
+    ))
 }

@@ -1,24 +1,31 @@
 //! Opening an archive: from its index if that is intact, and otherwise by a scan.
 
+pub mod bases;
 pub mod catalog;
 pub mod frames;
 mod locate;
 pub mod plan;
-mod scan;
+pub mod scan;
+pub mod sequence;
 
+use super::keys::Keys;
 use super::workers::Resources;
+use crate::entropy::{Corrupt, Decoded};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::Fault;
 use crate::format::block::BlockShape;
 use crate::format::frame::{FrameHeader, FrameKind};
 use crate::format::header::Header;
+use crate::format::index::Preamble;
 use crate::format::limits::MAX_COMMENT;
+use crate::format::seal::Key;
 use crate::fs::input::Input;
 use crate::report::{Monitor, NoticeKind, Reporter, Summary};
 use std::fs::File;
 use std::io::{IsTerminal, Read};
 use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// How to read an archive.
 #[derive(Debug, Clone, Default)]
@@ -28,6 +35,10 @@ pub struct ReadOptions {
     pub resources: Resources,
     /// The folder where an archive that comes down a pipe is held, in a file with no name. By default `TMPDIR`.
     pub spool: Option<PathBuf>,
+    /// What may open it, and its bases.
+    pub keys: Keys,
+    /// Bases, or folders with bases in them, that are not beside the archive.
+    pub bases: Vec<PathBuf>,
 }
 
 /// A frame of an archive.
@@ -101,39 +112,75 @@ impl Frame {
 /// its summary.
 pub struct Archive {
     pub(crate) input: Input,
-    pub(crate) resources: Resources,
+    /// The file that it was opened from.
+    path: Option<PathBuf>,
+    pub(crate) options: ReadOptions,
+    key: Option<Key>,
+    pub(crate) bases: bases::Bases,
     pub(crate) header: Header,
     /// In order of sequence number, and so of position within each kind.
     pub(crate) frames: Vec<Frame>,
-    /// How many records the catalog should have, if the end record was found.
-    pub(crate) records: Option<u64>,
+    /// Known only if the index is intact.
+    pub(crate) preamble: Option<Preamble>,
     /// What was found wrong on opening.
     damage: Vec<String>,
+    found_damaged: AtomicBool,
 }
 
 impl Archive {
     /// Opens the archive at `path`, which may be a FIFO.
     pub fn open(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
-        let path = path.as_ref();
-        Self::from_file(File::open(path), path, options)
+        Self::from_input(open_input(Some(path.as_ref()), options)?, Some(path.as_ref()), options)
     }
 
     /// Opens the archive on standard input.
     pub fn from_stdin(options: &ReadOptions) -> Result<Self> {
-        Self::from_file(std::io::stdin().as_fd().try_clone_to_owned().map(File::from), Path::new("stdin"), options)
+        Self::from_input(open_input(None, options)?, None, options)
     }
 
     /// Reads all of `reader` into the spool folder, and opens that.
     pub fn from_reader(mut reader: impl Read, options: &ReadOptions) -> Result<Self> {
-        locate::open(Input::spooled(&mut reader, Path::new("input"), &spool(options))?, options)
+        Self::from_input(Input::spooled(&mut reader, Path::new("input"), &options.spool())?, None, options)
     }
 
-    fn from_file(file: std::io::Result<File>, label: &Path, options: &ReadOptions) -> Result<Self> {
-        let file = file.map_err(|error| Error::io(label, "open", error))?;
-        if file.is_terminal() {
-            return Err(Error::new(ErrorKind::Usage, label, "will not read an archive from a terminal"));
-        }
-        locate::open(Input::new(file, label, &spool(options))?, options)
+    fn from_input(input: Input, path: Option<&Path>, options: &ReadOptions) -> Result<Self> {
+        Self::check_given_bases(options)?;
+        let mut options = options.clone();
+        options.resources.memory = Some(options.resources.memory());
+        let (header, frames, damage, bases) = Default::default();
+        let mut archive = Self {
+            input,
+            path: path.map(Into::into),
+            options,
+            key: None,
+            bases,
+            header,
+            frames,
+            preamble: None,
+            damage,
+            found_damaged: false.into(),
+        };
+        locate::locate(&mut archive)?;
+        archive.read_base_names()?;
+        Ok(archive)
+    }
+
+    pub(crate) fn data_frames(&self) -> impl Iterator<Item = &Frame> {
+        self.frames.iter().filter(|frame| frame.kind().is_data() && frame.raw_size() > 0)
+    }
+
+    /// Whether its frames are sealed.
+    pub fn is_encrypted(&self) -> bool {
+        self.header.encrypted
+    }
+
+    /// Nobody without the key may slip a plain frame into an encrypted archive.
+    pub(crate) fn is_sealed_as_due(&self, header: &FrameHeader) -> bool {
+        header.is_sealed() == (self.is_encrypted() && header.kind.is_secret())
+    }
+
+    pub(crate) fn unseal<'a>(&self, header: &FrameHeader, body: &'a mut [u8]) -> Decoded<(FrameHeader, &'a [u8])> {
+        self.key.as_ref().ok_or(Corrupt("its key is missing"))?.open(header, body)
     }
 
     /// The archive's size in bytes.
@@ -154,12 +201,23 @@ impl Archive {
     /// The comment, if there is one. A damaged one is an error.
     pub fn comment(&self) -> Result<Option<Vec<u8>>> {
         let Some(frame) = self.frames.iter().find(|frame| frame.kind() == FrameKind::COMMENT) else { return Ok(None) };
-        let mut buffer = vec![0; MAX_COMMENT.min(frame.header.body_size as usize)];
-        let body = self.input.read(frame.at + FrameHeader::SIZE as u64, &mut buffer)?;
-        if crc32fast::hash(body) != frame.header.body_crc {
-            return Err(self.error(ErrorKind::Damaged, frame.describe_damage("its body fails its checksum")));
+        let mut reader = frames::FrameReader::default();
+        let loaded = reader.load(self, frame, usize::MAX)?;
+        match loaded.losses.cause.or((loaded.body.len() > MAX_COMMENT).then_some(Corrupt("it is too long"))) {
+            Some(cause) => Err(self.error(ErrorKind::Damaged, frame.describe_damage(cause))),
+            None => Ok(Some(loaded.body.to_vec())),
         }
-        Ok(Some(body.to_vec()))
+    }
+
+    /// Like `comment`, but damage is only reported.
+    pub(crate) fn intact_comment(&self, reporter: &Reporter) -> Result<Option<Vec<u8>>> {
+        self.comment().or_else(|error| match error.kind() {
+            ErrorKind::Damaged => {
+                self.report_damage(reporter, "its comment is damaged".into());
+                Ok(None)
+            }
+            _ => Err(error),
+        })
     }
 
     pub(crate) fn error(&self, kind: ErrorKind, message: impl Into<String>) -> Error {
@@ -167,7 +225,7 @@ impl Archive {
     }
 
     /// Turns what only a newer arc can read into an error, and gives back damage as a cause to report.
-    pub(crate) fn triage<T>(&self, outcome: Result<T, Fault>) -> Result<Result<T, crate::entropy::Corrupt>> {
+    pub(crate) fn triage<T>(&self, outcome: Result<T, Fault>) -> Result<Result<T, Corrupt>> {
         match outcome {
             Ok(value) => Ok(Ok(value)),
             Err(Fault::Damaged(cause)) => Ok(Err(cause)),
@@ -190,15 +248,41 @@ impl Archive {
     /// A reporter for one operation, which has been told of the damage known so far.
     pub(crate) fn reporter<'a>(&self, monitor: &'a dyn Monitor) -> Reporter<'a> {
         let reporter = Reporter::new(monitor);
-        self.damage.iter().for_each(|message| self.report_damage(&reporter, message.clone()));
+        self.report_known_damage(&reporter);
+        if !self.is_encrypted() && !self.options.keys.is_empty() {
+            reporter.say(NoticeKind::Warning, &self.input.label, "a key was given, but it is not encrypted");
+        }
         reporter
     }
 
+    /// Whether any operation has reported damage to this archive.
+    pub(crate) fn was_found_damaged(&self) -> bool {
+        self.found_damaged.load(Relaxed)
+    }
+
+    pub(crate) fn report_known_damage(&self, reporter: &Reporter) {
+        self.damage.iter().for_each(|message| self.report_damage(reporter, message.clone()));
+    }
+
     pub(crate) fn report_damage(&self, reporter: &Reporter, message: String) {
+        self.found_damaged.store(true, Relaxed);
         reporter.say(NoticeKind::Damage, &self.input.label, message);
     }
 }
 
-fn spool(options: &ReadOptions) -> PathBuf {
-    options.spool.clone().unwrap_or_else(std::env::temp_dir)
+impl ReadOptions {
+    pub(crate) fn spool(&self) -> PathBuf {
+        self.spool.clone().unwrap_or_else(std::env::temp_dir)
+    }
+}
+
+/// Opens a path, or stdin.
+pub fn open_input(path: Option<&Path>, options: &ReadOptions) -> Result<Input> {
+    let label = path.unwrap_or(Path::new("stdin"));
+    let file = path.map_or_else(|| std::io::stdin().as_fd().try_clone_to_owned().map(File::from), File::open);
+    let file = file.map_err(|error| Error::io(label, "open", error))?;
+    if file.is_terminal() {
+        return Err(Error::new(ErrorKind::Usage, label, "will not read an archive from a terminal"));
+    }
+    Input::new(file, label, &options.spool())
 }

@@ -1,11 +1,14 @@
 //! Works out which parts of which frames a set of files needs, and visits each frame once, in parallel.
 
+use super::bases::needed_by;
 use super::frames::{FrameReader, Loaded, memory_for};
 use super::{Archive, Frame};
 use crate::archive::workers::Workers;
 use crate::error::Result;
 use crate::format::entry::{Entry, Extent};
+use crate::fs::status::Identity;
 use crate::report::{NoticeKind, Reporter};
+use std::collections::{BTreeMap, HashSet};
 use std::ops::Range;
 
 /// A stretch of one file within one frame.
@@ -25,24 +28,36 @@ impl Piece {
     }
 }
 
-/// The data frames, by position.
-pub struct ContentMap<'a>(pub Vec<&'a Frame>);
+/// The data frames of an archive and of the bases that are needed.
+pub struct ContentMap<'a> {
+    /// By source, and then by position.
+    pub frames: Vec<(&'a Archive, &'a Frame)>,
+    /// Each source, and its place among the frames.
+    sources: BTreeMap<u32, (&'a Archive, Range<usize>)>,
+}
 
 impl<'a> ContentMap<'a> {
-    pub fn of(archive: &'a Archive) -> Self {
-        Self(archive.frames.iter().filter(|frame| frame.kind().is_data() && frame.raw_size() > 0).collect())
+    fn new(archive: &'a Archive, entries: &[&Entry]) -> Result<Self> {
+        let mut map = Self { frames: Vec::new(), sources: BTreeMap::new() };
+        for (source, archive) in
+            [(Extent::OWN, archive)].into_iter().chain(archive.open_bases(&needed_by(entries.iter().copied()))?)
+        {
+            let first = map.frames.len();
+            map.frames.extend(archive.data_frames().map(|frame| (archive, frame)));
+            map.sources.insert(source, (archive, first..map.frames.len()));
+        }
+        Ok(map)
     }
 
     /// Adds the pieces of an extent that is no hole. False if a frame that it needs is missing.
-    pub fn split(&self, extent: &Extent, entry: u32, mut file_offset: u64, pieces: &mut Vec<Piece>) -> bool {
+    fn split(&self, extent: &Extent, entry: u32, mut file_offset: u64, pieces: &mut Vec<Piece>) -> bool {
+        let Some((_, own)) = self.sources.get(&extent.source) else { return false };
         let (mut position, end) = (extent.position, extent.position + extent.len);
-        let mut frame = self.0.partition_point(|frame| frame.header.content_end() <= position);
+        let mut frame =
+            own.start + self.frames[own.clone()].partition_point(|(_, frame)| frame.header.content_end() <= position);
         while position < end {
-            let Some(header) =
-                self.0.get(frame).map(|frame| &frame.header).filter(|header| header.position <= position)
-            else {
-                return false;
-            };
+            let header = self.frames[..own.end].get(frame).map(|(_, frame)| &frame.header);
+            let Some(header) = header.filter(|header| header.position <= position) else { return false };
             let (start, len) = (position - header.position, end.min(header.content_end()) - position);
             pieces.push(Piece { entry, frame: frame as u32, start: start as u32, len: len as u32, file_offset });
             (position, file_offset, frame) = (position + len, file_offset + len, frame + 1);
@@ -65,9 +80,16 @@ pub struct Delivery<'a> {
     pub intact: bool,
     pieces: &'a [Piece],
     content: &'a [u8],
+    /// The content's place in its content stream.
+    position: u64,
 }
 
 impl Delivery<'_> {
+    /// Like `writes`, with places in the content stream.
+    pub fn contents(&self) -> impl Iterator<Item = (u64, &[u8])> {
+        self.pieces.iter().map(|piece| (self.position + u64::from(piece.start), &self.content[piece.range()]))
+    }
+
     /// Offsets in the file, and the bytes that belong there. Only if `intact`.
     pub fn writes(&self) -> impl Iterator<Item = (u64, &[u8])> {
         self.pieces.iter().map(|piece| (piece.file_offset, &self.content[piece.range()]))
@@ -75,7 +97,7 @@ impl Delivery<'_> {
 }
 
 pub struct Plan<'a> {
-    archive: &'a Archive,
+    pub archive: &'a Archive,
     pub map: ContentMap<'a>,
     /// By frame, then by entry.
     pub pieces: Vec<Piece>,
@@ -96,10 +118,10 @@ pub fn report_lost(entry: &Entry, reporter: &Reporter) {
 impl<'a> Plan<'a> {
     /// `footprint` is the memory already in use.
     pub fn new(archive: &'a Archive, entries: &[&Entry], footprint: u64) -> Result<Self> {
-        let (map, deliveries) = (ContentMap::of(archive), vec![0; entries.len()]);
+        let (map, deliveries) = (ContentMap::new(archive, entries)?, vec![0; entries.len()]);
         let (pieces, bare, missing) = Default::default();
         let mut plan = Self { archive, map, pieces, deliveries, bare, missing, footprint };
-        let limit = archive.resources.memory();
+        let limit = archive.options.resources.memory();
         for (index, entry) in entries.iter().enumerate() {
             let first = plan.pieces.len();
             for (offset, extent) in placed_extents(entry).filter(|(_, extent)| !extent.is_hole()) {
@@ -126,15 +148,31 @@ impl<'a> Plan<'a> {
         self.pieces.iter().map(|piece| u64::from(piece.len)).sum()
     }
 
-    fn by_frame(&self) -> impl Iterator<Item = (&'a Frame, &[Piece])> {
-        self.pieces.chunk_by(|a, b| a.frame == b.frame).map(|pieces| (self.map.0[pieces[0].frame as usize], pieces))
+    /// The archive, and then the bases that are needed.
+    pub fn archives(&self) -> impl Iterator<Item = &'a Archive> {
+        self.map.sources.values().map(|&(archive, _)| archive)
     }
 
-    /// Checks that the frames needed can be decoded, and starts as many workers as fit. Each also holds `extra` bytes.
-    pub fn workers(&self, extra: u64) -> Result<Workers> {
-        self.by_frame().try_for_each(|(frame, _)| FrameReader::admit(self.archive, frame))?;
-        let each = self.by_frame().map(|(frame, _)| memory_for(frame)).max().unwrap_or(0);
-        Workers::new(self.archive.resources.workers(self.footprint, each + extra))
+    pub fn identities(&self) -> Vec<Identity> {
+        self.archives().filter_map(|archive| archive.input.identity()).collect()
+    }
+
+    /// Reports what was found wrong on opening the bases.
+    pub fn report_base_damage(&self, reporter: &Reporter) {
+        self.archives().skip(1).for_each(|base| base.report_known_damage(reporter));
+    }
+
+    fn by_frame(&self) -> impl Iterator<Item = ((&'a Archive, &'a Frame), &[Piece])> {
+        self.pieces
+            .chunk_by(|a, b| a.frame == b.frame)
+            .map(|pieces| (self.map.frames[pieces[0].frame as usize], pieces))
+    }
+
+    /// Checks that the frames needed can be decoded, and starts as many workers as fit.
+    pub fn workers(&self) -> Result<Workers> {
+        self.by_frame().try_for_each(|((archive, frame), _)| FrameReader::admit(archive, frame))?;
+        let each = self.by_frame().map(|((_, frame), _)| memory_for(frame)).max().unwrap_or(0);
+        Workers::new(self.archive.options.resources.workers(self.footprint, each))
     }
 
     /// Makes every delivery; an entry with no stored content gets one that is empty. If `everything`, frames that no
@@ -150,22 +188,28 @@ impl<'a> Plan<'a> {
         const BARE_PER_JOB: usize = 512;
         let mut frames: Vec<_> = self.by_frame().collect();
         if everything {
-            let needed = frames.len();
-            // Opening and the catalog have read the other kinds.
-            for frame in
-                self.archive.frames.iter().filter(|frame| frame.kind().is_data() || frame.kind().is_skippable())
-            {
-                if frames[..needed].binary_search_by_key(&frame.number(), |(frame, _)| frame.number()).is_err() {
-                    frames.push((frame, &[]));
-                }
-            }
+            // The catalog of the archive itself has just been read.
+            let is_read = |archive: &Archive, frame: &Frame| {
+                std::ptr::eq(archive, self.archive) && frame.kind() == crate::FrameKind::CATALOG
+            };
+            let needed: HashSet<_> = frames.iter().map(|&((_, frame), _)| std::ptr::from_ref(frame)).collect();
+            let all = self.archives().flat_map(|archive| archive.frames.iter().map(move |frame| (archive, frame)));
+            let others = all
+                .filter(|&(archive, frame)| !is_read(archive, frame) && !needed.contains(&std::ptr::from_ref(frame)));
+            frames.extend(others.map(|frame| (frame, &[][..])));
         }
         let bare: Vec<_> = self.bare.chunks(BARE_PER_JOB).collect();
-        let state = || (state(), FrameReader::new(self.archive));
+        let state = || (state(), FrameReader::default());
         workers.each(frames.len() + bare.len(), &[], state, |(state, reader), job| {
-            let Some(&(frame, pieces)) = frames.get(job) else {
-                let empty =
-                    |&entry: &u32| Delivery { entry: entry as usize, of: 1, intact: true, pieces: &[], content: &[] };
+            let Some(&((archive, frame), pieces)) = frames.get(job) else {
+                let empty = |&entry: &u32| Delivery {
+                    entry: entry as usize,
+                    of: 1,
+                    intact: true,
+                    pieces: &[],
+                    content: &[],
+                    position: 0,
+                };
                 return bare[job - frames.len()].iter().map(empty).try_for_each(|delivery| deliver(state, delivery));
             };
             let needed = pieces.iter().map(|piece| piece.range().end).max().filter(|_| !everything);
@@ -174,13 +218,16 @@ impl<'a> Plan<'a> {
                 reporter.monitor.advance(left.min(bytes as u64));
                 left = left.saturating_sub(bytes as u64);
             };
-            let loaded = reader.load_with_progress(frame, needed.unwrap_or(usize::MAX), &mut advance)?;
-            loaded.report_damage(self.archive, frame, reporter);
-            let Loaded { content, losses } = loaded;
+            let loaded = reader.load_with_progress(archive, frame, needed.unwrap_or(usize::MAX), &mut advance)?;
+            loaded.report_damage(archive, frame, reporter);
+            let Loaded { content, losses, .. } = loaded;
             for pieces in pieces.chunk_by(|a, b| a.entry == b.entry) {
                 let (entry, intact) =
                     (pieces[0].entry as usize, pieces.iter().all(|piece| losses.spare(&piece.range())));
-                deliver(state, Delivery { entry, of: self.deliveries[entry], intact, pieces, content })?;
+                deliver(
+                    state,
+                    Delivery { entry, of: self.deliveries[entry], intact, pieces, content, position: frame.position() },
+                )?;
             }
             advance(usize::MAX);
             Ok(())

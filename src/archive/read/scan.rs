@@ -2,6 +2,7 @@
 
 use super::locate::{read_end_record, read_header};
 use super::{Archive, Frame};
+use crate::entropy::{Corrupt, Decoded};
 use crate::error::Result;
 use crate::format::block::{BlockHeader, BlockShape};
 use crate::format::frame::{self, FrameHeader, FrameKind};
@@ -11,59 +12,58 @@ use crate::fs::input::Input;
 
 #[derive(Default)]
 pub struct Found {
-    pub frames: Vec<Frame>,
-    pub records: Option<u64>,
+    /// Each with where it stands.
+    pub headers: Vec<(FrameHeader, u64)>,
     pub damage: Vec<String>,
-    content_end: u64,
 }
 
 impl Found {
     /// Whether a header found at `at` can come next. The frames of an archive stored inside this one stand later than
     /// they say, and carry another tag. Ours stand where they say, or earlier once bytes have gone missing.
     fn accepts(&self, header: &FrameHeader, at: u64) -> bool {
-        let in_order = !header.kind.is_data() || header.position >= self.content_end;
-        match self.frames.last() {
+        match self.headers.last() {
             None => header.offset == at || (at == Header::SIZE as u64 && header.offset > at),
-            Some(last) => {
-                header.tag == last.header.tag && header.sequence > last.number() && header.offset >= at && in_order
-            }
+            Some((last, _)) => header.tag == last.tag && header.sequence > last.sequence && header.offset >= at,
         }
-    }
-
-    /// The first acceptable header that starts in `from..until`.
-    fn search(&self, input: &Input, mut from: u64, until: u64) -> Result<Option<(FrameHeader, u64)>> {
-        let (finder, mut buffer) = (memchr::memmem::Finder::new(&frame::MAGIC), vec![0; 1 << 16]);
-        while from < until {
-            let window = &*input.read(from, &mut buffer)?;
-            let Some(starts) = window.len().checked_sub(FrameHeader::SIZE - 1).filter(|&starts| starts > 0) else {
-                break;
-            };
-            for start in finder.find_iter(window).take_while(|&start| start < starts) {
-                let at = from + start as u64;
-                match FrameHeader::parse(&window[start..][..FrameHeader::SIZE]) {
-                    Ok(header) if self.accepts(&header, at) => return Ok(Some((header, at))),
-                    _ => {}
-                }
-            }
-            from += starts as u64;
-        }
-        Ok(None)
     }
 }
 
+/// Offers each valid header that starts in `from..until` to `accept`, up to the first that it makes something of.
+pub fn search_headers<T>(
+    input: &Input,
+    mut from: u64,
+    until: u64,
+    mut accept: impl FnMut(FrameHeader, u64) -> Result<Option<T>>,
+) -> Result<Option<T>> {
+    let (finder, mut buffer) = (memchr::memmem::Finder::new(&frame::MAGIC), vec![0; 1 << 16]);
+    while from < until {
+        let window = &*input.read(from, &mut buffer)?;
+        let Some(starts) = window.len().checked_sub(FrameHeader::SIZE - 1).filter(|&starts| starts > 0) else { break };
+        for start in finder.find_iter(window).take_while(|&start| start < starts) {
+            if let Ok(header) = FrameHeader::parse(&window[start..][..FrameHeader::SIZE])
+                && let Some(accepted) = accept(header, from + start as u64)?
+            {
+                return Ok(Some(accepted));
+            }
+        }
+        from += starts as u64;
+    }
+    Ok(None)
+}
+
 /// Gives up if there is no frame at all within the first `patience` bytes.
-pub fn scan(archive: &Archive, patience: u64) -> Result<Found> {
-    let input = &archive.input;
+pub fn scan(input: &Input, patience: u64) -> Result<Found> {
     let mut found = Found::default();
     let mut expected_at = Header::SIZE as u64;
     loop {
-        let last = found.frames.last();
-        let expected_number = last.map_or(0, |last| last.number() + 1);
+        let last = found.headers.last();
+        let expected_number = last.map_or(0, |(last, _)| last.sequence + 1);
         let there = read_header(input, expected_at)?;
+        let accept = |header, at| Ok(found.accepts(&header, at).then_some((header, at)));
         let next = match there {
             Ok(header) if found.accepts(&header, expected_at) => Some((header, expected_at)),
             // The search starts inside the last frame, in case bytes are missing from it.
-            _ => found.search(input, last.map_or(0, |last| last.at + 1), last.map_or(patience, |_| u64::MAX))?,
+            _ => search_headers(input, last.map_or(0, |(_, at)| at + 1), last.map_or(patience, |_| u64::MAX), accept)?,
         };
         let Some((header, at)) = next else {
             let message = match there {
@@ -82,24 +82,19 @@ pub fn scan(archive: &Archive, patience: u64) -> Result<Found> {
                 .damage
                 .push(format!("frames are broken off near byte {}; {missing} are missing", at.min(expected_at)));
         }
-        if header.kind.is_data() {
-            found.content_end = header.content_end();
-        }
-        let frame = Frame { header, at, blocks: read_block_shapes(input, &header, at)? };
+        found.headers.push((header, at));
         expected_at = at + header.total_size();
         if header.kind == FrameKind::END {
-            match read_end_record(input, &frame)? {
-                Ok(end) => found.records = Some(end.records),
+            match read_end_record(input, &header, at)? {
+                Ok(_) => {}
                 Err(_) if expected_at > input.len => {
                     found.damage.push("the archive is cut short in its end record".into())
                 }
                 Err(cause) => found.damage.push(cause.to_string()),
             }
             found.damage.extend(describe_trailer(input, expected_at)?);
-            found.frames.push(frame);
             return Ok(found);
         }
-        found.frames.push(frame);
     }
 }
 
@@ -113,17 +108,67 @@ fn describe_trailer(input: &Input, end: u64) -> Result<Option<String>> {
     Ok((end < input.len).then(|| format!("{} bytes follow the end record and were not read: {what}", input.len - end)))
 }
 
-/// The shapes of a frame's blocks, up to the first whose header is bad.
-pub fn read_block_shapes(input: &Input, header: &FrameHeader, at: u64) -> Result<Vec<BlockShape>> {
+/// Makes the frames that a scan found the archive's.
+pub fn adopt(archive: &mut Archive, headers: Vec<(FrameHeader, u64)>) -> Result<()> {
+    let mut content_end = 0;
+    let nexts: Vec<u64> = headers.iter().skip(1).map(|&(_, at)| at).chain([archive.input.len]).collect();
+    for ((header, at), next) in headers.into_iter().zip(nexts) {
+        let _ = archive.triage(header.check_known())?;
+        // A sealed frame that has lost bytes cannot open, and frames that overlap must not be read over and over.
+        let examined = match header.is_sealed() && at + header.total_size() > next {
+            true => Err(Corrupt("a part of it is missing")),
+            false => examine(archive, header, at)?,
+        };
+        match examined {
+            Ok(frame) if !header.kind.is_data() => archive.frames.push(frame),
+            Ok(frame) if frame.header.position >= content_end => {
+                content_end = frame.header.content_end();
+                archive.frames.push(frame);
+            }
+            other => {
+                let cause = other.err().unwrap_or(Corrupt("it is out of order"));
+                archive.damage.push(Frame { header, at, blocks: Vec::new() }.describe_damage(cause));
+            }
+        }
+    }
+    Ok(())
+}
+
+/// What the index would say of the frame with this header.
+pub fn examine(archive: &Archive, header: FrameHeader, at: u64) -> Result<Decoded<Frame>> {
+    let body_at = at + FrameHeader::SIZE as u64;
+    if !archive.is_sealed_as_due(&header) {
+        return Ok(Err(Corrupt("it is not sealed as it should be")));
+    }
+    if !header.is_sealed() {
+        let read = |offset: u64, out: &mut [u8]| archive.input.read(body_at + offset, out).map(drop);
+        return Ok(Ok(Frame { header, at, blocks: block_shapes(&header, read)? }));
+    }
+    archive.check_memory("opening a frame", header.body_size.into(), archive.options.resources.memory())?;
+    let mut buffer = vec![0; header.body_size as usize];
+    let sealed = archive.input.read(body_at, &mut buffer)?;
+    let (header, body) = match archive.unseal(&header, sealed) {
+        Ok(opened) => opened,
+        Err(cause) => return Ok(Err(cause)),
+    };
+    let read = |offset: u64, out: &mut [u8]| {
+        body.get(offset as usize..offset as usize + out.len()).inspect(|bytes| out.copy_from_slice(bytes));
+        Ok(())
+    };
+    Ok(Ok(Frame { header, at, blocks: block_shapes(&header, read)? }))
+}
+
+/// The shapes of a frame's blocks, up to the first whose header is bad. `read` gives bytes from an offset in the body.
+fn block_shapes(header: &FrameHeader, read: impl Fn(u64, &mut [u8]) -> Result<()>) -> Result<Vec<BlockShape>> {
     let mut shapes = Vec::new();
     let (mut raw_size, mut body_size) = (0, 0);
-    while header.kind.has_blocks() && body_size < header.body_size.into() && shapes.len() < MAX_BLOCKS_PER_FRAME {
-        let mut buffer = [0; BlockHeader::SIZE];
-        let bytes = input.read(at + FrameHeader::SIZE as u64 + body_size, &mut buffer)?;
-        let Ok(BlockHeader { shape, .. }) = BlockHeader::parse(bytes, header.position + raw_size) else { break };
+    while header.kind.has_blocks() && body_size < header.plain_size() && shapes.len() < MAX_BLOCKS_PER_FRAME {
+        let mut bytes = [0; BlockHeader::SIZE];
+        read(body_size, &mut bytes)?;
+        let Ok(BlockHeader { shape, .. }) = BlockHeader::parse(&bytes, header.position + raw_size) else { break };
         raw_size += u64::from(shape.raw_size);
         body_size += shape.total_size() as u64;
-        if raw_size > header.raw_size.into() || body_size > header.body_size.into() {
+        if raw_size > header.raw_size.into() || body_size > header.plain_size() {
             break;
         }
         shapes.push(shape);

@@ -4,7 +4,7 @@ use super::Arguments;
 use crate::cli::console::{Console, ratio};
 use crate::cli::json::{self, Bytes, Lazy, Text};
 use crate::cli::{Exit, Outcome};
-use arc::{Codec, EntryKind, Listing};
+use arc::{ArchiveId, Codec, EntryKind, Listing};
 use serde::Serialize;
 
 #[derive(Serialize)]
@@ -92,6 +92,13 @@ struct Block<'a> {
 }
 
 #[derive(Serialize)]
+struct Base<'a> {
+    id: Text<ArchiveId>,
+    #[serde(flatten)]
+    name: Bytes<'a>,
+}
+
+#[derive(Serialize)]
 struct Total {
     #[serde(flatten)]
     sizes: Sizes,
@@ -108,6 +115,9 @@ struct Report<'a, E, B> {
     content_bytes: u64,
     archive_bytes: u64,
     deduplicated_bytes: u64,
+    id: Option<Text<ArchiveId>>,
+    encrypted: bool,
+    bases: Vec<Base<'a>>,
     #[serde(flatten)]
     comment: Option<Bytes<'a>>,
     damaged: bool,
@@ -116,7 +126,7 @@ struct Report<'a, E, B> {
 
 pub fn print(
     listing: &Listing,
-    comment: Option<&[u8]>,
+    archive: &arc::Archive,
     arguments: &Arguments,
     console: &Console,
     exit: Exit,
@@ -141,7 +151,14 @@ pub fn print(
         content_bytes: listing.summary.content_bytes,
         archive_bytes: listing.summary.archive_bytes,
         deduplicated_bytes: listing.summary.deduplicated_bytes,
-        comment: comment.map(|comment| Bytes("comment", comment)),
+        id: if exit == Exit::Damaged { None } else { Some(Text(archive.id()?)) },
+        encrypted: archive.is_encrypted(),
+        bases: listing
+            .bases
+            .iter()
+            .map(|base| Base { id: Text(base.id), name: Bytes::path("name", &base.name) })
+            .collect(),
+        comment: listing.comment.as_ref().map(|comment| Bytes("comment", comment)),
         damaged: exit == Exit::Damaged,
         notices: json::notices(console),
     })

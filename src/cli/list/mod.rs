@@ -4,9 +4,9 @@ mod json;
 mod tables;
 
 use super::arguments::{ArchiveInput, Common};
-use super::console::{self, Console};
+use super::console::Console;
 use super::{Exit, Outcome};
-use arc::{Codec, ErrorKind, Listing};
+use arc::{Codec, Listing};
 use std::collections::BTreeMap;
 use std::os::unix::ffi::OsStrExt;
 
@@ -52,19 +52,11 @@ fn totals(listing: &Listing) -> BTreeMap<Codec, CodecTotal> {
 
 pub fn run(arguments: Arguments, common: &Common) -> Outcome {
     let console = Console::new(common);
-    let archive = arguments.input.open(&common.read_options())?;
+    let archive = arguments.input.open(common)?;
     let listing = archive.list(&console)?;
-    let mut exit = Exit::of(&listing.summary);
-    let comment = match archive.comment() {
-        Err(error) if error.kind() == ErrorKind::Damaged => {
-            console::say(&format!("damage: {error}"));
-            exit = Exit::Damaged;
-            None
-        }
-        comment => comment?,
-    };
+    let exit = Exit::of(&listing.summary);
     if common.json {
-        return super::exit_after(json::print(&listing, comment.as_deref(), &arguments, &console, exit), exit);
+        return super::exit_after(json::print(&listing, &archive, &arguments, &console, exit), exit);
     }
     let printed = super::print(|out| match arguments {
         Arguments { null: true, .. } => (listing.entries.iter()).try_for_each(|entry| {
@@ -72,7 +64,7 @@ pub fn run(arguments: Arguments, common: &Common) -> Outcome {
         }),
         Arguments { files: true, .. } => tables::entries(&listing, out),
         Arguments { blocks: true, .. } => tables::blocks(&listing, out),
-        _ => tables::everything(&listing, comment.as_deref(), out),
+        _ => tables::everything(&listing, out),
     });
     super::exit_after(printed, exit)
 }

@@ -7,7 +7,7 @@ use std::ffi::OsStr;
 use std::io::{Result, Write};
 use std::os::unix::ffi::OsStrExt;
 
-pub fn everything(listing: &Listing, comment: Option<&[u8]>, out: &mut dyn Write) -> Result<()> {
+pub fn everything(listing: &Listing, out: &mut dyn Write) -> Result<()> {
     entries(listing, out)?;
     writeln!(out)?;
     blocks(listing, out)?;
@@ -27,7 +27,11 @@ pub fn everything(listing: &Listing, comment: Option<&[u8]>, out: &mut dyn Write
         ratio(content, archive)
     )?;
     writeln!(out, "deduplication saved {} bytes", listing.summary.deduplicated_bytes)?;
-    comment.map_or(Ok(()), |comment| writeln!(out, "comment: {}", escaped(OsStr::from_bytes(comment))))
+    listing
+        .bases
+        .iter()
+        .try_for_each(|base| writeln!(out, "needs the base {} (id {:.16})", escaped(&base.name), base.id))?;
+    listing.comment.as_ref().map_or(Ok(()), |comment| writeln!(out, "comment: {}", escaped(OsStr::from_bytes(comment))))
 }
 
 pub fn entries(listing: &Listing, out: &mut dyn Write) -> Result<()> {

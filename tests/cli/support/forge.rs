@@ -143,7 +143,15 @@ impl Forge {
             out.extend(body);
             sequence += 1;
         };
+        let id = self
+            .frames
+            .iter()
+            .filter(|frame| frame.kind <= 2)
+            .flat_map(|frame| *blake3::hash(&frame.body()).as_bytes());
+        let id = blake3::hash(&id.collect::<Vec<_>>());
         let mut index = Vec::new();
+        varint(&mut index, self.records);
+        index.extend(id.as_bytes());
         for frame in &self.frames {
             emit(&mut out, frame);
             index.extend([frame.kind, frame.flags]);
@@ -159,7 +167,7 @@ impl Forge {
                     .for_each(|value| varint(&mut index, value));
             }
         }
-        let end = [out.len() as u64, self.records].map(u64::to_le_bytes).concat();
+        let end = [&(out.len() as u64).to_le_bytes()[..], id.as_bytes()].concat();
         emit(&mut out, &Frame::new(3, 0, index));
         emit(&mut out, &Frame::new(4, 0, end));
         out

@@ -1,0 +1,217 @@
+//! Who can open an archive. Its key is wrapped as an age file.
+
+#![allow(deprecated, reason = "X25519 is the kind of key that `age-keygen` makes and that every release of age reads")]
+
+use crate::error::{Error, ErrorKind, Result};
+use crate::format::seal::{KEY_SIZE, Key};
+use age::secrecy::{ExposeSecret, SecretBox, SecretString};
+use std::fmt;
+use std::io::{Read, Write};
+use std::str::FromStr;
+
+/// scrypt's cost for a new archive, as a power of two: 256 MiB, and about a second.
+const WORK_FACTOR: u8 = 18;
+/// The most that is spent on opening one: 1 GiB.
+const MAX_WORK_FACTOR: u8 = 20;
+
+/// The two kinds of key that age has of its own.
+#[derive(Clone)]
+enum Kind<X25519, PostQuantum> {
+    X25519(X25519),
+    PostQuantum(Box<PostQuantum>),
+}
+
+impl<X25519: FromStr, PostQuantum: FromStr> Kind<X25519, PostQuantum> {
+    fn parse(text: &str, expected: &str) -> Result<Self> {
+        let parsed = text.parse().map(Self::X25519).or_else(|_| text.parse().map(Box::new).map(Self::PostQuantum));
+        parsed.map_err(|_| {
+            Error::general(ErrorKind::Usage, format!("not {expected}; SSH and plugin keys are not supported"))
+        })
+    }
+}
+
+/// An age public key, X25519 or post-quantum, parsed from `age1...`.
+#[derive(Clone)]
+pub struct Recipient(Kind<age::x25519::Recipient, age::pq::Recipient>);
+
+/// An age secret key, parsed from `AGE-SECRET-KEY-...`.
+#[derive(Clone)]
+pub struct Identity(Kind<age::x25519::Identity, age::pq::Identity>);
+
+/// A passphrase, which is wiped from memory when dropped.
+#[derive(Clone, Debug)]
+pub struct Passphrase(SecretString);
+
+impl FromStr for Recipient {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        Kind::parse(text, "an age public key (age1...)").map(Self)
+    }
+}
+
+impl Recipient {
+    fn for_age(&self) -> &dyn age::Recipient {
+        match &self.0 {
+            Kind::X25519(key) => key,
+            Kind::PostQuantum(key) => &**key,
+        }
+    }
+}
+
+impl fmt::Display for Recipient {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.0 {
+            Kind::X25519(key) => key.fmt(f),
+            Kind::PostQuantum(key) => key.fmt(f),
+        }
+    }
+}
+
+impl fmt::Debug for Recipient {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+impl Identity {
+    /// A new X25519 identity, which every version of age can use too.
+    pub fn generate() -> Self {
+        Self(Kind::X25519(age::x25519::Identity::generate()))
+    }
+
+    /// A new hybrid post-quantum identity. Its public key is about 2,000 characters long.
+    pub fn generate_post_quantum() -> Self {
+        Self(Kind::PostQuantum(Box::new(age::pq::Identity::generate())))
+    }
+
+    /// The public key that archives for this identity are packed to.
+    pub fn recipient(&self) -> Recipient {
+        Recipient(match &self.0 {
+            Kind::X25519(key) => Kind::X25519(key.to_public()),
+            Kind::PostQuantum(key) => Kind::PostQuantum(Box::new(key.to_public())),
+        })
+    }
+
+    /// The secret key as text.
+    pub fn reveal(&self) -> String {
+        let text = match &self.0 {
+            Kind::X25519(key) => key.to_string(),
+            Kind::PostQuantum(key) => key.to_string(),
+        };
+        text.expose_secret().into()
+    }
+
+    fn for_age(&self) -> &dyn age::Identity {
+        match &self.0 {
+            Kind::X25519(key) => key,
+            Kind::PostQuantum(key) => &**key,
+        }
+    }
+}
+
+impl FromStr for Identity {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        Kind::parse(text, "an age identity (AGE-SECRET-KEY-...)").map(Self)
+    }
+}
+
+impl fmt::Debug for Identity {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Identity({})", self.recipient())
+    }
+}
+
+impl From<String> for Passphrase {
+    fn from(text: String) -> Self {
+        Self(text.into())
+    }
+}
+
+/// Who is to be able to open a new archive.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub enum Encryption {
+    /// The holder of any of these keys' identities.
+    Recipients(Vec<Recipient>),
+    /// Whoever knows this.
+    Passphrase(Passphrase),
+}
+
+impl Encryption {
+    /// A fresh key, and the age file that holds it.
+    pub(crate) fn new_key(&self) -> Result<(Key, Vec<u8>)> {
+        let failed = |error: &dyn fmt::Display| Error::general(ErrorKind::Io, format!("cannot make a key: {error}"));
+        let mut secret = Box::new([0; KEY_SIZE]);
+        getrandom::fill(&mut *secret).map_err(|error| failed(&error))?;
+        let secret = SecretBox::new(secret);
+        let encryptor = match self {
+            Self::Recipients(recipients) => age::Encryptor::with_recipients(recipients.iter().map(Recipient::for_age)),
+            Self::Passphrase(passphrase) => {
+                let mut recipient = age::scrypt::Recipient::new(passphrase.0.clone());
+                recipient.set_work_factor(WORK_FACTOR);
+                age::Encryptor::with_recipients(std::iter::once(&recipient as _))
+            }
+        };
+        let wrap = |encryptor: age::Encryptor| {
+            let mut writer = encryptor.wrap_output(Vec::new())?;
+            writer.write_all(secret.expose_secret()).and_then(|()| writer.finish())
+        };
+        let wrapped = wrap(encryptor.map_err(|error| failed(&error))?).map_err(|error| failed(&error))?;
+        Ok((Key::new(secret.expose_secret()), wrapped))
+    }
+}
+
+/// What may open an encrypted archive.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Keys {
+    /// Tried on an archive for recipients.
+    pub identities: Vec<Identity>,
+    /// Tried on an archive with a passphrase.
+    pub passphrase: Option<Passphrase>,
+    /// Asked for the passphrase if one is needed and none was given.
+    pub ask: Option<fn() -> Option<Passphrase>>,
+}
+
+impl Keys {
+    pub(crate) fn is_empty(&self) -> bool {
+        self.identities.is_empty() && self.passphrase.is_none()
+    }
+
+    /// The key in an age file, or why there is none.
+    pub(crate) fn unwrap_key(&self, wrapped: &[u8]) -> Result<Key, (ErrorKind, &'static str)> {
+        const MALFORMED: (ErrorKind, &str) = (ErrorKind::Damaged, "its key frame is malformed");
+        let decryptor = age::Decryptor::new_buffered(wrapped).map_err(|_| MALFORMED)?;
+        let opened = if decryptor.is_scrypt() {
+            let passphrase = self.passphrase.clone().or_else(|| self.ask?());
+            let passphrase = passphrase.ok_or((
+                ErrorKind::WrongKey,
+                "is encrypted with a passphrase; give --passphrase or --passphrase-file",
+            ))?;
+            let mut identity = age::scrypt::Identity::new(passphrase.0);
+            identity.set_max_work_factor(MAX_WORK_FACTOR);
+            decryptor.decrypt(std::iter::once(&identity as _))
+        } else if self.identities.is_empty() {
+            return Err((ErrorKind::WrongKey, "is encrypted to a public key; give --identity"));
+        } else {
+            decryptor.decrypt(self.identities.iter().map(Identity::for_age))
+        };
+        let reader = opened.map_err(|error| match error {
+            age::DecryptError::NoMatchingKeys => {
+                (ErrorKind::WrongKey, "wrong key: it is not encrypted to any identity given")
+            }
+            age::DecryptError::DecryptionFailed => (ErrorKind::WrongKey, "wrong passphrase"),
+            age::DecryptError::ExcessiveWork { .. } => {
+                (ErrorKind::OverLimit, "its passphrase takes more than 1 GiB to check")
+            }
+            _ => MALFORMED,
+        })?;
+        let mut secret = Vec::with_capacity(2 * KEY_SIZE);
+        let read = reader.take(KEY_SIZE as u64 + 1).read_to_end(&mut secret);
+        let secret = SecretBox::new(Box::new(secret));
+        read.ok().and(secret.expose_secret()[..].try_into().ok()).map(Key::new).ok_or(MALFORMED)
+    }
+}

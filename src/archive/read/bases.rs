@@ -1,0 +1,167 @@
+//! Finds the archives that an incremental one builds on.
+
+use super::frames::FrameReader;
+use super::locate::read_end;
+use super::{Archive, ReadOptions};
+use crate::error::{Error, ErrorKind, Result, escaped};
+use crate::format::bases::{ArchiveId, BaseName, read_bases};
+use crate::format::entry::{Entry, Extent};
+use crate::format::frame::{FrameHeader, FrameKind};
+use crate::format::path;
+use crate::fs::input::{Input, files_in};
+use crate::fs::{as_bytes, as_path};
+use std::collections::{BTreeSet, HashMap};
+use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
+
+/// An archive that another needs.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Base {
+    /// What identifies it.
+    pub id: ArchiveId,
+    /// What its file was called when it was built on.
+    pub name: PathBuf,
+}
+
+/// An archive's bases, each opened when it is first needed.
+#[derive(Default)]
+pub struct Bases {
+    pub names: Vec<BaseName>,
+    opened: Vec<OnceLock<Option<Archive>>>,
+    /// The ids in the end records of the files in the places to look.
+    nearby: OnceLock<HashMap<ArchiveId, PathBuf>>,
+}
+
+/// The sources other than the archive itself that these entries have content in.
+pub fn needed_by<'a>(entries: impl IntoIterator<Item = &'a Entry>) -> BTreeSet<u32> {
+    let sources = entries.into_iter().flat_map(|entry| &entry.extents).map(|extent| extent.source);
+    sources.filter(|&source| source >= Extent::FIRST_BASE).collect()
+}
+
+impl Archive {
+    /// Reads the first copy of the list of bases that is intact.
+    pub(super) fn read_base_names(&mut self) -> Result<()> {
+        let (mut reader, mut damage) = (FrameReader::default(), Vec::new());
+        for frame in self.frames.iter().filter(|frame| frame.kind() == FrameKind::BASES) {
+            let loaded = reader.load(self, frame, usize::MAX)?;
+            match loaded
+                .losses
+                .cause
+                .filter(|_| !loaded.losses.ranges.is_empty())
+                .map_or_else(|| read_bases(loaded.content), Err)
+            {
+                Ok(names) => {
+                    self.bases = Bases {
+                        opened: names.iter().map(|_| OnceLock::new()).collect(),
+                        names,
+                        nearby: OnceLock::new(),
+                    };
+                    break;
+                }
+                Err(cause) => damage.push(frame.describe_damage(cause)),
+            }
+        }
+        self.damage.extend(damage);
+        Ok(())
+    }
+
+    /// The id by which other archives know this one. If its index is lost, all of it is read to work that out.
+    pub fn id(&self) -> Result<ArchiveId> {
+        if let Some(preamble) = self.preamble {
+            return Ok(preamble.id);
+        }
+        let (mut id, mut buffer) = (blake3::Hasher::new(), vec![0; 1 << 18]);
+        for frame in self.frames.iter().filter(|frame| frame.kind().is_identifying()) {
+            let (mut body, start) = (blake3::Hasher::new(), frame.at + FrameHeader::SIZE as u64);
+            let end = self.size().min(start + u64::from(frame.header.body_size));
+            for offset in (start..end).step_by(buffer.len()) {
+                let len = (end - offset).min(buffer.len() as u64) as usize;
+                body.update(self.input.read(offset, &mut buffer[..len])?);
+            }
+            id.update(body.finalize().as_bytes());
+        }
+        Ok(ArchiveId(id.finalize().into()))
+    }
+
+    /// The base that is this source of extents; `None` if the archive lists no such base.
+    pub(crate) fn base_name(&self, source: u32) -> Option<Base> {
+        let BaseName { id, name } = self.bases.names.get((source - Extent::FIRST_BASE) as usize)?;
+        Some(Base { id: *id, name: as_path(name).into() })
+    }
+
+    /// The archive that is this source, if it is listed and can be found.
+    pub(crate) fn find_base(&self, source: u32) -> Result<Option<&Archive>> {
+        let index = (source - Extent::FIRST_BASE) as usize;
+        let Some(opened) = self.bases.opened.get(index) else { return Ok(None) };
+        if opened.get().is_none() {
+            let _ = opened.set(self.search_for(&self.bases.names[index])?);
+        }
+        Ok(opened.get().and_then(Option::as_ref))
+    }
+
+    /// Opens the bases that these sources are, or fails with the names of all that are missing.
+    pub(crate) fn open_bases(&self, sources: &BTreeSet<u32>) -> Result<Vec<(u32, &Archive)>> {
+        let (mut found, mut missing) = (Vec::new(), Vec::new());
+        for &source in sources {
+            match self.find_base(source)? {
+                Some(base) => found.push((source, base)),
+                None => missing
+                    .extend(self.base_name(source).map(|base| format!("{} (id {:.16})", escaped(&base.name), base.id))),
+            }
+        }
+        if missing.is_empty() {
+            return Ok(found);
+        }
+        let tried: Vec<_> = self.options.bases.iter().map(|path| format!(", nor {}", escaped(path))).collect();
+        let message = format!(
+            "needs the base {}, which is not beside it{}; give its place with --base",
+            missing.join(" and "),
+            tried.concat()
+        );
+        Err(self.error(ErrorKind::MissingBase, message))
+    }
+
+    fn search_for(&self, base: &BaseName) -> Result<Option<Archive>> {
+        let parent = |path: &Path| PathBuf::from(as_path(path::split(as_bytes(path)).0));
+        let (given_folders, given_files): (Vec<_>, Vec<_>) =
+            self.options.bases.iter().cloned().partition(|path| path.is_dir());
+        let folders: Vec<_> =
+            given_folders.into_iter().chain(self.path.iter().chain(&given_files).map(|path| parent(path))).collect();
+        let id_at_end = |path: &Path| Some(read_end(&Input::of_regular_file(path)?).ok()?.ok()?.1.id);
+        // Only the last component, so that an archive cannot send us to any file it likes.
+        let hinted = folders.iter().map(|folder| folder.join(as_path(path::split(&base.name).1)));
+        let likely: Vec<_> = given_files.iter().cloned().chain(hinted).collect();
+        let nearby = || {
+            let files = || {
+                folders
+                    .iter()
+                    .flat_map(|folder| files_in(folder))
+                    .filter_map(|path| Some((id_at_end(&path)?, path)))
+                    .collect()
+            };
+            self.bases.nearby.get_or_init(files).get(&base.id)
+        };
+        let claimed = likely.iter().find(|path| id_at_end(path) == Some(base.id)).or_else(nearby);
+        // A base that has lost its end record has to be read to be recognised.
+        let unlabelled =
+            likely.iter().filter(|path| Input::of_regular_file(path).is_some() && id_at_end(path).is_none());
+        let options = ReadOptions { bases: Vec::new(), ..self.options.clone() };
+        for path in claimed.into_iter().chain(unlabelled) {
+            match Archive::open(path, &options) {
+                Ok(archive) if archive.id()? == base.id => return Ok(Some(archive)),
+                Err(error) if Some(path) == claimed => return Err(error),
+                _ => {}
+            }
+        }
+        Ok(None)
+    }
+
+    /// Refuses a `--base` that does not exist, since a misspelt name would otherwise go unnoticed.
+    pub(super) fn check_given_bases(options: &ReadOptions) -> Result<()> {
+        options
+            .bases
+            .iter()
+            .try_for_each(|path| path.metadata().map(drop).map_err(|error| Error::io(path, "open the base", error)))
+    }
+}

@@ -1,0 +1,16 @@
+//! A way in and out of tar. The `tar` crate reads and writes headers. The walk from one to the next is ours, since the
+//! crate's knows no pax sparse files, and takes a long name of any size into memory.
+
+mod acl;
+mod export;
+mod import;
+mod pax;
+
+pub use import::TarFlow;
+
+const BLOCK: usize = 512;
+
+/// The zeros that follow this much data.
+fn padding(len: u64) -> u64 {
+    len.wrapping_neg() % BLOCK as u64
+}

@@ -1,0 +1,124 @@
+//! Keys and passphrases from files and the terminal, and `arc keygen`. No secret is ever an argument.
+
+use super::{Exit, Failure, Outcome, name_list};
+use arc::{Encryption, Identity, Keys, Passphrase, Recipient, escaped};
+use std::io::{IsTerminal, Write};
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
+
+#[derive(clap::Args)]
+pub struct KeyFlags {
+    /// Open encrypted archives with the age identities in FILE
+    #[arg(long, value_name = "FILE")]
+    identity: Vec<PathBuf>,
+    /// Ask for a passphrase on the terminal
+    #[arg(long)]
+    passphrase: bool,
+    /// Take the passphrase from the first line of FILE
+    #[arg(long, value_name = "FILE", conflicts_with = "passphrase")]
+    passphrase_file: Option<PathBuf>,
+}
+
+fn failed(message: impl Into<String>) -> Failure {
+    Failure::new(Exit::Failed, message)
+}
+
+fn prompt(question: &str) -> Outcome<String> {
+    rpassword::prompt_password(question)
+        .map_err(|_| failed("cannot ask for a passphrase without a terminal; use --passphrase-file"))
+}
+
+/// Asks once, however many archives need it.
+fn ask_when_needed() -> Option<Passphrase> {
+    static ANSWER: OnceLock<Option<Passphrase>> = OnceLock::new();
+    ANSWER
+        .get_or_init(|| std::io::stderr().is_terminal().then(|| prompt("Passphrase: ").ok()).flatten().map(Into::into))
+        .clone()
+}
+
+/// The keys in a file, one a line, between comments. An error never shows a line, which may be secret.
+fn read_keys<K: std::str::FromStr<Err = arc::Error>>(file: &Path) -> Outcome<Vec<K>> {
+    let lines = name_list::read_text_lines(file)?;
+    let lines =
+        lines.iter().map(|line| line.trim()).zip(1..).filter(|(line, _)| !line.is_empty() && !line.starts_with('#'));
+    let key = |(line, number): (&str, u32)| {
+        line.parse().map_err(|error| failed(format!("{}: line {number}: {error}", escaped(file))))
+    };
+    let keys = lines.map(key).collect::<Outcome<Vec<K>>>()?;
+    if keys.is_empty() { Err(failed(format!("{}: holds no key", escaped(file)))) } else { Ok(keys) }
+}
+
+impl KeyFlags {
+    /// A passphrase that a new archive will depend on is asked for twice.
+    pub fn keys(&self, is_new: bool) -> Outcome<Keys> {
+        let mut keys = Keys::default();
+        for file in &self.identity {
+            keys.identities.extend(read_keys::<Identity>(file)?);
+        }
+        let passphrase = match &self.passphrase_file {
+            Some(file) => Some(name_list::read_text_lines(file)?.into_iter().next().unwrap_or_default()),
+            None => self.passphrase.then(|| prompt("Passphrase: ")).transpose()?,
+        };
+        match &passphrase {
+            Some(text) if text.is_empty() => return Err(failed("the passphrase is empty")),
+            Some(text) if self.passphrase && is_new && prompt("The same again: ")? != *text => {
+                return Err(failed("the passphrases differ"));
+            }
+            _ => {}
+        }
+        keys.passphrase = passphrase.map(Into::into);
+        keys.ask = Some(ask_when_needed);
+        Ok(keys)
+    }
+}
+
+/// Who can open a new archive. Each of `recipients` is a public key, or a file of them.
+pub fn encryption(recipients: &[String], keys: &Keys) -> Outcome<Option<Encryption>> {
+    let mut parsed = Vec::new();
+    for text in recipients {
+        match text.trim() {
+            key if key.to_ascii_uppercase().starts_with("AGE-SECRET-KEY-") => {
+                return Err(Failure::new(
+                    Exit::Usage,
+                    "--recipient was given a secret key; it takes the public one (age1...)",
+                ));
+            }
+            key if key.starts_with("age1") && !Path::new(key).exists() => parsed.push(key.parse::<Recipient>()?),
+            _ => parsed.extend(read_keys::<Recipient>(Path::new(text))?),
+        }
+    }
+    Ok(if parsed.is_empty() {
+        keys.passphrase.clone().map(Encryption::Passphrase)
+    } else {
+        Some(Encryption::Recipients(parsed))
+    })
+}
+
+#[derive(clap::Args)]
+#[command(
+    after_help = "Example:\n  arc keygen backup.key > backup.pub\n  arc pack --recipient backup.pub home/ home.arc"
+)]
+pub struct Arguments {
+    /// Where to write the secret identity; an existing file is never replaced
+    file: PathBuf,
+    /// Make a hybrid post-quantum key, and not an X25519 one
+    #[arg(long)]
+    post_quantum: bool,
+}
+
+pub fn generate(Arguments { file, post_quantum }: Arguments, is_json: bool) -> Outcome {
+    let identity = if post_quantum { Identity::generate_post_quantum() } else { Identity::generate() };
+    let write = || {
+        let mut out = std::fs::File::options().write(true).create_new(true).mode(0o600).open(&file)?;
+        let written = write!(out, "# public key: {}\n{}\n", identity.recipient(), identity.reveal())
+            .and_then(|()| out.sync_all());
+        written.inspect_err(|_| _ = std::fs::remove_file(&file))
+    };
+    write().map_err(|error| arc::Error::io(&file, "create", error))?;
+    match is_json {
+        true => super::json::print(&serde_json::json!({ "public_key": identity.recipient().to_string() }))?,
+        false => super::print(|out| writeln!(out, "{}", identity.recipient()))?,
+    }
+    Ok(Exit::Done)
+}

@@ -1,0 +1,33 @@
+//! `arc repair`.
+
+use super::arguments::{Common, is_stdio};
+use super::console::{self, Console};
+use super::writing::target;
+use super::{Exit, Outcome, json, signals};
+use std::path::PathBuf;
+
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  arc repair damaged.arc mended.arc")]
+pub struct Arguments {
+    /// An archive that was packed with --recovery; - for stdin
+    archive: PathBuf,
+    /// Where to write its original bytes; - for stdout
+    output: PathBuf,
+    /// Replace an existing OUTPUT, once the repair has succeeded
+    #[arg(long)]
+    force: bool,
+}
+
+pub fn run(Arguments { archive, output, force }: Arguments, common: &Common) -> Outcome {
+    let (console, damaged) = (Console::new(common), Some(&*archive).filter(|path| !is_stdio(path)));
+    signals::clean_up_on_signals();
+    let summary = arc::repair(damaged, target(&output, common.json)?, force, &common.read_options(), &console)?;
+    if common.json {
+        json::print(&json::Report::new(&summary, &console, Exit::Done))?;
+    }
+    drop(console);
+    if !common.quiet {
+        console::say(&format!("wrote the original {} bytes", summary.archive_bytes));
+    }
+    Ok(Exit::Done)
+}

@@ -1,0 +1,105 @@
+//! The flags that `pack` and `repack` share.
+
+use super::arguments::{Common, is_stdio};
+use super::{Exit, Failure, Outcome, keys};
+use arc::{Codec, Keys, Level, Method, PackOptions, Target};
+use std::ffi::OsString;
+use std::os::unix::ffi::OsStringExt;
+use std::path::Path;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "The new archive")]
+pub struct WritingFlags {
+    /// 0 stores; from 1 to 9, slower and smaller
+    #[arg(short, long, value_parser = parse_level, default_value = "3")]
+    level: Level,
+    /// Use this codec for every block that it shrinks; `best` tries them all on each frame
+    #[arg(long, value_name = "NAME", value_parser = parse_codec)]
+    codec: Option<CodecChoice>,
+    /// Replace an existing archive, once the new one is whole
+    #[arg(long)]
+    force: bool,
+    /// Decode every block and compare it with the input before committing the archive
+    #[arg(long)]
+    verify: bool,
+    /// Store duplicates again, and keep path order, so that damage stays local
+    #[arg(long)]
+    no_dedup: bool,
+    /// Store a note, which `list` shows
+    #[arg(long, value_name = "TEXT")]
+    comment: Option<OsString>,
+    /// Record what makes an incremental on this archive quick
+    #[arg(long)]
+    snapshot: bool,
+    /// Add this much recovery data for `arc repair`, such as 5%
+    #[arg(long, value_name = "PERCENT", value_parser = parse_percent)]
+    recovery: Option<u8>,
+    /// Encrypt to this age public key, or to those in this file
+    #[arg(long, value_name = "KEY|FILE")]
+    pub recipient: Vec<String>,
+    /// Do not encrypt, although the archive that is read is encrypted
+    #[arg(long, conflicts_with = "recipient")]
+    decrypt: bool,
+}
+
+#[derive(Clone, Copy)]
+enum CodecChoice {
+    One(Codec),
+    Best,
+}
+
+fn parse_codec(name: &str) -> Result<CodecChoice, String> {
+    match name.eq_ignore_ascii_case("best") {
+        true => Ok(CodecChoice::Best),
+        false => name.parse().map(CodecChoice::One).map_err(|unknown| format!("{unknown}, and best")),
+    }
+}
+
+fn parse_level(text: &str) -> Result<Level, String> {
+    text.parse().ok().and_then(Level::new).ok_or_else(|| format!("the levels are 0 to {}", Level::MAX.number()))
+}
+
+fn parse_percent(text: &str) -> Result<u8, &'static str> {
+    text.trim_end_matches('%')
+        .trim()
+        .parse()
+        .ok()
+        .filter(|&percent| percent <= 100)
+        .ok_or("expected a whole percentage up to 100, such as 5%")
+}
+
+/// Where a path sends an archive. The JSON summary cannot share stdout with it.
+pub fn target<'a>(path: &'a Path, wants_json: bool) -> Outcome<Target<'a>> {
+    match is_stdio(path) {
+        true if wants_json => Err(Failure::new(Exit::Usage, "--json and the archive cannot both go to stdout")),
+        true => Ok(Target::Stdout),
+        false => Ok(Target::Path(path)),
+    }
+}
+
+impl WritingFlags {
+    /// Whether a passphrase, if there is one, will encrypt the new archive.
+    pub fn takes_passphrase(&self) -> bool {
+        self.recipient.is_empty() && !self.decrypt
+    }
+
+    pub fn options(&self, keys: Keys, common: &Common) -> Outcome<PackOptions> {
+        let mut options = PackOptions::default();
+        options.method = match self.codec {
+            None => Method::Level(self.level),
+            Some(CodecChoice::One(codec)) => Method::Codec(codec, self.level),
+            Some(CodecChoice::Best) => Method::Best(self.level),
+        };
+        options.resources = common.resources();
+        options.force = self.force;
+        options.verify = self.verify;
+        options.no_dedup = self.no_dedup;
+        options.comment = self.comment.clone().map(OsString::into_vec);
+        options.snapshot = self.snapshot;
+        options.recovery = self.recovery.unwrap_or(0);
+        options.encryption = keys::encryption(&self.recipient, &keys)?.filter(|_| !self.decrypt);
+        options.decrypt = self.decrypt;
+        options.keys = keys;
+        Ok(options)
+    }
+}

@@ -1,0 +1,95 @@
+//! Archive ids, the list of bases, and snapshots (spec/incremental.md).
+
+use super::limits::MAX_BASES;
+use crate::entropy::Decoded;
+use crate::entropy::bytes::{Cursor, put_signed, put_string, put_varint};
+use std::fmt;
+
+/// A BLAKE3 hash.
+pub type Digest = [u8; 32];
+
+/// Names an archive by its content, whatever its file is called. It displays as 64 hexadecimal digits.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct ArchiveId(pub(crate) Digest);
+
+impl fmt::Display for ArchiveId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&blake3::Hash::from(self.0).to_hex())
+    }
+}
+
+impl fmt::Debug for ArchiveId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct BaseName {
+    pub id: ArchiveId,
+    /// What its file was called, as a hint.
+    pub name: Vec<u8>,
+}
+
+pub fn write_bases(bases: &[BaseName]) -> Vec<u8> {
+    let mut out = Vec::new();
+    put_varint(&mut out, bases.len() as u64);
+    for BaseName { id, name } in bases {
+        out.extend(id.0);
+        put_string(&mut out, name);
+    }
+    out
+}
+
+pub fn read_bases(content: &[u8]) -> Decoded<Vec<BaseName>> {
+    let mut input = Cursor::new(content);
+    let base = |input: &mut Cursor| Ok(BaseName { id: ArchiveId(input.array()?), name: input.string()?.into() });
+    let bases = (0..input.bounded(MAX_BASES)?).map(|_| base(&mut input)).collect::<Decoded<_>>()?;
+    input.finish().map(|()| bases)
+}
+
+/// Stands for a file's path, inode, size and times.
+pub type Fingerprint = [u8; 16];
+
+/// A stretch of the archive's own content stream.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Chunk {
+    pub digest: Digest,
+    pub position: u64,
+    pub len: u64,
+}
+
+/// What makes the next incremental quick.
+#[derive(Debug, Default, PartialEq, Eq)]
+pub struct Snapshot {
+    pub chunks: Vec<Chunk>,
+    pub fingerprints: Vec<Fingerprint>,
+}
+
+impl Snapshot {
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let (mut out, mut end) = (Vec::new(), 0);
+        put_varint(&mut out, self.chunks.len() as u64);
+        for chunk in &self.chunks {
+            put_signed(&mut out, chunk.position.wrapping_sub(end) as i64);
+            put_varint(&mut out, chunk.len);
+            out.extend(chunk.digest);
+            end = chunk.position + chunk.len;
+        }
+        out.extend(self.fingerprints.as_flattened());
+        out
+    }
+
+    pub fn parse(content: &[u8]) -> Decoded<Self> {
+        let (mut input, mut snapshot, mut end) = (Cursor::new(content), Self::default(), 0u64);
+        for _ in 0..input.varint()? {
+            let (position, len) = (end.wrapping_add_signed(input.signed()?), input.varint()?);
+            snapshot.chunks.push(Chunk { digest: input.array()?, position, len });
+            end = position.wrapping_add(len);
+        }
+        while !input.is_empty() {
+            snapshot.fingerprints.push(input.array()?);
+        }
+        Ok(snapshot)
+    }
+}

@@ -1,0 +1,102 @@
+//! In and out of tar, against GNU tar and, where it is installed, bsdtar.
+
+use crate::support::*;
+use std::os::unix::fs::MetadataExt;
+
+fn awkward_tree() -> Scratch {
+    let scratch = Scratch::with_tree();
+    let script = r#"cd src; long=$(printf 'n%.0s' {1..150}); mkdir $long; echo deep > $long/$long; ln -s $long/$long far
+        ln $long/$long z; ln notes.txt again; ln notes.txt thrice; mkfifo pipe; echo odd > $'caf\xc3\xa9\n\xff'
+        for tooth in {1..30}; do echo $tooth | dd of=sparse bs=64K seek=$((2 * tooth)) conv=notrunc; done; truncate -s 9M sparse hole
+        chown 3000000:3000001 empty || true; touch -d @-1000.25 empty; touch -d @9999999999.5 sub/photo.jpg"#;
+    scratch.shell(script).ok();
+    let _ =
+        rustix::fs::setxattr(scratch.path("src/notes.txt"), "user.a=b", b"\n\0\xff", rustix::fs::XattrFlags::empty());
+    let _ = rustix::fs::setxattr(
+        scratch.path("src/hollow"),
+        "system.posix_acl_default",
+        &crate::exact::acl(),
+        rustix::fs::XattrFlags::empty(),
+    );
+    scratch
+}
+
+#[test]
+fn a_tree_through_gnu_tar_arc_and_gnu_tar_is_unchanged() {
+    let scratch = awkward_tree();
+    for version in ["0.0", "0.1", "1.0"] {
+        let pack = format!(
+            "tar --posix --xattrs --acls -S --sparse-version={version} -cf - src | arc pack --from-tar - a.arc --force"
+        );
+        scratch.shell(&format!("rm -rf out back; {pack}; arc unpack a.arc out; mkdir back; arc unpack a.arc --to-tar - | tar --xattrs --acls -xpf - -C back")).ok();
+        scratch.assert_same_tree("src", "out/src");
+        scratch.assert_same_tree("src", "back/src");
+        assert!(scratch.stat("out/src/sparse").blocks().max(scratch.stat("back/src/sparse").blocks()) < 1000);
+    }
+}
+
+#[test]
+fn gnu_and_older_forms_give_what_tar_itself_restores() {
+    let scratch = awkward_tree();
+    for (format, names) in
+        [("gnu -S", "./src"), ("oldgnu -S -V label", "src"), ("ustar", "src/sub/deep"), ("v7", "src/sub/deep")]
+    {
+        let script =
+            format!("rm -rf out back; mkdir back; tar --format={format} -cf a.tar {names}; tar -xpf a.tar -C back");
+        scratch.shell(&format!("{script}; arc pack --from-tar a.tar a.arc --force; arc unpack a.arc out")).ok();
+        scratch.assert_same_tree(&format!("back/{names}"), &format!("out/{names}"));
+    }
+}
+
+#[test]
+fn bsdtar_reads_ours_and_we_read_its() {
+    let scratch = awkward_tree();
+    if scratch.shell("bsdtar --version").code != Some(0) {
+        assert!(std::env::var_os("CI").is_none(), "CI installs bsdtar");
+        return eprintln!("skipped: needs bsdtar");
+    }
+    // bsdtar counts the fraction of a time before 1970 forwards, and does not unescape these xattr names.
+    let _ = rustix::fs::removexattr(scratch.path("src/notes.txt"), "user.a=b");
+    let _ =
+        rustix::fs::setxattr(scratch.path("src/notes.txt"), "user.plain", b"\n\0\xff", rustix::fs::XattrFlags::empty());
+    scratch.shell("touch -d @-1000 src/empty; export LC_ALL=C.UTF-8; bsdtar --format=pax -cf - src | arc pack --from-tar - a.arc; arc unpack a.arc out").ok();
+    scratch.assert_same_tree("src", "out/src");
+    scratch.shell("export LC_ALL=C.UTF-8; mkdir back; arc unpack a.arc --to-tar - | bsdtar -xpf - -C back").ok();
+    scratch.assert_same_tree("src", "back/src");
+}
+
+#[test]
+fn later_entries_win_and_unsafe_or_excluded_ones_are_left_out() {
+    let scratch = Scratch::with_tree();
+    scratch
+        .shell("tar -cf a.tar src; echo newer > src/empty; tar -rf a.tar src/empty; tar -rPf a.tar src/../src/link")
+        .ok();
+    scratch.arc("pack --from-tar a.tar a.arc --exclude sub").exits(3).says("src/../src/link: refused");
+    assert_eq!(scratch.listed_paths("a.arc"), ["src", "src/empty", "src/hollow", "src/link", "src/notes.txt"]);
+    assert_eq!(scratch.arc("cat a.arc src/empty").ok().text(), "newer\n");
+    assert_eq!(
+        scratch.shell("arc unpack a.arc --to-tar - --only '*.txt' --strip-components 1 | tar -t").ok().text(),
+        "notes.txt\n"
+    );
+    scratch.arc("unpack a.arc --to-tar a.tar").exits(1).says("--overwrite replaces it");
+}
+
+#[test]
+fn a_compressed_cut_or_altered_tar_makes_no_archive() {
+    let scratch = Scratch::with_tree();
+    let tar = scratch.shell("tar --sort=name -cf - src").ok().stdout;
+    let mut altered = tar.clone();
+    altered[513] ^= 1;
+    let cases: [(&[u8], &str); 6] = [
+        (b"\x1f\x8b\x08\0", "gzip -dc FILE | arc pack --from-tar -"),
+        (&text(1, 2000), "not a tar file"),
+        (&tar[..30_000], "cut short"),
+        (&tar[..1024], "cut short"),
+        (&altered, "a header fails its checksum"),
+        (&[&tar[..], &tar].concat(), "more data follows"),
+    ];
+    for (input, message) in cases {
+        scratch.arc_with_input("pack --from-tar - a.arc", input).exits(1).says(message);
+        assert!(!scratch.exists("a.arc"));
+    }
+}
