@@ -1,0 +1,156 @@
+"""catalog.md: from catalog frames to entries."""
+
+from dataclasses import dataclass, field
+
+from container import CATALOG, Archive
+from notation import Reader, Unsupported, require, wrap
+
+FILE, DIRECTORY, SYMLINK, FIFO, CHARACTER_DEVICE, BLOCK_DEVICE = range(6)
+LINKED, HAS_XATTRS, TIMELESS, UNFINISHED, CONTINUES, WITHDRAWN, REPLACES = (1 << bit for bit in range(4, 11))
+OWN, HOLE, FIRST_BASE = range(3)
+
+
+@dataclass
+class Extent:
+    source: int
+    position: int
+    length: int
+
+
+@dataclass
+class Record:
+    flags: int
+    mode: int
+    path: bytes
+    mtime_ns: int | None = None
+    extents: list[Extent] = field(default_factory=list)
+    target: bytes = b""
+    device: tuple[int, int] = (0, 0)
+    link_group: int = 0
+
+    @property
+    def kind(self) -> int:
+        return self.flags & 7
+
+
+class Columns:
+    """One frame's columns, and the previous values. Owners and xattrs are checked and then dropped."""
+
+    def __init__(self, reader: Reader) -> None:
+        (
+            self.flags,
+            self.modes,
+            self.owner_numbers,
+            self.seconds,
+            self.nanoseconds,
+            self.layouts,
+            self.lengths,
+            self.prefixes,
+            self.suffixes,
+            self.extras,
+            self.owners,
+        ) = self.all = [Reader(reader.string()) for _ in range(11)]
+        self.owner_count = self.second = self.nanosecond = self.end = 0
+        self.previous_path = b""
+
+    def owner(self) -> None:
+        number = self.owner_numbers.varint()
+        require(number <= self.owner_count, "an owner is unknown")
+        if number == self.owner_count:
+            require(max(self.owners.varint(), self.owners.varint()) < 1 << 32, "an owner's id is too large")
+            require(max(len(self.owners.string()), len(self.owners.string())) <= 255, "an owner's name is too long")
+            self.owner_count += 1
+
+    def time(self) -> int:
+        self.second = wrap(self.second + self.seconds.signed(), 64)
+        self.nanosecond += self.nanoseconds.signed()
+        require(0 <= self.nanosecond < 10**9, "nanoseconds are out of range")
+        return self.second * 10**9 + self.nanosecond
+
+    def extent(self) -> Extent:
+        source, length = self.layouts.varint(), self.lengths.varint()
+        require(length >= 1, "an extent is empty")
+        if source == HOLE:
+            return Extent(source, 0, length)
+        position = (self.end + self.layouts.signed()) % (1 << 64)
+        require(position < 1 << 63, "an extent's position is too large")
+        self.end = position + length
+        return Extent(source, position, length)
+
+    def path(self) -> bytes:
+        shared = self.prefixes.varint()
+        require(shared <= len(self.previous_path), "a prefix is longer than the previous path")
+        path = self.previous_path = self.previous_path[:shared] + self.suffixes.terminated()
+        require(len(path) <= 32768 and path.count(b"/") < 4096, "a path is too long")
+        return path
+
+    def xattrs(self) -> None:
+        size = 0
+        for _ in range(self.extras.varint()):
+            name, value = self.extras.string(), self.extras.string()
+            size += len(name) + len(value)
+            require(bool(name) and size <= 1 << 20, "an xattr is nameless or too large")
+
+    def record(self) -> Record:
+        flags = self.flags.varint()
+        if flags >> 11 or flags & 7 > BLOCK_DEVICE:
+            raise Unsupported(f"entry flags {flags:#x}")
+        record = Record(flags, self.modes.varint(), self.path())
+        require(record.mode <= 0o7777, "a mode is too large")
+        require(record.kind == FILE or not flags & (UNFINISHED | CONTINUES | WITHDRAWN), "a flag is for files only")
+        self.owner()
+        if not flags & TIMELESS:
+            record.mtime_ns = self.time()
+        if record.kind == FILE:
+            count = self.layouts.varint()
+            require(count <= 16384, "a record has too many extents")
+            record.extents = [self.extent() for _ in range(count)]
+        elif record.kind == SYMLINK:
+            record.target = self.extras.string()
+            require(len(record.target) <= 32768, "a link target is too long")
+        elif record.kind in (CHARACTER_DEVICE, BLOCK_DEVICE):
+            record.device = (self.extras.varint(), self.extras.varint())
+            require(max(record.device) < 1 << 32, "a device number is too large")
+        if flags & LINKED:
+            record.link_group = self.extras.varint()
+            require(record.link_group >= 1 and record.kind != DIRECTORY, "a hard link is not allowed")
+        if flags & HAS_XATTRS:
+            self.xattrs()
+        return record
+
+
+def read_records(archive: Archive) -> list[Record]:
+    records: list[Record] = []
+    for frame in archive.of_kind(CATALOG):
+        require(frame.position == len(records), "a catalog frame has the wrong position")
+        reader = Reader(frame.content)
+        count = reader.varint()
+        require(count <= 16384, "a frame has too many records")
+        columns = Columns(reader)
+        records += [columns.record() for _ in range(count)]
+        for column in (reader, *columns.all):
+            column.finish()
+    require(len(records) == archive.records, "the index has the wrong number of records")
+    return records
+
+
+def read_entries(archive: Archive) -> list[Record]:
+    entries: list[Record] = []
+    last_with_path: dict[bytes, int] = {}
+    unfinished: Record | None = None
+    for record in read_records(archive):
+        require(unfinished is None or unfinished.path == record.path, "a file's last record is missing")
+        if record.flags & CONTINUES:
+            require(unfinished is not None, "a file's first record is missing")
+            record.extents[:0] = unfinished.extents if unfinished else []
+        require(sum(extent.length for extent in record.extents) <= 1 << 50, "a file is too large")
+        unfinished = record if record.flags & UNFINISHED else None
+        if record.flags & (UNFINISHED | WITHDRAWN):
+            continue
+        if record.flags & REPLACES and record.path in last_with_path:
+            entries[last_with_path[record.path]] = record
+        else:
+            last_with_path[record.path] = len(entries)
+            entries.append(record)
+    require(unfinished is None, "a file's last record is missing")
+    return entries

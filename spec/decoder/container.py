@@ -1,0 +1,151 @@
+"""container.md and incremental.md: frames, the index, the id and the list of bases."""
+
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from zlib import crc32
+
+import blocks
+from blake3 import blake3
+from notation import Reader, Unsupported, require
+
+DATA, CATALOG, INDEX, END, BASES, KEY = range(1, 7)
+COMMENT, SNAPSHOT = 128, 129
+FIRST_SKIPPABLE = 128
+ENCRYPTED, HAS_BASES = 1, 2
+
+
+@dataclass
+class Frame:
+    kind: int
+    flags: int
+    tag: int
+    offset: int
+    position: int
+    raw_size: int
+    body: bytes
+    parts: list[blocks.Block]
+
+    @cached_property
+    def content(self) -> bytes:
+        return blocks.decode(self.parts)
+
+
+def read_header(reader: Reader) -> int:
+    """Returns the required features."""
+    require(reader.data.startswith(b"\x89arc\r\n\x1a\n"), "not an arc archive")
+    head = reader.take(16)
+    require(crc32(head) == reader.unsigned(4), "the header fails its CRC")
+    version, _hints, features = struct.unpack("<8xHHI", head)
+    if version != 1:
+        raise Unsupported(f"version {version}")
+    if features & ENCRYPTED:
+        raise Unsupported("encryption")
+    if features & ~HAS_BASES:
+        raise Unsupported(f"required features {features:#x}")
+    return int(features)
+
+
+def read_frame(reader: Reader, number: int) -> Frame:
+    start = reader.at
+    require(reader.left() >= 50, "the archive is cut short")
+    head = reader.take(46)
+    require(head.startswith(b"\xa7frm") and crc32(head) == reader.unsigned(4), f"frame {number} has a bad header")
+    kind, flags, tag, sequence, offset, position, raw_size, body_size, body_crc = struct.unpack("<4xBBIQQQIII", head)
+    if kind < FIRST_SKIPPABLE and (not DATA <= kind <= KEY or flags > 1):
+        raise Unsupported(f"frame kind {kind} with flags {flags:#x}")
+    require(kind >= FIRST_SKIPPABLE or (kind != KEY and not flags), "encrypted frames in a plain archive")
+    require((sequence, offset) == (number, start), f"frame {number} is out of place")
+    require(position < 1 << 63, f"frame {number} has too large a position")
+    require(body_size <= (65536 if kind == COMMENT else (1 << 27) + (1 << 20)), f"frame {number} is too large")
+    require(reader.left() >= body_size, "the archive is cut short")
+    body = reader.take(body_size)
+    require(crc32(body) == body_crc, f"frame {number} fails its CRC")
+    require(kind not in (END, BASES) or position == 0, f"frame {number} has a position")
+    require(kind != END or raw_size == 0, "the end frame has a raw size")
+    parts = []
+    if kind in (DATA, CATALOG, INDEX, BASES, SNAPSHOT):
+        require(raw_size <= 1 << (27 if kind == DATA else 23), f"frame {number} is too large")
+        parts = blocks.split(body, position, raw_size)
+    return Frame(kind, flags, tag, offset, position, raw_size, body, parts)
+
+
+def check_row(reader: Reader, frame: Frame) -> None:
+    row = (reader.byte(), reader.byte(), reader.varint(), reader.varint(), reader.varint(), reader.unsigned(4))
+    parts = [(reader.byte(), reader.byte(), reader.varint(), reader.varint()) for _ in range(reader.varint())]
+    header = (frame.kind, frame.flags, frame.position, frame.raw_size, len(frame.body), crc32(frame.body))
+    require(row == header, "a frame differs from its row in the index")
+    # The body of an unknown kind may be blocks or not.
+    if frame.kind <= SNAPSHOT:
+        found = [(block.codec, block.filter, block.raw_size, len(block.payload)) for block in frame.parts]
+        require(parts == found, "a frame's blocks differ from its row in the index")
+
+
+class Archive:
+    """An archive whose structure has been checked. Frames are decoded on first use."""
+
+    def __init__(self, data: bytes) -> None:
+        reader = Reader(data)
+        features = read_header(reader)
+        self.frames = [read_frame(reader, 0)]
+        while self.frames[-1].kind != END:
+            self.frames.append(read_frame(reader, len(self.frames)))
+        require(reader.left() == 0, "bytes follow the end frame")
+        tag = crc32(self.frames[0].body)
+        require(all(frame.tag == tag for frame in self.frames), "a frame has another archive's tag")
+        self.size = 0
+        for frame in self.of_kind(DATA):
+            require(frame.position == self.size, "a data frame has the wrong position")
+            self.size += frame.raw_size
+        self.id = blake3(b"".join(blake3(frame.body) for frame in self.of_kind(DATA, CATALOG, BASES)))
+        self.records = self.check_index()
+        self.bases = self.read_bases(bool(features & HAS_BASES))
+
+    def of_kind(self, *kinds: int) -> list[Frame]:
+        return [frame for frame in self.frames if frame.kind in kinds]
+
+    def check_index(self) -> int:
+        """Returns the number of records."""
+        index = self.of_kind(INDEX)
+        require(bool(index), "there is no index")
+        first = self.frames.index(index[0])
+        after = self.frames[first:-1]
+        require(all(f.kind == INDEX or f.kind >= FIRST_SKIPPABLE for f in after), "a frame follows the index")
+        require(self.frames[-1].body == struct.pack("<Q", index[0].offset) + self.id, "the end record is wrong")
+        counts = set()
+        rows = 0
+        for frame in index:
+            require(frame.position == rows, "an index frame has the wrong position")
+            reader = Reader(frame.content)
+            counts.add(reader.varint())
+            require(reader.take(32) == self.id, "the index has the wrong id")
+            while reader.left():
+                require(rows < first, "the index has too many rows")
+                check_row(reader, self.frames[rows])
+                rows += 1
+        require(rows == first, "the index has too few rows")
+        require(len(counts) == 1, "index frames differ in the number of records")
+        return counts.pop()
+
+    def read_bases(self, has_bases: bool) -> list[tuple[bytes, bytes]]:
+        """Each base's id and hint."""
+        copies = [frame.content for frame in self.of_kind(BASES)]
+        require(len(copies) == (2 if has_bases else 0), "the number of bases frames is wrong")
+        if not copies:
+            return []
+        require(copies[0] == copies[1], "the lists of bases differ")
+        reader = Reader(copies[0])
+        count = reader.varint()
+        require(count <= 16384, "too many bases")
+        bases = [(reader.take(32), reader.string()) for _ in range(count)]
+        reader.finish()
+        return bases
+
+    def read(self, position: int, length: int) -> Iterator[bytes]:
+        """A range of the content stream, in pieces."""
+        end = position + length
+        require(end <= self.size, "an extent passes the end of the content stream")
+        for frame in self.of_kind(DATA):
+            if frame.position < end and position < frame.position + frame.raw_size:
+                yield frame.content[max(position - frame.position, 0) : end - frame.position]
