@@ -22,6 +22,7 @@ class Record:
     flags: int
     mode: int
     path: bytes
+    owner: tuple[int, int]
     mtime_ns: int | None = None
     extents: list[Extent] = field(default_factory=list)
     target: bytes = b""
@@ -34,7 +35,7 @@ class Record:
 
 
 class Columns:
-    """One frame's columns, and the previous values. Owners and xattrs are checked and then dropped."""
+    """One frame's columns, and the previous values. Owners' names and xattrs are checked and then dropped."""
 
     def __init__(self, reader: Reader) -> None:
         (
@@ -50,16 +51,18 @@ class Columns:
             self.extras,
             self.owners,
         ) = self.all = [Reader(reader.string()) for _ in range(11)]
-        self.owner_count = self.second = self.nanosecond = self.end = 0
+        self.owner_ids: list[tuple[int, int]] = []
+        self.second = self.nanosecond = self.end = 0
         self.previous_path = b""
 
-    def owner(self) -> None:
+    def owner(self) -> tuple[int, int]:
         number = self.owner_numbers.varint()
-        require(number <= self.owner_count, "an owner is unknown")
-        if number == self.owner_count:
-            require(max(self.owners.varint(), self.owners.varint()) < 1 << 32, "an owner's id is too large")
+        require(number <= len(self.owner_ids), "an owner is unknown")
+        if number == len(self.owner_ids):
+            self.owner_ids.append((self.owners.varint(), self.owners.varint()))
+            require(max(self.owner_ids[-1]) < 1 << 32, "an owner's id is too large")
             require(max(len(self.owners.string()), len(self.owners.string())) <= 255, "an owner's name is too long")
-            self.owner_count += 1
+        return self.owner_ids[number]
 
     def time(self) -> int:
         self.second = wrap(self.second + self.seconds.signed(), 64)
@@ -95,10 +98,9 @@ class Columns:
         flags = self.flags.varint()
         if flags >> 11 or flags & 7 > BLOCK_DEVICE:
             raise Unsupported(f"entry flags {flags:#x}")
-        record = Record(flags, self.modes.varint(), self.path())
+        record = Record(flags, self.modes.varint(), self.path(), self.owner())
         require(record.mode <= 0o7777, "a mode is too large")
         require(record.kind == FILE or not flags & (UNFINISHED | CONTINUES | WITHDRAWN), "a flag is for files only")
-        self.owner()
         if not flags & TIMELESS:
             record.mtime_ns = self.time()
         if record.kind == FILE:

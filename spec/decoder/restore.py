@@ -19,8 +19,10 @@ def make_folder(path: bytes) -> None:
 
 def set_metadata(path: bytes, entry: Record) -> None:
     if entry.kind != catalog.SYMLINK:
-        # Owners are not restored, so set-id bits on a file would lend out the rights of whoever extracts it.
-        os.chmod(path, entry.mode if entry.kind == catalog.DIRECTORY else entry.mode & 0o1777)
+        # Owners are not restored, and another owner's set-id bits would lend out the rights of whoever extracts.
+        status = os.lstat(path)
+        keep = entry.kind == catalog.DIRECTORY or entry.owner == (status.st_uid, status.st_gid)
+        os.chmod(path, entry.mode if keep else entry.mode & 0o1777)
     if entry.mtime_ns is not None:
         os.utime(path, ns=(entry.mtime_ns, entry.mtime_ns), follow_symlinks=False)
 
