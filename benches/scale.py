@@ -133,6 +133,72 @@ def repeats(sets: Path, work: Path) -> None:
         )
 
 
+def incremental(sets: Path, work: Path) -> None:
+    full, daily = work / "full.arc", work / "daily.arc"
+    commands = [(full,), (full, "--snapshot"), (daily, "--base", full)]
+    rounds = [[seconds("pack", sets / "kernel", *rest, "--force") for rest in commands] for _ in range(3)]
+    plain, snapshot, again = map(min, zip(*rounds, strict=True))
+    print(
+        f"kernel: {plain:.2f} s, with --snapshot {snapshot:.2f} s; unchanged, with --base: {again / plain:.2f}x the time "
+        f"of the plain pack, and {daily.stat().st_size / full.stat().st_size:.2%} of the size"
+    )
+    content = max((sets / "programs").iterdir(), key=lambda file: file.stat().st_size).read_bytes()
+    library, middle = work / "library", len(content) // 2
+    library.write_bytes(content)
+    arc("pack", library, full, "--snapshot", "--force")
+    library.write_bytes(content[:middle] + os.urandom(100) + content[middle:])
+    arc("pack", library, daily, "--base", full, "--force")
+    exact = arc("cat", daily, "library") == library.read_bytes()
+    print(f"100 bytes inserted in programs: {daily.stat().st_size} bytes; exact: {exact}")
+
+
+def encryption(sets: Path, work: Path) -> None:
+    key, archive = work / "key", work / "a.arc"
+    recipient = arc("keygen", key).decode().strip()
+
+    def round_trip(folder: Path, packing: list[object], reading: list[object]) -> list[float]:
+        times = [seconds("pack", folder, archive, *packing), seconds("unpack", archive, work / "out", *reading)]
+        archive.unlink()
+        shutil.rmtree(work / "out")
+        return times
+
+    for name in ("silesia", "source", "programs", "packed"):
+        rounds = [
+            round_trip(sets / name, [], []) + round_trip(sets / name, ["--recipient", recipient], ["--identity", key])
+            for _ in range(7)
+        ]
+        pack, unpack, sealing, opening = map(min, zip(*rounds, strict=True))
+        print(f"{name}, encrypted: pack {sealing / pack:.2f}x, unpack {opening / unpack:.2f}x")
+
+
+def recovery(sets: Path, work: Path) -> None:
+    archive, bad, mended, rng = work / "a.arc", work / "bad.arc", work / "mended.arc", random.Random(1)
+    for name in ("packed", "source"):
+        commands = [("--recovery", "5%"), ()]
+        rounds = [[seconds("pack", sets / name, archive, "--force", *rest) for rest in commands] for _ in range(5)]
+        protected, plain = map(min, zip(*rounds, strict=True))
+        start = time.perf_counter()
+        subprocess.run(["par2", "create", "-qq", "-r5", f"{name}.par2", archive.name], cwd=work, check=True)
+        print(f"{name}: recovery data adds {protected - plain:.3f} s; par2 takes {time.perf_counter() - start:.2f} s")
+    intact = arc("pack", sets / "source", "-", "--recovery", "5%")
+    for name, count, length in (("one burst of 2%", 1, len(intact) // 50), ("20 holes of 4 KiB", 20, 4096)):
+        repaired = 0
+        for _ in range(10):
+            damaged = bytearray(intact)
+            for at in rng.sample(range(len(intact) - length), count):
+                damaged[at : at + length] = bytes(length)
+            bad.write_bytes(damaged)
+            subprocess.run([ARC, "-q", "repair", bad, mended, "--force"], capture_output=True, check=False)
+            repaired += mended.exists() and mended.read_bytes() == intact
+            mended.unlink(missing_ok=True)
+        print(f"{name} in {len(intact)} bytes: repaired to identical bytes in {repaired} of 10 trials")
+
+
+def levels(sets: Path, _work: Path) -> None:
+    for name in ("silesia", "source", "versions", "programs", "genomes", "packed"):
+        print(f"{name}, bytes at levels 0 to 6:", *(len(arc("pack", sets / name, "-", "-l", n)) for n in range(7)))
+
+
 def awkward_inputs(size: int) -> dict[str, list[bytes]]:
     rng = random.Random(1)
     page = rng.randbytes(20_000).hex().encode()
@@ -179,7 +245,8 @@ def awkward(sets: Path, work: Path) -> None:
 
 
 def main() -> None:
-    measurements: list[Callable[[Path, Path], None]] = [threads, access, damage, many, large, repeats, awkward]
+    measurements: list[Callable[[Path, Path], None]] = [threads, access, damage, many, large, repeats]
+    measurements += [incremental, encryption, recovery, levels, awkward]
     if len(sys.argv) < 2:
         sys.exit(f"{__doc__}\nMeasurements: {', '.join(measure.__name__ for measure in measurements)}")
     resource.setrlimit(resource.RLIMIT_NOFILE, (256, 256))

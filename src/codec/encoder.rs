@@ -56,6 +56,7 @@ impl Encoder {
     /// Gives the blocks of `frame` to `emit`, in order.
     pub fn encode(&mut self, frame: &[u8], emit: Emit) {
         match self.method {
+            _ if frame.is_empty() => {}
             Method::Level(level) if level.settings().codec == Codec::STORE || frame.len() < MIN_CODED => {
                 store(frame, 0..frame.len(), emit)
             }

@@ -254,6 +254,7 @@ mod tests {
         let mut counter = Counter::default();
         (0..5000).for_each(|step| counter.update(step % 4 == 0, 1023));
         assert!(counter.probability().abs_diff(16384) < 200);
+        let mut counter = Counter::default();
         for bit in [true, false] {
             (0..5000).for_each(|_| counter.update(bit, 2));
             assert_eq!(counter.probability(), if bit { 65535 } else { 0 });

@@ -269,7 +269,8 @@ impl<'a> TarFlow<'a> {
             _ if typed.ends_with(b"/") => EntryKind::Directory,
             _ => EntryKind::File,
         };
-        let mut stored = if matches!(flag, b'1'..=b'6') { 0 } else { member.number("size", Header::entry_size)? };
+        let mut stored =
+            if matches!(flag, b'1'..=b'6' | b'V') { 0 } else { member.number("size", Header::entry_size)? };
         let (size, map) =
             if kind == EntryKind::File { self.read_sparse_map(member, &mut stored)? } else { (0, Vec::new()) };
         if stored.max(size) > MAX_FILE_SIZE {

@@ -3,6 +3,7 @@
 //! The bytes of rank 0, 1 and 2 (by how lately they had a run) are a context of each turn. Coding the rank itself was
 //! measured 3% larger, since a far rank says nothing about which byte it is.
 
+use crate::codec::matching::filled;
 use crate::codec::matching::match_length;
 use crate::codec::trie::{LEAF, Trie};
 use crate::codec::{hu_tucker, trie};
@@ -47,10 +48,10 @@ struct Model {
 struct Thorough {
     turn_by_byte: [[Decaying; 256]; 256],
     /// By a hash of the last two bytes.
-    turn_by_pair: [[Decaying; 256]; 1 << PAIR_BITS],
+    turn_by_pair: Box<[[Decaying; 256]; 1 << PAIR_BITS]>,
     turn_by_history: [[Decaying; 128]; 256],
     turn_mixers: [Mixer<8>; 128],
-    length_by_pair: [[Decaying; LENGTH_PLACES]; 1 << PAIR_BITS],
+    length_by_pair: Box<[[Decaying; LENGTH_PLACES]; 1 << PAIR_BITS]>,
     length_lately: [[Decaying; LENGTH_PLACES]; 4],
     length_by_byte: [[Decaying; LENGTH_PLACES]; 256],
     length_mixers: [Mixer<8>; LENGTH_PLACES],
@@ -68,10 +69,10 @@ impl Thorough {
         let (counter, mixer) = (Decaying::default(), Mixer::favouring_first(32768, 6000));
         Box::new(Self {
             turn_by_byte: [[counter; _]; _],
-            turn_by_pair: [[counter; _]; _],
+            turn_by_pair: filled([counter; _]),
             turn_by_history: [[counter; _]; _],
             turn_mixers: [mixer; _],
-            length_by_pair: [[counter; _]; _],
+            length_by_pair: filled([counter; _]),
             length_lately: [[counter; _]; _],
             length_by_byte: [[counter; _]; _],
             length_mixers: [mixer; _],

@@ -107,8 +107,12 @@ pub fn half_word(data: &[u8], at: usize) -> u32 {
 }
 
 /// A table made on the heap, never on the stack.
+pub fn filled<T: Copy, const N: usize>(item: T) -> Box<[T; N]> {
+    vec![item; N].try_into().ok().expect("the vector has N items")
+}
+
 pub fn zeroed<T: Copy + Default, const N: usize>() -> Box<[T; N]> {
-    vec![T::default(); N].try_into().ok().expect("the vector has N items")
+    filled(T::default())
 }
 
 /// Mixes the first `len` bytes of a word into `bits` bits.
