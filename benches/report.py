@@ -91,7 +91,8 @@ def chart(runs: list[Run]) -> str:
     }
     width, height = 2 * (PANEL + MARGIN) + 10, HEIGHT + 70
     parts = [
-        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {height}" font-family="sans-serif" font-size="12">',
+        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {height}"',
+        'font-family="sans-serif" font-size="12">',
         f'<rect width="{width}" height="{height}" fill="white"/>',
         *panel(totals, "pack_s", "Time to pack five sets (lower left is better)", MARGIN),
         *panel(totals, "unpack_s", "Time to unpack them", 2 * MARGIN + PANEL),

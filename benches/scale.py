@@ -128,9 +128,8 @@ def repeats(sets: Path, work: Path) -> None:
     for file in (path for path in (sets / "versions").rglob("*") if path.is_file()):
         shutil.copy(file, work / "renamed" / hashlib.sha256(bytes(file.relative_to(sets))).hexdigest()[:8])
     for name, folder in (("as it is", sets / "versions"), ("with random names", work / "renamed")):
-        print(
-            f"versions {name}: {len(arc('pack', folder, '-'))} bytes; --no-dedup {len(arc('pack', '--no-dedup', folder, '-'))}"
-        )
+        sizes = [len(arc("pack", folder, "-", *flags)) for flags in ([], ["--no-dedup"])]
+        print(f"versions {name}: {sizes[0]} bytes; --no-dedup {sizes[1]}")
 
 
 def incremental(sets: Path, work: Path) -> None:
@@ -139,10 +138,10 @@ def incremental(sets: Path, work: Path) -> None:
     rounds = [[seconds("pack", sets / "kernel", *rest, "--force") for rest in commands] for _ in range(3)]
     plain, snapshot, again = map(min, zip(*rounds, strict=True))
     print(
-        f"kernel: {plain:.2f} s, with --snapshot {snapshot:.2f} s; unchanged, with --base: {again / plain:.2f}x the time "
-        f"of the plain pack, and {daily.stat().st_size / full.stat().st_size:.2%} of the size"
+        f"kernel: {plain:.2f} s, with --snapshot {snapshot:.2f} s; unchanged, with --base: {again / plain:.2f}x "
+        f"the time of the plain pack, and {daily.stat().st_size / full.stat().st_size:.2%} of the size"
     )
-    content = max((sets / "programs").iterdir(), key=lambda file: file.stat().st_size).read_bytes()
+    content = max((sets / "programs").rglob("*"), key=lambda file: file.lstat().st_size).read_bytes()
     library, middle = work / "library", len(content) // 2
     library.write_bytes(content)
     arc("pack", library, full, "--snapshot", "--force")

@@ -22,17 +22,16 @@ pub struct PlannedBlock {
 /// What a sample of a file suggests that it is.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Content {
+    /// DNA too: a sample of short contigs looks like any text, and must not part them from their relatives.
     #[default]
     Text,
     Binary,
-    Dna,
     Random,
 }
 
 impl Content {
     pub fn of(sample: &[u8]) -> Self {
         match sample {
-            _ if dna::looks_like_dna(sample) => Self::Dna,
             _ if super::is_text(sample) => Self::Text,
             _ if sampled_entropy(sample) > 770 => Self::Random,
             _ => Self::Binary,
@@ -96,9 +95,9 @@ fn cut_between_kinds(samples: &[Histogram], first: usize, cuts: &mut Vec<usize>)
     };
     let cost = |cut: &usize| entropy_bits(&sum(&samples[..*cut])) + entropy_bits(&sum(&samples[*cut..]));
     let best = (FEWEST_STRETCHES..=samples.len().saturating_sub(FEWEST_STRETCHES)).min_by_key(cost);
-    // A cut has to save a bit for each byte of the smaller part.
+    // A cut has to save half a bit for each byte of the smaller part.
     let smaller = |cut: usize| u64::from(sum(&samples[..cut.min(samples.len() - cut)]).iter().sum::<u32>());
-    match best.filter(|cut| cost(cut) + smaller(*cut) < cost(&0)) {
+    match best.filter(|cut| cost(cut) + smaller(*cut) / 2 < cost(&0)) {
         Some(cut) => {
             cut_between_kinds(&samples[..cut], first, cuts);
             cut_between_kinds(&samples[cut..], first + cut, cuts);

@@ -99,7 +99,9 @@ impl FrameReader {
 
         let stored = archive.input.read(frame.at, scratch(&mut self.stored, FrameHeader::SIZE + body_size))?;
         let (header, body) = stored.split_at_mut(stored.len().min(FrameHeader::SIZE));
-        let is_intact = !is_whole || (blocks_fill_body && crc32fast::hash(body) == frame.header.body_crc);
+        // A seal proves more than the CRC would.
+        let passes_check = || frame.header.is_sealed() || crc32fast::hash(body) == frame.header.body_crc;
+        let is_intact = !is_whole || (blocks_fill_body && passes_check());
         let (content, mut losses) = (scratch(&mut self.content, raw_size), Losses::default());
         let opened =
             if frame.header.is_sealed() { archive.unseal(&frame.header, body) } else { Ok((frame.header, &*body)) };

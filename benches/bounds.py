@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Holds the classic codecs' sizes against their bounds and their rivals, file by file.
 
-    ARC=target/release/arc benches/classic.py SETS/canterbury SETS/silesia
+    ARC=target/release/arc benches/bounds.py SETS/canterbury SETS/silesia
 
 Each cell is arc's size divided by: the blocks' order-0 entropy (arith, fse) or an unrestricted Huffman code
 (huffman), without and then with arc's tables; or the output of `compress`, `gzip -6` and `lz4 -1`.
