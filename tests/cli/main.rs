@@ -6,6 +6,7 @@ mod dedup;
 mod diff;
 mod encryption;
 mod exact;
+mod golden;
 mod guide;
 mod hostile;
 mod incremental;

@@ -6,6 +6,8 @@ mod describe;
 mod encode;
 mod parser;
 mod prices;
+#[cfg(test)]
+mod tests;
 
 pub use decode::{Decoder, decode, decoder_memory};
 pub use describe::describe;
