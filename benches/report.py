@@ -58,7 +58,7 @@ def panel(totals: dict[str, Figures], key: str, title: str, left: int) -> list[s
     bottom = 20 * math.floor(min(row["bytes"] for row in totals.values()) / 20e6)
 
     def x(seconds: float) -> float:
-        return left + (math.log10(seconds) - low + 0.2) / (high - low + 0.7) * PANEL
+        return left + (math.log10(seconds) - low + 0.45) / (high - low + 1) * PANEL
 
     def y(megabytes: float) -> float:
         return 20 + (top - megabytes) / (top - bottom) * HEIGHT
