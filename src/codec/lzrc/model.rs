@@ -1,7 +1,7 @@
 //! The decisions that make up a step, and their probabilities. One function both encodes and decodes each.
 
 use crate::codec::matching::optimal::{MIN_MATCH, RECENT, State};
-use crate::codec::matching::{hash, zeroed};
+use crate::codec::matching::{filled, hash, zeroed};
 use crate::entropy::adaptive::{Counter, Mixer, code_tree};
 use crate::entropy::numbers::{class_of, span};
 use crate::entropy::range::BitCoder;
@@ -141,7 +141,6 @@ impl Lengths {
 impl Model {
     pub fn new() -> Box<Self> {
         let counter = Counter::default();
-        let rows = |count: usize| vec![[counter; 256]; count];
         Box::new(Self {
             is_match: Flag::new(),
             is_recent: Flag::new(),
@@ -154,10 +153,10 @@ impl Model {
             }),
             offset_classes: [[counter; _]; _],
             offset_low_bits: [[counter; _]; _],
-            order1: rows(256).try_into().ok().expect("256 rows"),
+            order1: filled([counter; _]),
             order2: zeroed(),
             order3: zeroed(),
-            by_expected: rows(512).try_into().ok().expect("512 rows"),
+            by_expected: filled([counter; _]),
             literal_mixers: [Mixer::new(20000); _],
         })
     }
