@@ -11,7 +11,9 @@ from restore import Restorer
 
 
 def extract(path: Path, dest: str, base_paths: list[Path]) -> list[str]:
-    archive = Archive(path.read_bytes())
+    data = path.read_bytes()
+    archive = Archive(data)
+    archive.check_recovery(data)
     # Also checks the frames that no extent names.
     for frame in archive.of_kind(DATA, SNAPSHOT):
         _ = frame.content

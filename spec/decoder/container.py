@@ -7,11 +7,12 @@ from functools import cached_property
 from zlib import crc32
 
 import blocks
+import recovery
 from blake3 import blake3
 from notation import Reader, Unsupported, require
 
 DATA, CATALOG, INDEX, END, BASES, KEY = range(1, 7)
-COMMENT, SNAPSHOT = 128, 129
+COMMENT, SNAPSHOT, RECOVERY = 128, 129, 130
 FIRST_SKIPPABLE = 128
 ENCRYPTED, HAS_BASES = 1, 2
 
@@ -127,6 +128,16 @@ class Archive:
         require(rows == first, "the index has too few rows")
         require(len(counts) == 1, "index frames differ in the number of records")
         return counts.pop()
+
+    def check_recovery(self, data: bytes) -> None:
+        """Checks the recovery frames, if there are any, against the archive's bytes."""
+        frames = self.of_kind(RECOVERY)
+        if not frames:
+            return
+        first = len(self.frames) - 1 - len(frames)
+        require(self.frames[first:-1] == frames, "the recovery frames do not stand just before the end frame")
+        require(not any(f.flags or f.position or f.raw_size for f in frames), "a recovery frame has a wrong header")
+        recovery.check(data[: frames[0].offset], [frame.body for frame in frames], first, self.frames[-1].body)
 
     def read_bases(self, has_bases: bool) -> list[tuple[bytes, bytes]]:
         """Each base's id and hint."""
