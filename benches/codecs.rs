@@ -26,7 +26,7 @@ struct Arc(FrameCoder, Option<Frame>);
 impl Tool for Arc {
     fn encode(&mut self, raw: &[u8]) -> usize {
         let frame = self.0.encode(raw, self.1.take());
-        self.1.insert(frame).size()
+        self.1.insert(frame).body().len()
     }
 
     fn decode(&mut self, out: &mut [u8]) {

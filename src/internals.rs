@@ -1,6 +1,6 @@
-//! The codecs and frame bodies without the archive around them, for benchmarks. Not a stable interface.
+//! The codecs and frame bodies without the archive around them, for benchmarks and fuzzing. Not a stable interface.
 
-use crate::codec::{Decoder, Encoder, Method};
+use crate::codec::{Codec, Decoder, Encoder, Filter, Method};
 use crate::format::block::EncodedFrame;
 use crate::format::frame::FrameKind;
 
@@ -11,9 +11,9 @@ pub struct FrameCoder(Encoder, Decoder);
 pub struct Frame(EncodedFrame);
 
 impl Frame {
-    /// The size of the body, block headers included.
-    pub fn size(&self) -> usize {
-        self.0.body.len()
+    /// The blocks, with their headers.
+    pub fn body(&self) -> &[u8] {
+        &self.0.body
     }
 }
 
@@ -30,7 +30,7 @@ impl FrameCoder {
     }
 
     /// One block's payload, whether it shrinks or not.
-    pub fn payload(&mut self, codec: crate::Codec, raw: &[u8]) -> Vec<u8> {
+    pub fn payload(&mut self, codec: Codec, raw: &[u8]) -> Vec<u8> {
         self.0.payload_of(codec, raw)
     }
 
@@ -38,4 +38,25 @@ impl FrameCoder {
     pub fn decode(&mut self, frame: &Frame, out: &mut [u8]) -> bool {
         frame.0.decode(out, &mut self.1)
     }
+}
+
+/// Fills `frame[start..]` from blocks of one codec, each a payload and a raw size. Says whether all are valid.
+pub fn decode_payloads(codec: Codec, blocks: &[(&[u8], usize)], frame: &mut [u8], mut start: usize) -> bool {
+    let mut buffers = Decoder::default();
+    let mut decoder = buffers.for_frame(frame.len());
+    blocks.iter().all(|&(payload, raw_size)| {
+        start += raw_size;
+        decoder.decode(codec, payload, &mut frame[..start], start - raw_size).is_ok()
+    })
+}
+
+/// Whether `inspect` can describe a payload.
+pub fn can_describe(codec: Codec, payload: &[u8], raw_size: usize) -> bool {
+    codec.describe(payload, raw_size).is_ok()
+}
+
+/// Applies the filter with this id to a block that starts `start` bytes into its frame, and undoes it.
+pub fn filter_and_back(id: u8, block: &mut [u8], start: usize) {
+    Filter(id).apply(block, start);
+    Filter(id).undo(block, start);
 }

@@ -1,0 +1,45 @@
+//! First inputs. Each target makes its own, since an archive from the real arc has other CRCs.
+
+use std::fs;
+use std::os::unix::fs::{FileExt, symlink};
+use std::path::Path;
+
+/// Writes the seeds to the folder `ARC_FUZZ_SEEDS`, if that is set.
+pub fn plant(seeds: impl FnOnce() -> Vec<Vec<u8>>) {
+    if let Some(folder) = std::env::var_os("ARC_FUZZ_SEEDS") {
+        for (number, seed) in seeds().into_iter().enumerate() {
+            fs::write(Path::new(&folder).join(format!("seed-{number}")), seed).unwrap();
+        }
+    }
+}
+
+/// The start of each sample, and a few awkward shapes, at each of these lengths.
+pub fn samples(lengths: &[usize]) -> Vec<Vec<u8>> {
+    let runs = [&[0; 40][..], b"\x0f\xff\xc0"].concat().repeat(500);
+    let echo = [&include_bytes!("../../corpus/samples/strains.fasta")[..300], b"acgtNNNN\r\n"].concat().repeat(70);
+    let wholes: [&[u8]; 8] = [
+        include_bytes!("../../corpus/samples/story.txt"),
+        include_bytes!("../../corpus/samples/server.log"),
+        include_bytes!("../../corpus/samples/strains.fasta"),
+        include_bytes!("../../corpus/samples/calls.x86"),
+        include_bytes!("../../corpus/samples/calls.arm64"),
+        include_bytes!("../../corpus/samples/readings.bin"),
+        &runs,
+        &echo,
+    ];
+    wholes.iter().flat_map(|whole| lengths.iter().map(|&len| whole[..len].to_vec())).collect()
+}
+
+/// A scratch folder with `tree` in it: files, a duplicate, holes, links and a long name.
+pub fn tree() -> tempfile::TempDir {
+    let scratch = tempfile::tempdir().unwrap();
+    let (tree, samples) = (scratch.path().join("tree"), samples(&[300]));
+    fs::create_dir_all(tree.join("folder/empty")).unwrap();
+    for (name, sample) in [("folder/story", 0), ("copy", 0), (&"long-".repeat(25), 1)] {
+        fs::write(tree.join(name), &samples[sample]).unwrap();
+    }
+    fs::hard_link(tree.join("copy"), tree.join("hard")).unwrap();
+    symlink("folder", tree.join("link")).unwrap();
+    fs::File::create(tree.join("sparse")).unwrap().write_all_at(b"after a hole", 1 << 20).unwrap();
+    scratch
+}
