@@ -130,7 +130,9 @@ def read_records(archive: Archive) -> list[Record]:
         require(count <= 16384, "a frame has too many records")
         columns = Columns(reader)
         records += [columns.record() for _ in range(count)]
-        for column in (reader, *columns.all):
+        while reader.left():
+            reader.string()
+        for column in columns.all:
             column.finish()
     require(len(records) == archive.records, "the index has the wrong number of records")
     return records

@@ -12,7 +12,7 @@ from blake3 import blake3
 from notation import Reader, Unsupported, require
 
 DATA, CATALOG, INDEX, END, BASES, KEY = range(1, 7)
-COMMENT, SNAPSHOT, RECOVERY = 128, 129, 130
+COMMENT, SNAPSHOT, RECOVERY = 128, 129, 192
 FIRST_SKIPPABLE = 128
 ENCRYPTED, HAS_BASES = 1, 2
 
@@ -56,7 +56,7 @@ def read_frame(reader: Reader, number: int) -> Frame:
     kind, flags, tag, sequence, offset, position, raw_size, body_size, body_crc = struct.unpack("<4xBBIQQQIII", head)
     if kind < FIRST_SKIPPABLE and (not DATA <= kind <= KEY or flags > 1):
         raise Unsupported(f"frame kind {kind} with flags {flags:#x}")
-    require(kind >= FIRST_SKIPPABLE or (kind != KEY and not flags), "encrypted frames in a plain archive")
+    require(kind != KEY and not flags & 1, "encrypted frames in a plain archive")
     require((sequence, offset) == (number, start), f"frame {number} is out of place")
     require(position < 1 << 63, f"frame {number} has too large a position")
     require(body_size <= (65536 if kind == COMMENT else (1 << 27) + (1 << 20)), f"frame {number} is too large")
@@ -93,20 +93,19 @@ class Archive:
         while self.frames[-1].kind != END:
             self.frames.append(read_frame(reader, len(self.frames)))
         require(reader.left() == 0, "bytes follow the end frame")
-        tag = crc32(self.frames[0].body)
-        require(all(frame.tag == tag for frame in self.frames), "a frame has another archive's tag")
+        require(len({frame.tag for frame in self.frames}) == 1, "a frame has another archive's tag")
         self.size = 0
         for frame in self.of_kind(DATA):
             require(frame.position == self.size, "a data frame has the wrong position")
             self.size += frame.raw_size
         self.id = blake3(b"".join(blake3(frame.body) for frame in self.of_kind(DATA, CATALOG, BASES)))
-        self.records = self.check_index()
+        self.records = self.check_index(data[8:16])
         self.bases = self.read_bases(bool(features & HAS_BASES))
 
     def of_kind(self, *kinds: int) -> list[Frame]:
         return [frame for frame in self.frames if frame.kind in kinds]
 
-    def check_index(self) -> int:
+    def check_index(self, header: bytes) -> int:
         """Returns the number of records."""
         index = self.of_kind(INDEX)
         require(bool(index), "there is no index")
@@ -119,6 +118,7 @@ class Archive:
         for frame in index:
             require(frame.position == rows, "an index frame has the wrong position")
             reader = Reader(frame.content)
+            require(reader.take(8) == header, "the header differs from its copy in the index")
             counts.add(reader.varint())
             require(reader.take(32) == self.id, "the index has the wrong id")
             while reader.left():

@@ -27,13 +27,17 @@ def set_metadata(path: bytes, entry: Record) -> None:
         os.utime(path, ns=(entry.mtime_ns, entry.mtime_ns), follow_symlinks=False)
 
 
+def substance(entry: Record) -> object:
+    return entry.kind, entry.extents, entry.target, entry.device
+
+
 class Restorer:
     def __init__(self, archive: Archive, bases: list[Archive], dest: bytes) -> None:
         self.archive = archive
         self.bases = {base.id: base for base in bases}
         self.dest = dest
         self.seen: set[bytes] = set()
-        self.groups: dict[int, bytes] = {}
+        self.groups: dict[int, tuple[bytes, Record]] = {}
         self.folders: dict[bytes, Record] = {}
 
     def source(self, number: int) -> Archive:
@@ -70,8 +74,10 @@ class Restorer:
             self.folders[path] = entry
             return
         if entry.link_group in self.groups:
-            os.link(self.groups[entry.link_group], path, follow_symlinks=False)
-            return
+            first_path, first = self.groups[entry.link_group]
+            if substance(first) == substance(entry):
+                os.link(first_path, path, follow_symlinks=False)
+                return
         if entry.kind == catalog.FILE:
             self.write(path, entry)
         elif entry.kind == catalog.SYMLINK:
@@ -80,7 +86,7 @@ class Restorer:
             os.mknod(path, NODES[entry.kind] | 0o600, os.makedev(*entry.device))
         set_metadata(path, entry)
         if entry.link_group:
-            self.groups[entry.link_group] = path
+            self.groups.setdefault(entry.link_group, (path, entry))
 
     def run(self) -> list[str]:
         """Returns a message for each entry that was left out."""

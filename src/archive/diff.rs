@@ -142,7 +142,7 @@ impl Archive {
             let disk = path::join(as_bytes(folder), if stored.is_empty() { b"." } else { stored });
             Root { disk, stored: stored.into(), listed: false }
         };
-        let mut roots = Vec::from_iter(self.header.whole_folder.then(|| root(b"")));
+        let mut roots = Vec::from_iter(self.header.holds_whole_folder().then(|| root(b"")));
         for entry in entries {
             if !roots.last().is_some_and(|last| path::is_inside(&entry.path, &last.stored)) {
                 roots.push(root(&entry.path));

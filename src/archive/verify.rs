@@ -2,7 +2,7 @@
 
 use super::read::plan::{Plan, report_lost};
 use super::read::{Archive, catalog};
-use super::recovery::is_repairable;
+use super::recovery::{has_sound_recovery, is_repairable};
 use super::unpack::restorable;
 use crate::error::Result;
 use crate::lock;
@@ -11,7 +11,8 @@ use std::collections::BTreeSet;
 use std::sync::Mutex;
 
 impl Archive {
-    /// Reads and decodes every byte, of the bases that are needed too, and reports the damage and the entries that `unpack` would lose or refuse.
+    /// Reads and decodes every byte, of the bases that are needed too. Reports the damage, and the entries that `unpack`
+    /// would lose or refuse.
     pub fn verify(&self, monitor: &dyn Monitor) -> Result<Summary> {
         let reporter = self.reporter(monitor);
         let catalog = catalog::load(self, &|_| true, &reporter)?;
@@ -34,6 +35,13 @@ impl Archive {
                 Ok(())
             },
         )?;
+        for archive in plan.archives().filter(|archive| !archive.was_found_damaged()) {
+            if archive.id_of_content()? != archive.id()? {
+                archive.report_damage(&reporter, "its content does not have the id that it claims".into());
+            } else if !has_sound_recovery(archive)? {
+                archive.report_damage(&reporter, "its recovery data is malformed".into());
+            }
+        }
         let lost = lock(&lost);
         for (index, entry) in entries.iter().enumerate() {
             match lost.contains(&index) {

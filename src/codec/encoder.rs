@@ -20,8 +20,8 @@ type Emit<'a> = &'a mut dyn FnMut(EncodedBlock);
 
 /// A smaller frame has nothing to gain that would be worth setting up a coder.
 const MIN_CODED: usize = 64;
-/// What `Method::Best` charges for each block.
-const HEADER_COST: usize = 22;
+/// What `Method::Best` charges for each block: the size of its header.
+pub const HEADER_COST: usize = 22;
 
 /// Encodes frames, reusing its tables and buffers. The output depends on the method and the frame alone.
 pub struct Encoder {

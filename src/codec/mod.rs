@@ -31,7 +31,7 @@ mod trie;
 
 pub use choice::Content;
 pub use description::{CodeTable, Description, StreamSize};
-pub use encoder::Encoder;
+pub use encoder::{Encoder, HEADER_COST};
 pub use filter::Filter;
 pub use level::{Level, Method};
 pub use table::{Codec, Decoder, UnknownCodec};

@@ -66,6 +66,8 @@ impl BlockHeader {
     }
 }
 
+const _: () = assert!(BlockHeader::SIZE == crate::codec::HEADER_COST);
+
 /// Is told of each block's raw size once it is done.
 pub type Progress<'a> = &'a mut dyn FnMut(usize);
 

@@ -199,7 +199,10 @@ impl<'a> Reader<'a> {
         for column in columns.in_order() {
             *column = Cursor::new(input.string()?);
         }
-        input.finish()?;
+        // A later version may add columns that a reader can do without.
+        while !input.is_empty() {
+            input.string()?;
+        }
         Ok(Self { columns, previous: Previous::default(), owners: Vec::new(), extents: Vec::new(), remaining })
     }
 

@@ -21,7 +21,7 @@ impl FrameKind {
     pub(crate) const KEY: Self = Self(6);
     pub(crate) const COMMENT: Self = Self(0x80);
     pub(crate) const SNAPSHOT: Self = Self(0x81);
-    pub(crate) const RECOVERY: Self = Self(0x82);
+    pub(crate) const RECOVERY: Self = Self(0xc0);
 
     /// Whether the frame holds file content.
     pub fn is_data(self) -> bool {
@@ -44,7 +44,7 @@ impl FrameKind {
 
     /// Whether it is sealed in an encrypted archive. The others are needed without the key.
     pub(crate) fn is_secret(self) -> bool {
-        !matches!(self, Self::KEY | Self::RECOVERY | Self::END)
+        !matches!(self, Self::KEY | Self::END | Self(0xc0..))
     }
 
     pub(crate) fn check_known(self) -> Result<(), Fault> {
@@ -76,7 +76,7 @@ impl fmt::Display for FrameKind {
 pub struct FrameHeader {
     pub kind: FrameKind,
     pub flags: u8,
-    /// The same in all frames of an archive: the first frame's `body_crc`.
+    /// The same in all frames of an archive.
     pub tag: u32,
     pub sequence: u64,
     /// Where this header stands in the archive.

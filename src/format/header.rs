@@ -15,7 +15,7 @@ const FEATURE_INCREMENTAL: u32 = 2;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Header {
-    pub whole_folder: bool,
+    pub hints: u16,
     pub encrypted: bool,
     pub incremental: bool,
 }
@@ -23,16 +23,32 @@ pub struct Header {
 impl Header {
     pub const SIZE: usize = 20;
 
-    pub fn to_bytes(self) -> [u8; Self::SIZE] {
-        let hints = if self.whole_folder { HINT_WHOLE_FOLDER } else { 0 };
+    pub fn new(whole_folder: bool, encrypted: bool, incremental: bool) -> Self {
+        Self { hints: if whole_folder { HINT_WHOLE_FOLDER } else { 0 }, encrypted, incremental }
+    }
+
+    pub fn holds_whole_folder(self) -> bool {
+        self.hints & HINT_WHOLE_FOLDER != 0
+    }
+
+    /// What stands between the magic and the CRC. The index repeats it.
+    pub fn fields(self) -> Vec<u8> {
         let features =
             u32::from(self.encrypted) * FEATURE_ENCRYPTED + u32::from(self.incremental) * FEATURE_INCREMENTAL;
-        seal(&[], &[&MAGIC, &VERSION.to_le_bytes(), &hints.to_le_bytes(), &features.to_le_bytes()])
+        [&VERSION.to_le_bytes()[..], &self.hints.to_le_bytes(), &features.to_le_bytes()].concat()
+    }
+
+    pub fn to_bytes(self) -> [u8; Self::SIZE] {
+        seal(&[], &[&MAGIC, &self.fields()])
     }
 
     pub fn parse(bytes: &[u8; Self::SIZE]) -> Result<Self, Fault> {
         let mut fields = Cursor::new(unseal(&[], bytes, "the archive header fails its checksum")?);
         require(fields.array()? == MAGIC, "the archive header has the wrong magic")?;
+        Self::read_fields(&mut fields)
+    }
+
+    pub fn read_fields(fields: &mut Cursor) -> Result<Self, Fault> {
         let (version, hints, features) = (fields.u16()?, fields.u16()?, fields.u32()?);
         if version != VERSION {
             return Err(Fault::Newer(format!("format version {version}")));
@@ -40,11 +56,7 @@ impl Header {
         if features & !(FEATURE_ENCRYPTED | FEATURE_INCREMENTAL) != 0 {
             return Err(Fault::Newer(format!("required features {features:#x}")));
         }
-        Ok(Self {
-            whole_folder: hints & HINT_WHOLE_FOLDER != 0,
-            encrypted: features & FEATURE_ENCRYPTED != 0,
-            incremental: features & FEATURE_INCREMENTAL != 0,
-        })
+        Ok(Self { hints, encrypted: features & FEATURE_ENCRYPTED != 0, incremental: features & FEATURE_INCREMENTAL != 0 })
     }
 }
 

@@ -1,8 +1,10 @@
 //! The index, which repeats every earlier frame's header and block shapes, and the end record that points to it.
 
+use super::Fault;
 use super::bases::ArchiveId;
 use super::block::BlockShape;
 use super::frame::{FrameHeader, FrameKind};
+use super::header::Header;
 use super::limits::MAX_BLOCKS_PER_FRAME;
 use crate::codec::{Codec, Filter};
 use crate::entropy::bytes::{Cursor, put_varint};
@@ -11,6 +13,8 @@ use crate::entropy::{Decoded, require};
 /// What each index frame starts with.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Preamble {
+    /// A copy, which outlives damage to the first bytes and is under the seal.
+    pub header: Header,
     /// How many records the catalog has.
     pub records: u64,
     /// The same as in the end record, but under the seal.
@@ -19,13 +23,13 @@ pub struct Preamble {
 
 impl Preamble {
     pub fn to_bytes(self) -> Vec<u8> {
-        let mut out = Vec::new();
+        let mut out = self.header.fields();
         put_varint(&mut out, self.records);
         [&out[..], &self.id.0].concat()
     }
 
-    pub fn read(input: &mut Cursor) -> Decoded<Self> {
-        Ok(Self { records: input.varint()?, id: ArchiveId(input.array()?) })
+    pub fn read(input: &mut Cursor) -> Result<Self, Fault> {
+        Ok(Self { header: Header::read_fields(input)?, records: input.varint()?, id: ArchiveId(input.array()?) })
     }
 }
 

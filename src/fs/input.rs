@@ -15,6 +15,8 @@ pub struct Input {
     pub len: u64,
     /// What to call it in messages.
     pub label: PathBuf,
+    /// Whether checksums will be tested on what is read, so that a bad sector need be no error.
+    is_checked: bool,
 }
 
 impl Input {
@@ -27,7 +29,7 @@ impl Input {
         }
         match file.stream_position().and_then(|start| Ok((start, file.seek(SeekFrom::End(0))?))) {
             Ok((start, end)) if end > 0 || !kind.is_file() => {
-                Ok(Self { file, start, len: end.saturating_sub(start), label: label.into() })
+                Ok(Self { file, start, len: end.saturating_sub(start), label: label.into(), is_checked: true })
             }
             // Files in /proc say that they are empty.
             _ => Self::spooled(&mut file, label, spool),
@@ -35,8 +37,13 @@ impl Input {
     }
 
     /// The first `len` bytes of a file.
-    pub fn of_start(file: File, len: u64, label: &Path) -> Self {
-        Self { file, start: 0, len, label: label.into() }
+    fn of_start(file: File, len: u64, label: &Path) -> Self {
+        Self { file, start: 0, len, label: label.into(), is_checked: true }
+    }
+
+    /// What has just been written, to make checksums of. A bad sector is an error.
+    pub fn of_written(file: File, len: u64, label: &Path) -> Self {
+        Self { is_checked: false, ..Self::of_start(file, len, label) }
     }
 
     /// Opens nothing but a regular file, since opening a FIFO or a device has effects.
@@ -74,7 +81,7 @@ impl Input {
             let sector = rest.len().min((SECTOR - at % SECTOR) as usize);
             let is_bad_medium = |error: &io::Error| error.raw_os_error() == Some(libc::EIO);
             match self.file.read_at(rest, at).or_else(|_| self.file.read_at(&mut rest[..sector], at)) {
-                Err(error) if is_bad_medium(&error) => {
+                Err(error) if self.is_checked && is_bad_medium(&error) => {
                     rest[..sector].fill(0);
                     Ok(sector)
                 }
@@ -90,4 +97,17 @@ impl Input {
 pub fn files_in(folder: &Path) -> impl Iterator<Item = PathBuf> {
     let names = Path::new(".").join(folder).read_dir().into_iter().flatten().flatten();
     names.map(|entry| folder.join(entry.file_name()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_bad_sector_is_zeros_to_a_reader_and_an_error_to_a_writer() {
+        // Nothing is mapped at address 0, so reading there gives EIO.
+        let open = || File::open("/proc/self/mem").unwrap();
+        assert_eq!(Input::of_start(open(), 9, Path::new("a")).read(0, &mut [7; 9]).unwrap(), [0; 9]);
+        assert!(Input::of_written(open(), 9, Path::new("a")).read(0, &mut [7; 9]).is_err());
+    }
 }

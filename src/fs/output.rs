@@ -52,6 +52,8 @@ pub struct Output<'a> {
     written: u64,
     /// A copy of what has gone to a sink that cannot be read back.
     copy: Option<File>,
+    /// Takes in all that is written.
+    pub hasher: Option<blake3::Hasher>,
 }
 
 impl<'a> Output<'a> {
@@ -75,7 +77,7 @@ impl<'a> Output<'a> {
     }
 
     fn new(sink: Sink<'a>, label: &Path, identities: Vec<Identity>) -> Self {
-        Self { sink, label: label.into(), identities, written: 0, copy: None }
+        Self { sink, label: label.into(), identities, written: 0, copy: None, hasher: None }
     }
 
     fn in_place(label: &Path, file: io::Result<File>) -> Result<Self> {
@@ -126,6 +128,7 @@ impl<'a> Output<'a> {
         };
         written.map_err(|error| Error::io(&self.label, "write", error))?;
         self.written += bytes.len() as u64;
+        self.hasher.iter_mut().for_each(|hasher| _ = hasher.update(bytes));
         self.copy.as_mut().map_or(Ok(()), |copy| copy.write_all(bytes)).map_err(copy_failed)
     }
 
@@ -171,7 +174,7 @@ impl<'a> Output<'a> {
             Sink::Staged(staged) => staged.file.try_clone().map_err(|error| Error::io(&self.label, "read", error))?,
             _ => self.copy.take().expect("the output was kept readable"),
         };
-        Ok(Input::of_start(file, self.written, &self.label))
+        Ok(Input::of_written(file, self.written, &self.label))
     }
 
     /// Makes what was written durable, and then gives it its name.

@@ -29,7 +29,7 @@ fn a_burst_anywhere_scattered_holes_and_a_cut_are_repaired() {
     assert!((20_000_000 * 105 / 100..20_000_000 * 106 / 100).contains(&archive.len()));
     scratch.shell("arc pack f a.arc --recovery 5; arc verify a.arc").ok();
     assert!(scratch.read("a.arc") == archive);
-    let (burst, recovery) = (archive.len() / 50, places_of(0x82, &archive)[0].start);
+    let (burst, recovery) = (archive.len() / 50, places_of(0xc0, &archive)[0].start);
     let mut rng = fastrand::Rng::with_seed(2);
     let bursts = [0, 9_000_001, recovery - burst / 2, recovery + 100, archive.len() - burst]
         .map(|start| overwritten(&archive, [start], burst));
@@ -43,7 +43,7 @@ fn a_burst_anywhere_scattered_holes_and_a_cut_are_repaired() {
 #[test]
 fn a_burst_is_shared_out_among_groups() {
     let (scratch, archive) = packed(110_000_000, "-l 0");
-    let (burst, frames) = (archive.len() / 50, places_of(0x82, &archive));
+    let (burst, frames) = (archive.len() / 50, places_of(0xc0, &archive));
     assert!(frames.len() >= 12);
     for start in [50_000_000, frames[0].start - burst / 4] {
         assert_repaired(&scratch, &overwritten(&archive, [start], burst), &archive);

@@ -164,7 +164,7 @@ impl Archive {
         let inflow =
             Inflow::Import(Box::new(flows::ArchiveFlow::new(self, entries, catalog.footprint, &quiet)?), Some(total));
         run(
-            Input { roots: Vec::new(), inflow, whole_folder: self.header.whole_folder, archives },
+            Input { roots: Vec::new(), inflow, whole_folder: self.header.holds_whole_folder(), archives },
             target,
             &options,
             &reporter,
@@ -211,7 +211,7 @@ fn run(
     if options.wants_snapshot() {
         crate::fs::status::outwait(tree.items.iter().map(|item| &item.status));
     }
-    let writer = writer::Writer::start(output, whole_folder, &base.names, options)?;
+    let writer = writer::Writer::start(output, whole_folder, &tree, &base.names, options)?;
     let archive_bytes = pipeline::run(&tree, inflow, &base, writer, options, &workers, reporter)?;
     Ok(reporter.summary(archive_bytes))
 }

@@ -6,19 +6,24 @@ use crate::codec::{Encoder, Method};
 use crate::error::Result;
 use crate::format::bases::{ArchiveId, BaseName, write_bases};
 use crate::format::block::EncodedFrame;
+use crate::format::entry::EntryKind;
 use crate::format::frame::FrameKind;
 use crate::format::header::Header;
 use crate::format::index::{self, EndRecord, Preamble};
 use crate::format::limits::MAX_TABLE_FRAME_SIZE;
-use crate::format::recovery::Layout;
+use crate::format::recovery::{Common, Layout};
 use crate::format::seal::Key;
 use crate::fs::output::Output;
+use crate::fs::walk::Tree;
 use std::sync::Arc;
 
 pub struct Writer<'a> {
     output: Output<'a>,
     pub key: Option<Arc<Key>>,
     recovery: u8,
+    header: Header,
+    /// Is mixed into the tag.
+    tree_check: u32,
     tag: Option<u32>,
     /// The next frame's number.
     pub sequence: u64,
@@ -33,10 +38,23 @@ fn table_frame(kind: FrameKind, position: u64, content: &[u8]) -> EncodedFrame {
     EncodedFrame::encode(kind, position, content, &mut Encoder::new(Method::default()), Vec::new(), &mut drop)
 }
 
+/// Two backups of one tree often start with the same frame. This tells them apart, so that what is left of the older one
+/// on a disk is not taken for a part of the newer.
+fn check_of(tree: &Tree, options: &PackOptions) -> u32 {
+    let mut hasher = crc32fast::Hasher::new();
+    for item in tree.items.iter().filter(|item| item.status.is(EntryKind::File)) {
+        let seconds = item.status.modified().seconds.min(options.reproducible.unwrap_or(i64::MAX));
+        hasher.update(&item.stored);
+        hasher.update([item.status.size, seconds as u64].map(u64::to_le_bytes).as_flattened());
+    }
+    hasher.finalize()
+}
+
 impl<'a> Writer<'a> {
     pub fn start(
         mut output: Output<'a>,
         whole_folder: bool,
+        tree: &Tree,
         bases: &[BaseName],
         options: &PackOptions,
     ) -> Result<Self> {
@@ -45,13 +63,19 @@ impl<'a> Writer<'a> {
         vital.extend((!bases.is_empty()).then(|| table_frame(FrameKind::BASES, 0, &write_bases(bases))));
         if options.recovery > 0 {
             output.keep_readable()?;
+            output.hasher = Some(blake3::Hasher::new());
         }
-        output.write(&Header { whole_folder, encrypted: key.is_some(), incremental: !bases.is_empty() }.to_bytes())?;
+        let header = Header::new(whole_folder, key.is_some(), !bases.is_empty());
+        output.write(&header.to_bytes())?;
+        // A key frame is unlike any other already, and the tag must give nothing away.
+        let tree_check = if key.is_some() { 0 } else { check_of(tree, options) };
         let (key, recovery, index) = (key.map(Arc::new), options.recovery, vec![(0, Vec::new())]);
         let mut writer = Self {
             output,
             key,
             recovery,
+            header,
+            tree_check,
             tag: None,
             sequence: 0,
             id: blake3::Hasher::new(),
@@ -80,7 +104,7 @@ impl<'a> Writer<'a> {
     fn emit(&mut self, frame: &EncodedFrame) -> Result<()> {
         assert_eq!(frame.header.sequence, self.sequence, "a seal is bound to the frame's number");
         self.sequence += 1;
-        self.output.write_frame(frame, *self.tag.get_or_insert(frame.header.body_crc))
+        self.output.write_frame(frame, *self.tag.get_or_insert(frame.header.body_crc ^ self.tree_check))
     }
 
     /// Commits the archive, and gives its size.
@@ -88,13 +112,14 @@ impl<'a> Writer<'a> {
         std::mem::take(&mut self.vital).into_iter().try_for_each(|frame| self.write(&self.next(frame)))?;
         let end = EndRecord { index_offset: self.output.written(), id: ArchiveId(self.id.finalize().into()) };
         for (first_row, rows) in std::mem::take(&mut self.index) {
-            let content = [Preamble { records, id: end.id }.to_bytes(), rows].concat();
+            let content = [Preamble { header: self.header, records, id: end.id }.to_bytes(), rows].concat();
             self.emit(&self.next(table_frame(FrameKind::INDEX, first_row, &content)))?;
         }
-        match self.tag.filter(|_| self.recovery > 0) {
-            Some(tag) => {
+        match self.tag.zip(self.output.hasher.take()) {
+            Some((tag, hasher)) => {
                 let layout = Layout::choose(self.output.written(), self.recovery);
-                recovery::append(&mut self.output, layout, tag, self.sequence, end)?;
+                let common = Common { layout, digest: hasher.finalize().into(), sequence: self.sequence, end };
+                recovery::append(&mut self.output, common, tag)?;
             }
             None => self.emit(&self.next(EncodedFrame::opaque(FrameKind::END, end.to_bytes())))?,
         }

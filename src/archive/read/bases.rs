@@ -68,11 +68,17 @@ impl Archive {
 
     /// The id by which other archives know this one. If its index is lost, all of it is read to work that out.
     pub fn id(&self) -> Result<ArchiveId> {
-        if let Some(preamble) = self.preamble {
-            return Ok(preamble.id);
-        }
+        self.preamble.map_or_else(|| self.id_of_content(), |preamble| Ok(preamble.id))
+    }
+
+    /// Works the id out, and reads the frames that have not been hashed yet.
+    pub(crate) fn id_of_content(&self) -> Result<ArchiveId> {
         let (mut id, mut buffer) = (blake3::Hasher::new(), vec![0; 1 << 18]);
         for frame in self.frames.iter().filter(|frame| frame.kind().is_identifying()) {
+            if let Some(digest) = frame.digest.get() {
+                id.update(digest);
+                continue;
+            }
             let (mut body, start) = (blake3::Hasher::new(), frame.at + FrameHeader::SIZE as u64);
             let end = self.size().min(start + u64::from(frame.header.body_size));
             for offset in (start..end).step_by(buffer.len()) {

@@ -43,9 +43,15 @@ pub struct FrameReader {
     stored: Vec<u8>,
     content: Vec<u8>,
     decoder: Decoder,
+    takes_digests: bool,
 }
 
 impl FrameReader {
+    /// With `takes_digests`, the frames that are loaded whole need not be read again for the archive's id.
+    pub fn new(takes_digests: bool) -> Self {
+        Self { takes_digests, ..Self::default() }
+    }
+
     /// Refuses a frame that this version or this much memory cannot decode.
     pub fn admit(archive: &Archive, frame: &Frame) -> Result<()> {
         let _ = archive.triage(frame.blocks.iter().try_for_each(BlockShape::check_known))?;
@@ -99,6 +105,9 @@ impl FrameReader {
 
         let stored = archive.input.read(frame.at, scratch(&mut self.stored, FrameHeader::SIZE + body_size))?;
         let (header, body) = stored.split_at_mut(stored.len().min(FrameHeader::SIZE));
+        if self.takes_digests && is_whole && frame.kind().is_identifying() {
+            frame.digest.get_or_init(|| blake3::hash(body).into());
+        }
         // A seal proves more than the CRC would.
         let passes_check = || frame.header.is_sealed() || crc32fast::hash(body) == frame.header.body_crc;
         let is_intact = !is_whole || (blocks_fill_body && passes_check());

@@ -7,7 +7,7 @@ use crate::entropy::{Corrupt, Decoded, require};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::frame::{FrameHeader, FrameKind};
 use crate::format::header::{self, Header};
-use crate::format::index::{self, EndRecord};
+use crate::format::index::{self, EndRecord, Preamble};
 use crate::format::limits::{MAX_BODY_SIZE, MAX_KEY_FRAME};
 use crate::fs::input::Input;
 
@@ -34,7 +34,8 @@ pub fn locate(archive: &mut Archive) -> Result<()> {
     let mut buffer = [0; 512];
     let start = &*archive.input.read(0, &mut buffer)?;
     let header = start.first_chunk().map_or(Err(Corrupt("the archive ends inside its header").into()), Header::parse);
-    match archive.triage(header)? {
+    let header = archive.triage(header)?;
+    match header {
         Ok(header) => archive.header = header,
         Err(cause) => archive.damage.push(cause.to_string()),
     }
@@ -66,6 +67,10 @@ pub fn locate(archive: &mut Archive) -> Result<()> {
             });
             scan::adopt(archive, found.headers)?;
         }
+    }
+    if let Some(Preamble { header: copy, .. }) = archive.preamble {
+        archive.damage.extend(header.is_ok_and(|header| header != copy).then(|| "the header differs from its copy in the index".into()));
+        archive.header = Header { encrypted: archive.header.encrypted, ..copy };
     }
     archive.frames.iter().try_for_each(|frame| archive.triage(frame.header.check_known()).map(drop))
 }
@@ -129,7 +134,7 @@ fn use_index(archive: &mut Archive) -> Result<Decoded> {
     Ok(Ok(()))
 }
 
-fn read_index(archive: &Archive) -> Result<(Vec<Frame>, index::Preamble), Unusable> {
+fn read_index(archive: &Archive) -> Result<(Vec<Frame>, Preamble), Unusable> {
     let (end_header, end) = read_end(&archive.input)??;
     let (tag, mut preamble) = (end_header.tag, None);
     let (mut frames, mut closing) = (Vec::new(), Vec::new());
@@ -150,7 +155,8 @@ fn read_index(archive: &Archive) -> Result<(Vec<Frame>, index::Preamble), Unusab
             let loaded = reader.load(archive, &frame, usize::MAX)?;
             loaded.losses.cause.map_or(Ok(()), Err)?;
             let mut rows = Cursor::new(loaded.content);
-            preamble = Some(index::Preamble::read(&mut rows)?);
+            let own = archive.triage(Preamble::read(&mut rows))??;
+            require(*preamble.get_or_insert(own) == own, "index frames disagree")?;
             while !rows.is_empty() {
                 let index::Row { header, blocks } = index::read_row(&mut rows, tag, frames.len() as u64, next_offset)?;
                 next_offset += header.total_size();
@@ -162,7 +168,7 @@ fn read_index(archive: &Archive) -> Result<(Vec<Frame>, index::Preamble), Unusab
                     require(header.position == content_end, "data frames are out of order")?;
                     content_end = header.content_end();
                 }
-                frames.push(Frame { header, at: header.offset, blocks });
+                frames.push(Frame::new(header, header.offset, blocks));
             }
         }
         closing.push(frame);

@@ -13,6 +13,7 @@ use super::workers::Resources;
 use crate::entropy::{Corrupt, Decoded};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::Fault;
+use crate::format::bases::Digest;
 use crate::format::block::BlockShape;
 use crate::format::frame::{FrameHeader, FrameKind};
 use crate::format::header::Header;
@@ -25,6 +26,7 @@ use std::fs::File;
 use std::io::{IsTerminal, Read};
 use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// How to read an archive.
@@ -48,9 +50,15 @@ pub struct Frame {
     /// Where it is in the file. This differs from the header's offset only after bytes have gone missing.
     pub(crate) at: u64,
     pub(crate) blocks: Vec<BlockShape>,
+    /// The hash of its stored body, once verifying has read it.
+    digest: OnceLock<Digest>,
 }
 
 impl Frame {
+    fn new(header: FrameHeader, at: u64, blocks: Vec<BlockShape>) -> Self {
+        Self { header, at, blocks, digest: OnceLock::new() }
+    }
+
     /// What the frame holds.
     pub fn kind(&self) -> FrameKind {
         self.header.kind

@@ -199,7 +199,7 @@ impl<'a> Plan<'a> {
             frames.extend(others.map(|frame| (frame, &[][..])));
         }
         let bare: Vec<_> = self.bare.chunks(BARE_PER_JOB).collect();
-        let state = || (state(), FrameReader::default());
+        let state = || (state(), FrameReader::new(everything));
         workers.each(frames.len() + bare.len(), &[], state, |(state, reader), job| {
             let Some(&((archive, frame), pieces)) = frames.get(job) else {
                 let empty = |&entry: &u32| Delivery {

@@ -127,7 +127,7 @@ pub fn adopt(archive: &mut Archive, headers: Vec<(FrameHeader, u64)>) -> Result<
             }
             other => {
                 let cause = other.err().unwrap_or(Corrupt("it is out of order"));
-                archive.damage.push(Frame { header, at, blocks: Vec::new() }.describe_damage(cause));
+                archive.damage.push(Frame::new(header, at, Vec::new()).describe_damage(cause));
             }
         }
     }
@@ -142,7 +142,7 @@ pub fn examine(archive: &Archive, header: FrameHeader, at: u64) -> Result<Decode
     }
     if !header.is_sealed() {
         let read = |offset: u64, out: &mut [u8]| archive.input.read(body_at + offset, out).map(drop);
-        return Ok(Ok(Frame { header, at, blocks: block_shapes(&header, read)? }));
+        return Ok(Ok(Frame::new(header, at, block_shapes(&header, read)?)));
     }
     archive.check_memory("opening a frame", header.body_size.into(), archive.options.resources.memory())?;
     let mut buffer = vec![0; header.body_size as usize];
@@ -155,7 +155,7 @@ pub fn examine(archive: &Archive, header: FrameHeader, at: u64) -> Result<Decode
         body.get(offset as usize..offset as usize + out.len()).inspect(|bytes| out.copy_from_slice(bytes));
         Ok(())
     };
-    Ok(Ok(Frame { header, at, blocks: block_shapes(&header, read)? }))
+    Ok(Ok(Frame::new(header, at, block_shapes(&header, read)?)))
 }
 
 /// The shapes of a frame's blocks, up to the first whose header is bad. `read` gives bytes from an offset in the body.

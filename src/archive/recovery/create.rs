@@ -4,19 +4,16 @@ use super::{Shelf, read_shard};
 use crate::error::Result;
 use crate::format::block::EncodedFrame;
 use crate::format::frame::FrameKind;
-use crate::format::index::EndRecord;
-use crate::format::recovery::{Common, Layout, PARTS};
-use crate::fs::input::Input;
+use crate::format::recovery::{Common, PARTS};
 use crate::fs::output::Output;
 use reed_solomon_simd::engine::DefaultEngine;
 use reed_solomon_simd::rate::{HighRateEncoder, RateEncoder};
 
-/// Appends the recovery frames and then the end frame to an output that has been kept readable. `tag` and `sequence`
-/// are those of the next frame.
-pub fn append(output: &mut Output, layout: Layout, tag: u32, sequence: u64, end: EndRecord) -> Result<()> {
+/// Appends the recovery frames and then the end frame to an output that has been kept readable. `tag` is the archive's.
+pub fn append(output: &mut Output, common: Common, tag: u32) -> Result<()> {
     const VALID: &str = "a layout is within the code's limits";
     let written = output.read_back()?;
-    let common = Common { layout, digest: digest_of(&written)?, sequence, end };
+    let Common { layout, sequence, end, .. } = common;
     let (shards, per_part) = (layout.shards_per_group() as usize, layout.parity_per_part as usize);
     let mut shard = vec![0; layout.shard_size as usize];
     let mut encoder =
@@ -46,12 +43,4 @@ pub fn append(output: &mut Output, layout: Layout, tag: u32, sequence: u64, end:
         &EncodedFrame::opaque(FrameKind::END, end.to_bytes()).numbered(sequence + PARTS * layout.groups, None),
         tag,
     )
-}
-
-fn digest_of(input: &Input) -> Result<[u8; 32]> {
-    let (mut hasher, mut buffer) = (blake3::Hasher::new(), vec![0; 1 << 18]);
-    for offset in (0..input.len).step_by(buffer.len()) {
-        hasher.update(input.read(offset, &mut buffer)?);
-    }
-    Ok(hasher.finalize().into())
 }

@@ -1,8 +1,10 @@
 //! Reed-Solomon recovery data over an archive's stored bytes: making it, and mending with it.
 
+mod check;
 mod create;
 mod repair;
 
+pub use check::has_sound_recovery;
 pub use create::append;
 pub use repair::{is_repairable, repair};
 

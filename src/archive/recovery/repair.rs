@@ -31,8 +31,13 @@ struct Survey {
 
 impl<'a> Recovery<'a> {
     fn find(input: &'a Input) -> Result<Option<Self>> {
-        // Parity is at most as large as what it protects, and some of it must be left.
-        search_headers(input, input.len / 3, u64::MAX, |header, at| {
+        // Parity is at most as large as what it protects, so it starts earlier only if much follows, as on a device.
+        let likely = input.len / 3;
+        Self::find_in(input, likely, u64::MAX)?.map_or_else(|| Self::find_in(input, 0, likely), |found| Ok(Some(found)))
+    }
+
+    fn find_in(input: &'a Input, from: u64, until: u64) -> Result<Option<Self>> {
+        search_headers(input, from, until, |header, at| {
             if header.kind != FrameKind::RECOVERY || header.offset != at {
                 return Ok(None);
             }
@@ -154,8 +159,8 @@ pub fn repair(
     let beyond_repair =
         |why: String| Error::new(ErrorKind::Damaged, &input.label, format!("cannot be repaired: {why}"));
     let mended = recovery.restore(&spool, write)?.map_err(beyond_repair)?;
-    let Common { layout, sequence, end, .. } = recovery.common;
-    append(&mut output, layout, recovery.tag, sequence, end)?;
+    let layout = recovery.common.layout;
+    append(&mut output, recovery.common, recovery.tag)?;
     output.commit()?;
     if mended > 0 {
         reporter.say(

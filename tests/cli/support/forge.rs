@@ -131,8 +131,8 @@ impl Forge {
     }
 
     pub fn bytes(&self) -> Vec<u8> {
-        let mut out =
-            checked(&[], &[b"\x89arc\r\n\x1a\n", &self.version.to_le_bytes(), &[0, 0], &self.features.to_le_bytes()]);
+        let fields = [&self.version.to_le_bytes()[..], &[0, 0], &self.features.to_le_bytes()].concat();
+        let mut out = checked(&[], &[b"\x89arc\r\n\x1a\n", &fields]);
         let tag = crc32fast::hash(&self.frames[0].body());
         let mut sequence = 0u64;
         let mut emit = |out: &mut Vec<u8>, frame: &Frame| {
@@ -149,7 +149,7 @@ impl Forge {
             .filter(|frame| frame.kind <= 2)
             .flat_map(|frame| *blake3::hash(&frame.body()).as_bytes());
         let id = blake3::hash(&id.collect::<Vec<_>>());
-        let mut index = Vec::new();
+        let mut index = fields;
         varint(&mut index, self.records);
         index.extend(id.as_bytes());
         for frame in &self.frames {
