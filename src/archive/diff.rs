@@ -13,6 +13,7 @@ use crate::fs::rules::Selection;
 use crate::fs::source::{Opener, SourceFile};
 use crate::fs::status::Identity;
 use crate::fs::walk::{Item, Root, Tree, walk};
+use crate::fs::xattrs::Found;
 use crate::fs::{as_bytes, as_path, folders};
 use crate::lock;
 use crate::report::{Monitor, NoticeKind, Reporter, Summary};
@@ -221,7 +222,8 @@ impl<'a> Comparer<'a> {
         let (disk, status) = (self.tree.disk_path(item), &item.status);
         if is_first {
             let restorable = |name: &[u8]| self.is_root || name.starts_with(b"user.") || name.starts_with(b"system.");
-            let xattrs = opener.xattrs(&disk, status)?;
+            let Found { xattrs, failure } = opener.xattrs(&disk, status)?;
+            failure.map_or(Ok(()), Err)?;
             let on_disk =
                 xattrs.iter().map(|(name, value)| (&name[..], &value[..])).filter(|(name, _)| restorable(name));
             let differences = [

@@ -3,6 +3,7 @@
 #![allow(deprecated, reason = "X25519 is the kind of key that `age-keygen` makes and that every release of age reads")]
 
 use crate::error::{Error, ErrorKind, Result};
+use crate::format::limits::MAX_KEY_FRAME;
 use crate::format::seal::{KEY_SIZE, Key};
 use age::secrecy::{ExposeSecret, SecretBox, SecretString};
 use std::fmt;
@@ -46,8 +47,28 @@ impl FromStr for Recipient {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        Kind::parse(text, "an age public key (age1...)").map(Self)
+        let recipient = Kind::parse(text, "an age public key (age1...)").map(Self)?;
+        match agrees_on_a_secret(text) {
+            Some(()) => Ok(recipient),
+            None => Err(Error::general(ErrorKind::Usage, "a degenerate public key, which would protect nothing")),
+        }
     }
+}
+
+/// Both kinds of public key end in an X25519 point. age takes one of low order, and panics when it is used.
+fn agrees_on_a_secret(public_key: &str) -> Option<()> {
+    use bech32::{NoChecksum, primitives::decode::CheckedHrpstring};
+    use ring::agreement::{EphemeralPrivateKey, UnparsedPublicKey, X25519, agree_ephemeral};
+    const CHECKSUM: usize = 6;
+    let unchecked = public_key.get(..public_key.len().checked_sub(CHECKSUM)?)?;
+    let bytes: Vec<u8> = CheckedHrpstring::new::<NoChecksum>(unchecked).ok()?.byte_iter().collect();
+    let ours = EphemeralPrivateKey::generate(&X25519, &ring::rand::SystemRandom::new()).ok()?;
+    agree_ephemeral(ours, &UnparsedPublicKey::new(&X25519, bytes.last_chunk::<32>()?), |_| ()).ok()
+}
+
+/// The highest work factor whose table, of 1 KiB times two to that power, leaves room for the rest of the process.
+fn affordable_work_factor() -> u8 {
+    (crate::fs::machine::memory().saturating_sub(32 << 20) >> 10).max(1).ilog2() as u8
 }
 
 impl Recipient {
@@ -149,6 +170,12 @@ impl Encryption {
         let secret = SecretBox::new(secret);
         let encryptor = match self {
             Self::Recipients(recipients) => age::Encryptor::with_recipients(recipients.iter().map(Recipient::for_age)),
+            Self::Passphrase(_) if affordable_work_factor() < WORK_FACTOR => {
+                return Err(Error::general(
+                    ErrorKind::OverLimit,
+                    "a passphrase takes 256 MiB, and there is less memory",
+                ));
+            }
             Self::Passphrase(passphrase) => {
                 let mut recipient = age::scrypt::Recipient::new(passphrase.0.clone());
                 recipient.set_work_factor(WORK_FACTOR);
@@ -160,6 +187,9 @@ impl Encryption {
             writer.write_all(secret.expose_secret()).and_then(|()| writer.finish())
         };
         let wrapped = wrap(encryptor.map_err(|error| failed(&error))?).map_err(|error| failed(&error))?;
+        if wrapped.len() > MAX_KEY_FRAME {
+            return Err(Error::general(ErrorKind::OverLimit, "there are more recipients than the format has room for"));
+        }
         Ok((Key::new(secret.expose_secret()), wrapped))
     }
 }
@@ -192,7 +222,7 @@ impl Keys {
                 "is encrypted with a passphrase; give --passphrase or --passphrase-file",
             ))?;
             let mut identity = age::scrypt::Identity::new(passphrase.0);
-            identity.set_max_work_factor(MAX_WORK_FACTOR);
+            identity.set_max_work_factor(MAX_WORK_FACTOR.min(affordable_work_factor()));
             decryptor.decrypt(std::iter::once(&identity as _))
         } else if self.identities.is_empty() {
             return Err((ErrorKind::WrongKey, "is encrypted to a public key; give --identity"));
@@ -205,7 +235,7 @@ impl Keys {
             }
             age::DecryptError::DecryptionFailed => (ErrorKind::WrongKey, "wrong passphrase"),
             age::DecryptError::ExcessiveWork { .. } => {
-                (ErrorKind::OverLimit, "its passphrase takes more than 1 GiB to check")
+                (ErrorKind::OverLimit, "checking its passphrase takes more memory than there is, or than 1 GiB")
             }
             _ => MALFORMED,
         })?;

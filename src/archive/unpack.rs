@@ -54,7 +54,8 @@ impl Archive {
         let workers = plan.workers()?;
         plan.report_base_damage(&reporter);
         monitor.begin(Some(plan.content_bytes()));
-        let destination = Destination::open(root, options.overwrite, options.numeric_owner)?;
+        let destination =
+            Destination::open(root, options.overwrite, options.numeric_owner, has_unlisted_folders(&catalog.entries))?;
         let unpacker = Unpacker { archive: self, root, destination, workers, reporter: &reporter };
         let started = unpacker.start_folders(&folders)?;
         let restored = unpacker.restore_all(round, plan, catalog.footprint);
@@ -84,6 +85,15 @@ impl Archive {
 
         Ok(Catalog { entries, ..catalog })
     }
+}
+
+/// Whether some entry's folder has no entry. In path order, a folder comes directly before the first thing in it.
+fn has_unlisted_folders(entries: &[Entry]) -> bool {
+    let mut previous = &[][..];
+    entries.iter().any(|entry| {
+        let (folder, previous) = (path::split(&entry.path).0, std::mem::replace(&mut previous, &entry.path));
+        previous != folder && !path::is_inside(previous, folder)
+    })
 }
 
 /// Drops, and reports, the entries that must not be created. `entries` are in path order, and so is the result.
@@ -278,12 +288,12 @@ impl Unpacker<'_> {
                     restorer.reopen(entry, staged.insert(new))?
                 }
             };
-            file.write(delivery.writes())?;
+            file.write_and_close(delivery.writes())?;
             let complete = lock(assemblies).get_mut(&delivery.entry).and_then(|assembly| {
                 assembly.written += 1;
                 assembly.staged.take_if(|_| assembly.written == delivery.of)
             });
-            complete.map_or(Ok(false), |staged| restorer.commit_file(entry, staged, file).map(|()| true))
+            complete.map_or(Ok(false), |staged| restorer.commit_file(entry, staged).map(|()| true))
         };
         match write() {
             Err(error) if !abandon() && !is_fatal(&error) => Ok(false),

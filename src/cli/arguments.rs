@@ -60,6 +60,10 @@ pub enum Command {
     Analyze(super::analyze::Arguments),
     /// Show any file as bits, hexadecimal or a picture
     Dump(super::dump::Arguments),
+    /// Print a completion script for a shell
+    Completions(super::manual::CompletionsArguments),
+    /// Write the man pages into a folder
+    Man(super::manual::ManArguments),
 }
 
 #[derive(Args)]

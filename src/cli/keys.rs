@@ -107,12 +107,18 @@ pub struct Arguments {
     post_quantum: bool,
 }
 
+fn sync_folder_of(file: &Path) -> std::io::Result<()> {
+    std::fs::File::open(Path::new(".").join(file).parent().unwrap_or(file))?.sync_all()
+}
+
 pub fn generate(Arguments { file, post_quantum }: Arguments, is_json: bool) -> Outcome {
     let identity = if post_quantum { Identity::generate_post_quantum() } else { Identity::generate() };
     let write = || {
         let mut out = std::fs::File::options().write(true).create_new(true).mode(0o600).open(&file)?;
         let written = write!(out, "# public key: {}\n{}\n", identity.recipient(), identity.reveal())
-            .and_then(|()| out.sync_all());
+            .and_then(|()| out.sync_all())
+            // Its name must be on disk too before the public key is used, and its folder may be closed to reading.
+            .and_then(|()| sync_folder_of(&file).or_else(|_| Ok(rustix::fs::syncfs(&out)?)));
         written.inspect_err(|_| _ = std::fs::remove_file(&file))
     };
     write().map_err(|error| arc::Error::io(&file, "create", error))?;

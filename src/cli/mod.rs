@@ -11,6 +11,7 @@ mod inspect;
 mod json;
 mod keys;
 mod list;
+mod manual;
 mod name_list;
 mod pack;
 mod repack;
@@ -119,6 +120,8 @@ pub fn run() -> Exit {
         Command::Repair(arguments) => repair::run(arguments, &common),
         Command::Keygen(arguments) => keys::generate(arguments, common.json),
         Command::Dump(arguments) => dump::run(arguments),
+        Command::Completions(arguments) => manual::completions(arguments),
+        Command::Man(arguments) => manual::man_pages(arguments),
     };
     outcome.unwrap_or_else(|failure| {
         // `arc list | head` is no error, but a backup that went nowhere is.

@@ -1,21 +1,21 @@
 //! Leaves no temporary file behind when a signal ends the program.
+#![allow(unsafe_code)]
 
 use signal_hook::consts::{SIGALRM, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, SIGXCPU, SIGXFSZ};
 use signal_hook::iterator::Signals;
 
-/// The signals that the parent asked us to ignore, as `nohup` does: bit n - 1 for signal n.
-fn ignored() -> u64 {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
-    mask.and_then(|mask| u64::from_str_radix(mask.trim(), 16).ok()).unwrap_or(0)
+/// Whether the parent asked us to ignore a signal, as `nohup` does.
+fn is_ignored(signal: libc::c_int) -> bool {
+    // SAFETY: all zeros is a valid `sigaction`, and with no new action the call only writes the old one to it.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(signal, std::ptr::null(), &mut action) == 0 && action.sa_sigaction == libc::SIG_IGN
+    }
 }
 
 pub fn clean_up_on_signals() {
-    let ignored = ignored();
     let signals = [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGALRM, SIGUSR1, SIGUSR2, SIGXCPU, SIGXFSZ];
-    let Ok(mut signals) = Signals::new(signals.into_iter().filter(|signal| ignored >> (signal - 1) & 1 == 0)) else {
-        return;
-    };
+    let Ok(mut signals) = Signals::new(signals.into_iter().filter(|&signal| !is_ignored(signal))) else { return };
     std::thread::spawn(move || {
         // Once SIGXFSZ is caught, the write that raised it fails with an error that says more.
         if let Some(signal) = signals.forever().find(|&signal| signal != SIGXFSZ) {

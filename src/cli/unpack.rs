@@ -56,11 +56,18 @@ pub fn run(arguments: Arguments, common: &Common) -> Outcome {
     options.numeric_owner = arguments.numeric_owner;
     options.max_size = arguments.max_size;
     signals::clean_up_on_signals();
+    keep_own_rights();
     let summary = match &arguments.to_tar {
         Some(file) => archive.to_tar(super::writing::target(file, common.json)?, &options, &console)?,
         None => archive.unpack(&arguments.destination, &options, &console)?,
     };
     console.finish("unpacked", &summary, Exit::of(&summary))
+}
+
+/// A umask that takes the owner's own rights would shut us out of what we create.
+fn keep_own_rights() {
+    use rustix::{fs::Mode, process::umask};
+    umask(umask(Mode::empty()) - Mode::RWXU);
 }
 
 fn nearest_writable_folder(path: &Path) -> Option<PathBuf> {

@@ -60,10 +60,20 @@ extern "C" fn on_bus_error(signal: libc::c_int, info: *mut libc::siginfo_t, _: *
     }
 }
 
+/// A fault kills the process while its signal is blocked, and a parent can pass that state on.
+fn is_signal_blocked() -> bool {
+    // SAFETY: all zeros is a valid `sigset_t`, and with no new mask the call only writes the old one to it.
+    unsafe {
+        let mut blocked: libc::sigset_t = std::mem::zeroed();
+        libc::pthread_sigmask(libc::SIG_BLOCK, std::ptr::null(), &mut blocked) != 0
+            || libc::sigismember(&blocked, libc::SIGBUS) != 0
+    }
+}
+
 /// Fills `out` from `file` at `offset`. False if the file cannot be mapped or turned out too short; a cut within the
 /// last page goes unnoticed, and gives zeros.
 pub fn copy_mapped(file: &File, offset: u64, out: &mut [u8]) -> bool {
-    if PREVIOUS.get_or_init(install_handler).is_none() {
+    if is_signal_blocked() || PREVIOUS.get_or_init(install_handler).is_none() {
         return false;
     }
     let skipped = (offset % rustix::param::page_size() as u64) as usize;
@@ -103,5 +113,11 @@ mod tests {
         file.set_len(70_000).unwrap();
         assert!(!copy_mapped(&file, 5001, &mut out));
         assert!(copy_mapped(&file, 0, &mut out[..70_000]));
+        // SAFETY: all ones is a valid `sigset_t`, and the mask ends with this test's thread.
+        unsafe {
+            let every_signal: libc::sigset_t = std::mem::transmute([u8::MAX; size_of::<libc::sigset_t>()]);
+            libc::pthread_sigmask(libc::SIG_BLOCK, &every_signal, std::ptr::null_mut());
+        }
+        assert!(!copy_mapped(&file, 5001, &mut out));
     }
 }

@@ -2,7 +2,7 @@
 
 use super::owners::{self, Ids, Owners};
 use super::status::Status;
-use super::xattrs::{ACCESS_ACL, DEFAULT_ACL};
+use super::xattrs::{ACCESS_ACL, DEFAULT_ACL, mode_without_acl};
 use super::{handle_path, restore::is_fatal};
 use crate::error::cannot;
 use crate::format::entry::{Entry, EntryKind, Timestamp};
@@ -72,8 +72,9 @@ impl Handle<'_> {
             Self::Open(file) => rustix::fs::futimens(file, &times)?,
             Self::Named(folder, name) => rustix::fs::utimensat(folder, name, &times, AtFlags::SYMLINK_NOFOLLOW)?,
         }
-        // The kernel silently clamps a time to what the file system can hold.
-        if i32::try_from(time.seconds).is_err() && self.status()?.modified().seconds != time.seconds {
+        // The kernel silently clamps a time to what the file system can hold. All hold 1981 to 2037; FAT, in steps of 2 s.
+        const HELD: std::ops::Range<i64> = 347_155_200..1 << 31;
+        if !HELD.contains(&time.seconds) && self.status()?.modified().seconds.abs_diff(time.seconds) > 1 {
             return Err(io::Error::other("the file system cannot hold the date"));
         }
         Ok(())
@@ -97,7 +98,7 @@ struct Shortfall {
 pub struct Applier {
     owners: Owners,
     user: Ids,
-    /// New things may inherit an ACL that their entry does not have.
+    /// Things may have, or inherit, an ACL that their entry does not have.
     pub inherits_acls: AtomicBool,
     shortfalls: Mutex<BTreeMap<&'static str, Shortfall>>,
 }
@@ -138,9 +139,19 @@ impl Applier {
         // These need write permission, which the final mode may not give.
         set_xattrs(true)?;
         if entry.kind != EntryKind::Symlink {
-            self.note("restore modes", entry, handle.chmod(mode))?;
+            // Setting the ACL widens the group bits again. If that fails, the group has not gained the mask's rights.
+            let acls = entry.xattrs().filter(|&(name, _)| name == ACCESS_ACL);
+            self.note(
+                "restore modes",
+                entry,
+                handle.chmod(acls.fold(mode, |mode, acl| mode_without_acl(mode, acl.1))),
+            )?;
         }
         set_xattrs(false)?;
+        // The kernel silently clears this bit for someone outside the group.
+        if mode & SETGID != 0 && u32::from(handle.status()?.mode) & SETGID == 0 {
+            self.note("restore setuid and setgid bits", entry, Err(Errno::PERM))?;
+        }
         entry.modified.map_or(Ok(()), |time| self.note("restore times", entry, handle.set_time(time)))
     }
 

@@ -1,5 +1,6 @@
 //! Every call to the operating system: walking, reading and mapping, restoring.
 
+mod close;
 pub mod folders;
 pub mod input;
 pub mod machine;

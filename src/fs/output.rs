@@ -1,19 +1,22 @@
 //! Where an archive is written. A file gets its name only once it is whole and on disk.
 
+use super::close::close;
 use super::input::Input;
 use super::status::{Identity, Status};
 use super::temporary::{Temporary, uninterrupted};
-use super::{as_bytes, folders, handle_path};
+use super::xattrs::ACCESS_ACL;
+use super::{as_bytes, folders, handle_path, xattrs};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::block::EncodedFrame;
 use crate::format::entry::EntryKind;
 use crate::format::frame::FrameHeader;
 use crate::format::path;
-use rustix::fs::{AtFlags, CWD, Mode, OFlags};
+use rustix::fs::{AtFlags, CWD, Mode, OFlags, XattrFlags};
 use rustix::io::Errno;
 use std::fs::File;
 use std::io::{self, IsTerminal, Write};
 use std::os::fd::{AsFd, OwnedFd};
+use std::os::unix::fs::fchown;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -110,11 +113,7 @@ impl<'a> Output<'a> {
         };
         let file = File::from(file);
         if let Some(old) = old {
-            // The new archive is as private as the old, so a group that cannot be kept gets no rights.
-            let same_group = std::os::unix::fs::fchown(&file, Some(old.uid), Some(old.gid))
-                .or_else(|_| std::os::unix::fs::fchown(&file, None, Some(old.gid)));
-            let mode = u32::from(old.mode) & if same_group.is_ok() { 0o777 } else { 0o707 };
-            let _ = rustix::fs::fchmod(&file, Mode::from_raw_mode(mode));
+            copy_access(real, old, &file);
         }
         let identities = [Some(Status::of(&file)?), old].into_iter().flatten().map(|status| status.identity).collect();
         let sink = Sink::Staged(Staged { file, folder, name: name.into(), temporary, replace });
@@ -181,7 +180,7 @@ impl<'a> Output<'a> {
     pub fn commit(self) -> Result<()> {
         let committed = match self.sink {
             Sink::Writer(writer) => writer.flush(),
-            Sink::InPlace(file) => sync(file),
+            Sink::InPlace(file) => sync(&file).and_then(|()| close(file)),
             Sink::Staged(staged) => staged.commit(),
         };
         committed.map_err(|error| match error.kind() {
@@ -203,11 +202,24 @@ impl Staged {
         temporary.keep_as(self.folder.as_fd(), &self.name, self.replace)?;
         match rustix::fs::openat(&self.folder, ".", OFlags::RDONLY | OFlags::DIRECTORY | OFlags::CLOEXEC, Mode::empty())
         {
-            // A drop box can be written to and not opened; syncing the file again is the nearest thing.
-            Err(Errno::ACCESS) => sync(&self.file),
+            // A drop box can be written to and not opened, so its whole file system is synced.
+            Err(Errno::ACCESS) => Ok(rustix::fs::syncfs(&self.file)?),
             folder => sync(folder?),
         }
     }
+}
+
+/// Makes a new archive as private as the old one. Where a step fails, its group gets no rights.
+fn copy_access(old_path: &Path, old: Status, new: &File) {
+    let same_group = fchown(new, Some(old.uid), Some(old.gid)).or_else(|_| fchown(new, None, Some(old.gid))).is_ok();
+    let same_acl = || match xattrs::sized(|out| rustix::fs::getxattr(old_path, ACCESS_ACL, out)) {
+        Ok(acl) => rustix::fs::fsetxattr(new, ACCESS_ACL, &acl, XattrFlags::empty()).is_ok(),
+        // The new file may have inherited one.
+        Err(Errno::NODATA) => matches!(rustix::fs::fremovexattr(new, ACCESS_ACL), Ok(()) | Err(Errno::NODATA)),
+        Err(errno) => errno == Errno::NOTSUP,
+    };
+    let mode = u32::from(old.mode) & if same_group && same_acl() { 0o777 } else { 0o707 };
+    let _ = rustix::fs::fchmod(new, Mode::from_raw_mode(mode));
 }
 
 fn temporary_in<T>(folder: &Arc<OwnedFd>, create: impl Fn(&[u8]) -> Result<T, Errno>) -> io::Result<(Temporary, T)> {

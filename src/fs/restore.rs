@@ -1,11 +1,12 @@
 //! Creates entries inside a destination. Every step goes from a folder handle and follows no link, so nothing outside
 //! it can change. Callers pass only paths that `path::danger` accepts.
 
+use super::close::close;
 use super::folders::{self, FolderCache, TO_SEARCH};
 use super::metadata::{Applier, Handle};
 use super::status::Status;
 use super::temporary::{Temporary, Uninterrupted, uninterrupted};
-use super::xattrs::DEFAULT_ACL;
+use super::xattrs::{ACCESS_ACL, DEFAULT_ACL};
 use crate::error::{Error, Result};
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::path;
@@ -39,18 +40,24 @@ pub struct Destination {
 }
 
 impl Destination {
-    /// Creates the folder if it is missing.
-    pub fn open(path: &Path, overwrite: bool, numeric_owner: bool) -> Result<Self> {
+    /// Creates the folder if it is missing. `has_unlisted_folders` says that some entry's folder is no entry.
+    pub fn open(path: &Path, overwrite: bool, numeric_owner: bool, has_unlisted_folders: bool) -> Result<Self> {
+        let applier = Applier::new(numeric_owner);
+        // `start_folder` will not see such a folder, which may be there already with an ACL to pass on.
+        applier.inherits_acls.store(has_unlisted_folders && path.exists(), Relaxed);
         let root = std::fs::create_dir_all(path).and_then(|()| folders::open(super::as_bytes(path)));
         let root = Arc::new(root.map_err(|error| Error::io(path, "create the folder", error))?);
-        let destination = Self { root, overwrite, applier: Applier::new(numeric_owner) };
-        destination.look_for_default_acl(destination.root.as_fd(), b".");
+        let destination = Self { root, overwrite, applier };
+        destination.look_for_acls(destination.root.as_fd(), b".");
         Ok(destination)
     }
 
-    fn look_for_default_acl(&self, parent: BorrowedFd, name: &[u8]) {
-        let folder = rustix::fs::openat(parent, name, TO_READ_FOLDER, Mode::empty());
-        if folder.and_then(|folder| rustix::fs::fgetxattr(folder, DEFAULT_ACL, &mut [0u8; 0])).is_ok() {
+    fn look_for_acls(&self, parent: BorrowedFd, name: &[u8]) {
+        let has_acl = |folder: OwnedFd| {
+            [DEFAULT_ACL, ACCESS_ACL].into_iter().any(|acl| rustix::fs::fgetxattr(&folder, acl, &mut [0u8; 0]).is_ok())
+        };
+        // A folder that cannot be read may have one.
+        if rustix::fs::openat(parent, name, TO_READ_FOLDER, Mode::empty()).map_or(true, has_acl) {
             self.applier.inherits_acls.store(true, Relaxed);
         }
     }
@@ -127,11 +134,12 @@ impl Place<'_> {
         }
     }
 
-    fn complete_file(&self, entry: &Entry, file: &File) -> io::Result<()> {
+    fn complete_file(&self, entry: &Entry, file: File) -> io::Result<()> {
         if entry.extents.last().is_some_and(|extent| extent.is_hole()) {
             file.set_len(entry.size())?;
         }
-        self.destination.applier.apply(entry, Handle::Open(file.as_fd()))
+        self.destination.applier.apply(entry, Handle::Open(file.as_fd()))?;
+        close(file)
     }
 }
 
@@ -165,7 +173,7 @@ impl Restorer<'_> {
             if destination.overwrite && status.mode & 0o700 != 0o700 {
                 let _ = Handle::Named(folder, name).chmod(u32::from(status.mode) | 0o700);
             }
-            destination.look_for_default_acl(folder, name);
+            destination.look_for_acls(folder, name);
         } else if destination.overwrite {
             rustix::fs::unlinkat(folder, name, AtFlags::empty())?;
             rustix::fs::mkdirat(folder, name, Mode::RWXU)?;
@@ -186,7 +194,7 @@ impl Restorer<'_> {
         let place = self.place(entry)?;
         place.create(
             |name| rustix::fs::openat(place.folder, name, TO_CREATE, PRIVATE_FILE).map(File::from),
-            |file, _| write_all(&file, writes).and_then(|()| place.complete_file(entry, &file)),
+            |file, _| write_all(&file, writes).and_then(|()| place.complete_file(entry, file)),
         )
     }
 
@@ -206,10 +214,11 @@ impl Restorer<'_> {
         Ok(OpenFile(file.into()))
     }
 
-    pub fn commit_file(&mut self, entry: &Entry, staged: StagedFile, file: OpenFile) -> io::Result<()> {
+    pub fn commit_file(&mut self, entry: &Entry, staged: StagedFile) -> io::Result<()> {
+        let OpenFile(file) = self.reopen(entry, &staged)?;
         let place = self.place(entry)?;
         let _step = uninterrupted();
-        place.complete_file(entry, &file.0)?;
+        place.complete_file(entry, file)?;
         staged.0.keep_as(place.folder, place.name, place.destination.overwrite)
     }
 
@@ -251,7 +260,7 @@ impl Restorer<'_> {
 pub struct OpenFile(File);
 
 impl OpenFile {
-    pub fn write<'a>(&self, writes: impl Iterator<Item = Write<'a>>) -> io::Result<()> {
-        write_all(&self.0, writes)
+    pub fn write_and_close<'a>(self, writes: impl Iterator<Item = Write<'a>>) -> io::Result<()> {
+        write_all(&self.0, writes).and_then(|()| close(self.0))
     }
 }

@@ -4,7 +4,7 @@ use super::folders::{self, FolderCache};
 use super::status::Status;
 use super::walk::split_disk_path;
 use super::{fill, map, xattrs};
-use crate::format::entry::{EntryKind, Xattrs};
+use crate::format::entry::EntryKind;
 use rustix::fs::{Mode, OFlags, SeekFrom};
 use rustix::io::Errno;
 use std::fs::File;
@@ -47,9 +47,9 @@ impl Opener {
     }
 
     /// The xattrs of something that is not opened.
-    pub fn xattrs(&mut self, disk: &[u8], status: &Status) -> io::Result<Xattrs> {
+    pub fn xattrs(&mut self, disk: &[u8], status: &Status) -> io::Result<xattrs::Found> {
         let folder = self.folders.get(split_disk_path(disk).0, folders::open)?;
-        xattrs::of_path(disk, folder, self.follow_links && !status.is(EntryKind::Symlink))
+        Ok(xattrs::of_path(disk, folder, self.follow_links && !status.is(EntryKind::Symlink)))
     }
 }
 
@@ -69,7 +69,7 @@ impl SourceFile {
         if status.is(EntryKind::File) { Ok(status) } else { Err(io::Error::other("it is no longer a regular file")) }
     }
 
-    pub fn xattrs(&self) -> io::Result<Xattrs> {
+    pub fn xattrs(&self) -> xattrs::Found {
         xattrs::of_file(self.0.as_fd())
     }
 

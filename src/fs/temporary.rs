@@ -1,8 +1,11 @@
 //! Keeps track of unfinished files, so that a signal can be answered by removing them.
 
 use crate::lock;
+use rustix::fs::{AtFlags, RenameFlags};
+use rustix::io::Errno;
 use std::collections::BTreeMap;
 use std::io;
+use std::os::fd::BorrowedFd;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Mutex, PoisonError, RwLock, RwLockReadGuard};
 
@@ -56,21 +59,30 @@ impl Temporary {
     }
 
     /// Gives the file its final name in the same folder. Unless `replace`, that name must be free.
-    pub fn keep_as(self, folder: std::os::fd::BorrowedFd, name: &[u8], replace: bool) -> io::Result<()> {
-        use rustix::fs::{RenameFlags, renameat, renameat_with};
-        use rustix::io::Errno;
+    pub fn keep_as(self, folder: BorrowedFd, name: &[u8], replace: bool) -> io::Result<()> {
         let temporary = self.name();
-        let flags = if replace { RenameFlags::empty() } else { RenameFlags::NOREPLACE };
-        match renameat_with(folder, &temporary, folder, name, flags) {
-            // NFS, among others, cannot refuse to replace.
-            Err(Errno::INVAL | Errno::NOSYS) if !replace && super::status::Status::at(folder, name, false).is_ok() => {
-                return Err(Errno::EXIST.into());
-            }
-            Err(Errno::INVAL | Errno::NOSYS) => renameat(folder, &temporary, folder, name)?,
-            other => other?,
+        match replace {
+            true => rustix::fs::renameat(folder, &temporary, folder, name)?,
+            false => match rustix::fs::renameat_with(folder, &temporary, folder, name, RenameFlags::NOREPLACE) {
+                Err(Errno::INVAL | Errno::NOSYS) => move_by_link(folder, &temporary, name)?,
+                other => other?,
+            },
         }
         lock(&REMOVALS).remove(&self.0);
         Ok(())
+    }
+}
+
+/// For NFS and others whose rename cannot refuse to replace, though their link can.
+fn move_by_link(folder: BorrowedFd, from: &[u8], to: &[u8]) -> Result<(), Errno> {
+    match rustix::fs::linkat(folder, from, folder, to, AtFlags::empty()) {
+        Ok(()) => rustix::fs::unlinkat(folder, from, AtFlags::empty()),
+        Err(Errno::EXIST) => Err(Errno::EXIST),
+        // With no links either, looking first is all that is left.
+        Err(_) => match rustix::fs::statat(folder, to, AtFlags::SYMLINK_NOFOLLOW) {
+            Err(Errno::NOENT) => rustix::fs::renameat(folder, from, folder, to),
+            found => Err(found.err().unwrap_or(Errno::EXIST)),
+        },
     }
 }
 
@@ -84,5 +96,22 @@ impl Drop for Temporary {
         if let Some(remove) = removals.remove(&self.0) {
             remove();
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use std::os::fd::AsFd;
+
+    #[test]
+    fn moving_by_link_replaces_nothing() {
+        let scratch = tempfile::tempdir().unwrap();
+        let (folder, path) = (std::fs::File::open(&scratch).unwrap(), |name| scratch.path().join(name));
+        ["new", "old"].into_iter().for_each(|name| std::fs::write(path(name), name).unwrap());
+        assert_eq!(move_by_link(folder.as_fd(), b"new", b"old"), Err(Errno::EXIST));
+        assert_eq!(move_by_link(folder.as_fd(), b"new", b"free"), Ok(()));
+        let contents = ["new", "old", "free"].map(|name| std::fs::read_to_string(path(name)).unwrap_or_default());
+        assert_eq!(contents, ["", "old", "new"]);
     }
 }

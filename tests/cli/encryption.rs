@@ -149,3 +149,22 @@ fn nothing_is_decrypted_by_accident() {
     scratch.arc("unpack c.arc out --identity key").ok().says("it is not encrypted");
     scratch.assert_same_tree("src", "out/src");
 }
+
+#[test]
+fn keys_that_would_give_no_usable_archive_are_refused() {
+    let scratch = Scratch::with_tree();
+    let zero_point = "age1qqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqq5cu47z";
+    scratch.arc(&format!("pack src a.arc --recipient {zero_point}")).exits(2).says("degenerate");
+    scratch.write("many", scratch.arc("keygen key --post-quantum").ok().stdout.repeat(700));
+    scratch.arc("pack src a.arc --recipient many").exits(1).says("more recipients than the format has room for");
+    assert!(!scratch.exists("a.arc"));
+}
+
+#[test]
+fn a_passphrase_in_too_little_memory_is_an_error() {
+    let scratch = Scratch::with_tree();
+    scratch.shell("echo words > words; arc pack src a.arc --passphrase-file words").ok();
+    for command in ["verify a.arc", "pack src b.arc"] {
+        scratch.shell(&format!("ulimit -v 250000; arc {command} --passphrase-file words -T 1")).exits(1).says("memory");
+    }
+}

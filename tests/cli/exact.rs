@@ -2,24 +2,10 @@
 
 use crate::support::forge::{Forge, Record};
 use crate::support::*;
-use rustix::fs::{AtFlags, CWD, Timespec, Timestamps, XattrFlags};
+use rustix::fs::{AtFlags, CWD, Timespec, Timestamps};
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileExt, MetadataExt};
-
-/// An ACL that lets user 1234 read, in the kernel's form.
-pub fn acl() -> Vec<u8> {
-    let rules = [(1u16, 7u16, u32::MAX), (2, 4, 1234), (4, 0, u32::MAX), (0x10, 5, u32::MAX), (0x20, 0, u32::MAX)];
-    let rules =
-        rules.map(|(tag, rights, id)| [&tag.to_le_bytes()[..], &rights.to_le_bytes(), &id.to_le_bytes()].concat());
-    [2u32.to_le_bytes().to_vec(), rules.concat()].concat()
-}
-
-/// False, with a remark, where the file system has no such attribute.
-fn set_xattr(scratch: &Scratch, path: &str, name: &str, value: &[u8]) -> bool {
-    let outcome = rustix::fs::lsetxattr(scratch.path(path), name, value, XattrFlags::empty());
-    outcome.inspect_err(|error| eprintln!("{name} is not tested here: {error}")).is_ok()
-}
 
 #[test]
 fn links_nodes_modes_and_times_come_back() {
@@ -218,4 +204,48 @@ fn existing_files_are_replaced_only_with_overwrite_and_nothing_else_goes() {
         .shell("rm -r out/src/empty out/src/other; arc unpack a.arc out --overwrite; arc unpack a.arc out --overwrite")
         .ok();
     scratch.assert_same_tree("src", "out/src");
+}
+
+#[test]
+fn an_acl_that_cannot_be_set_does_not_give_its_mask_to_the_group() {
+    let scratch = Scratch::new();
+    // No kernel takes an ACL without a rule for others.
+    let (name, acl) = (b"system.posix_acl_access", &acl()[..36]);
+    let extras = [&[1, name.len() as u8][..], name, &[acl.len() as u8], acl].concat();
+    scratch.write(
+        "a.arc",
+        Forge::new(&[Record { flags: 1 << 5, mode: 0o750, extras, ..Record::file("f", 0, 1) }], b"x").bytes(),
+    );
+    scratch.arc("unpack a.arc out").ok().says("cannot restore xattrs");
+    assert_eq!(scratch.mode("out/f"), 0o700);
+}
+
+#[test]
+fn no_acl_is_left_over_from_folders_that_were_there() {
+    let scratch = Scratch::with_tree();
+    scratch.shell("arc pack src a.arc; mkdir -p one/src/sub all/src/sub").ok();
+    set_xattr(&scratch, "one/src/sub", "system.posix_acl_default", &acl());
+    set_xattr(&scratch, "all/src/sub", "system.posix_acl_access", &acl());
+    scratch.shell("arc unpack a.arc one --only photo.jpg; arc unpack a.arc all --overwrite").ok();
+    scratch.assert_same_tree("src/sub/photo.jpg", "one/src/sub/photo.jpg");
+    scratch.assert_same_tree("src", "all/src");
+}
+
+#[test]
+fn a_umask_that_closes_everything_does_not_stop_a_user() {
+    let mut scratch = Scratch::new();
+    scratch.drop_privileges();
+    scratch.shell("mkdir -p src/a; echo x > src/a/f; arc pack src a.arc; umask 777; arc unpack a.arc out").ok();
+    scratch.assert_same_tree("src", "out/src");
+}
+
+#[test]
+fn a_setgid_bit_that_the_kernel_drops_is_reported() {
+    if !is_root() {
+        return eprintln!("skipped: needs root");
+    }
+    let mut scratch = Scratch::new();
+    scratch.shell(&format!("mkdir out; touch f; chown {NOBODY}:4321 f out; chmod 2755 f out; arc pack f a.arc")).ok();
+    scratch.drop_privileges();
+    scratch.arc("unpack a.arc out").ok().says("cannot restore setuid and setgid bits");
 }

@@ -99,3 +99,32 @@ fn a_reader_that_leaves_early_ends_list_and_cat_quietly() {
     }
     scratch.shell("arc list a.arc > /dev/full").exits(1);
 }
+
+#[test]
+#[cfg(target_env = "gnu")]
+fn a_write_that_fails_only_on_closing_keeps_the_old_file() {
+    let scratch = Scratch::new();
+    scratch.write("shim.rs", include_str!("support/failing_close.rs"));
+    scratch.shell("rustc --edition 2024 --crate-type cdylib shim.rs").ok();
+    for len in [5000, 9 << 20] {
+        scratch.write("f", noise(1, len));
+        scratch.write("quota/f", "old");
+        let unpack = "LD_PRELOAD=$PWD/libshim.so arc unpack a.arc quota --overwrite";
+        scratch.shell(&format!("arc pack f a.arc --force; {unpack}")).exits(1).says("quota/f: cannot write");
+        assert_eq!((scratch.read("quota/f"), scratch.names("quota")), (b"old".into(), vec!["f".into()]));
+    }
+}
+
+#[test]
+fn a_replaced_archive_keeps_its_acl_and_inherits_none() {
+    let scratch = Scratch::with_tree();
+    scratch.shell("mkdir store; touch store/with store/without").ok();
+    set_xattr(&scratch, "store/with", "system.posix_acl_access", &acl());
+    set_xattr(&scratch, "store", "system.posix_acl_default", &acl());
+    for name in ["store/with", "store/without"] {
+        let access = || (scratch.mode(name), xattrs(&scratch.path(name)));
+        let before = access();
+        scratch.arc(&format!("pack src {name} --force")).ok();
+        assert_eq!(access(), before);
+    }
+}

@@ -1,6 +1,6 @@
 //! Recovery data and `arc repair`.
 
-use crate::support::forge::places_of;
+use crate::support::forge::{Forge, Frame, Record, places_of};
 use crate::support::*;
 
 fn packed(len: usize, flags: &str) -> (Scratch, Vec<u8>) {
@@ -67,4 +67,18 @@ fn what_cannot_be_repaired_leaves_no_output() {
     scratch.arc("repair bad.arc good.arc").exits(4).says("bad.arc: cannot be repaired");
     scratch.shell("arc pack f plain.arc; arc repair plain.arc good.arc").exits(1).says("no recovery data");
     assert!(!scratch.exists("good.arc"));
+}
+
+#[test]
+fn an_archive_at_the_start_of_a_larger_device_is_repaired() {
+    let (scratch, archive) = packed(100_000, "");
+    assert_repaired(&scratch, &[overwritten(&archive, [5000], 9), vec![0; 900_000]].concat(), &archive);
+}
+
+#[test]
+fn verify_finds_recovery_frames_that_are_malformed_under_valid_checksums() {
+    let scratch = Scratch::new();
+    let mut forge = Forge::new(&[Record::file("f", 0, 1)], b"x");
+    forge.frames.push(Frame::new(0xc0, 0, "no parity"));
+    scratch.arc_with_input("verify -", &forge.bytes()).exits(4).says("its recovery data is malformed");
 }

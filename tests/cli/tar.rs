@@ -15,7 +15,7 @@ fn awkward_tree() -> Scratch {
     let _ = rustix::fs::setxattr(
         scratch.path("src/hollow"),
         "system.posix_acl_default",
-        &crate::exact::acl(),
+        &acl(),
         rustix::fs::XattrFlags::empty(),
     );
     scratch
@@ -98,5 +98,34 @@ fn a_compressed_cut_or_altered_tar_makes_no_archive() {
     for (input, message) in cases {
         scratch.arc_with_input("pack --from-tar - a.arc", input).exits(1).says(message);
         assert!(!scratch.exists("a.arc"));
+    }
+}
+
+#[test]
+fn headers_that_bend_the_standard_are_read_as_other_tars_do() {
+    let scratch = Scratch::new();
+    let long = format!("{}/file", "a".repeat(120));
+    let mut header = tar::Header::new_ustar();
+    header.set_path(&long).unwrap();
+    header.set_size(0);
+    header.set_mode(0o644);
+    let fields = header.as_ustar_mut().unwrap();
+    (fields.version, fields.mtime) = ([0; 2], [0; 12]);
+    header.set_cksum();
+    scratch.arc_with_input("pack --from-tar - a.arc", &[&header.as_bytes()[..], &[0; 1024]].concat()).ok();
+    assert_eq!(scratch.listed_paths("a.arc"), [long]);
+}
+
+#[test]
+fn an_acl_that_cannot_be_imported_is_reported_and_widens_nothing() {
+    let scratch = Scratch::new();
+    let posix = "access:=user::rw-\nuser:no-such-name:rw-\ngroup::r--\nmask::rw-\nother::---";
+    for (acl, mode) in [(posix, 0o640), ("ace:=owner@:rw::allow", 0o660)] {
+        let pack = format!("tar --posix --pax-option='SCHILY.acl.{acl}' -c f | arc pack --from-tar - a.arc --force");
+        scratch
+            .shell(&format!("touch f; chmod 660 f; {pack}; arc unpack a.arc out --overwrite"))
+            .ok()
+            .says("its ACL is left out");
+        assert_eq!(scratch.mode("out/f"), mode);
     }
 }

@@ -1,4 +1,4 @@
-//! `analyze`, `inspect` and `dump`.
+//! `analyze`, `inspect`, `dump`, `man` and `completions`.
 
 use crate::support::forge::frames_of;
 use crate::support::*;
@@ -87,4 +87,16 @@ fn dump_shows_bits_hex_and_a_picture() {
     assert_eq!(colours.iter().step_by(3).copied().collect::<Vec<_>>(), [255, 0, 255, 255, 255, 255, 255, 0, 160, 160]);
     scratch.arc("dump f --picture f").exits(1).says("already exists");
     scratch.arc("dump .").exits(1).says("Is a directory");
+}
+
+#[test]
+fn man_pages_and_completions_cover_the_commands_and_their_flags() {
+    let scratch = Scratch::new();
+    scratch.arc("man pages/man1").ok();
+    let page = |name: &str| String::from_utf8(scratch.read(format!("pages/man1/{name}.1"))).unwrap().replace('\\', "");
+    assert!(page("arc").contains("arc-unpack(1)") && page("arc").contains("Exit codes"));
+    assert!(page("arc-unpack").contains("--strip-components") && page("arc-unpack").contains("--threads"));
+    let complete = "source <(arc completions bash); COMP_WORDS=(arc unpack --ov) COMP_CWORD=2; _arc arc --ov unpack";
+    assert_eq!(scratch.shell(&format!("{complete}; echo $COMPREPLY")).ok().text(), "--overwrite\n");
+    scratch.shell("arc completions zsh > /dev/full").exits(1);
 }

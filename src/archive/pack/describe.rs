@@ -5,11 +5,12 @@ use super::base::{BaseIndex, fingerprint};
 use super::order::Order;
 use crate::error::cannot;
 use crate::format::bases::{Digest, Fingerprint};
-use crate::format::entry::{Entry, EntryKind, Extent, Extras, Timestamp, Xattrs};
+use crate::format::entry::{Entry, EntryKind, Extent, Extras, Timestamp};
 use crate::fs::as_path;
 use crate::fs::owners::{self, Owners};
 use crate::fs::status::Status;
 use crate::fs::walk::{Item, Tree};
+use crate::fs::xattrs::Found;
 use crate::report::{Notice, NoticeKind};
 use std::io;
 use std::ops::Range;
@@ -77,13 +78,11 @@ impl<'a> Describer<'a> {
         item: usize,
         status: &Status,
         target: Vec<u8>,
-        xattrs: io::Result<Xattrs>,
+        Found { xattrs, failure }: Found,
     ) -> impl Iterator<Item = Step> + use<> {
-        let mut failure = None;
-        let xattrs = xattrs.unwrap_or_else(|error| {
-            let message = cannot("read its xattrs, so it is stored without them", error);
-            failure = Some(Step::Notice(Notice::new(NoticeKind::Warning, as_path(&self.disk_path(item)), message)));
-            Xattrs::new()
+        let failure = failure.map(|error| {
+            let message = cannot("read all its xattrs, so it is stored without some", error);
+            Step::Notice(Notice::new(NoticeKind::Warning, as_path(&self.disk_path(item)), message))
         });
         let kind = status.kind.expect("the walk leaves sockets out");
         let Item { stored, status: walked, .. } = &self.tree.items[item];

@@ -7,6 +7,7 @@ use super::feed::{Job, LARGE, OpenFile, Task};
 use super::order::content_size;
 use crate::format::entry::EntryKind;
 use crate::fs::source::{Opener, Whole};
+use crate::fs::xattrs::Found;
 use std::io;
 use std::ops::Range;
 
@@ -81,7 +82,8 @@ impl<'a> Loader<'a> {
             .then(|| self.describer.base.unchanged(&item.stored, &item.status))
             .flatten()
         {
-            self.steps.extend(self.describer.begin(index, &item.status, Vec::new(), Ok(entry.extras().xattrs.clone())));
+            let xattrs = Found { xattrs: entry.extras().xattrs.clone(), failure: None };
+            self.steps.extend(self.describer.begin(index, &item.status, Vec::new(), xattrs));
             self.steps.push(Step::Reused(entry.extents.clone()));
         } else if item.status.is(EntryKind::File) {
             let file = self.opener.open(&disk)?;
@@ -97,10 +99,8 @@ impl<'a> Loader<'a> {
             self.steps.extend(changed.then_some(Step::Changed));
         } else {
             let target = if item.status.is(EntryKind::Symlink) { self.opener.link_target(&disk)? } else { Vec::new() };
-            let xattrs = match self.opener.xattrs(&disk, &item.status) {
-                Err(error) if error.kind() == io::ErrorKind::NotFound => return Err(error),
-                xattrs => xattrs,
-            };
+            let mut xattrs = self.opener.xattrs(&disk, &item.status)?;
+            xattrs.failure.take_if(|error| error.kind() == io::ErrorKind::NotFound).map_or(Ok(()), Err)?;
             self.steps.extend(self.describer.begin(index, &item.status, target, xattrs));
         }
         self.steps.push(Step::End);

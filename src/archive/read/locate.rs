@@ -69,7 +69,9 @@ pub fn locate(archive: &mut Archive) -> Result<()> {
         }
     }
     if let Some(Preamble { header: copy, .. }) = archive.preamble {
-        archive.damage.extend(header.is_ok_and(|header| header != copy).then(|| "the header differs from its copy in the index".into()));
+        archive.damage.extend(
+            header.is_ok_and(|header| header != copy).then(|| "the header differs from its copy in the index".into()),
+        );
         archive.header = Header { encrypted: archive.header.encrypted, ..copy };
     }
     archive.frames.iter().try_for_each(|frame| archive.triage(frame.header.check_known()).map(drop))

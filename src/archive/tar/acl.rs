@@ -28,6 +28,12 @@ pub fn from_text(text: &[u8]) -> Option<Vec<u8>> {
     Some(VERSION.to_le_bytes().into_iter().chain(rules).collect())
 }
 
+/// Only the rules that name nobody.
+pub fn unnamed_rules(text: &[u8]) -> Vec<u8> {
+    let rules = text.split(|byte| b",\n".contains(byte)).filter(|rule| rule.windows(2).any(|pair| pair == b"::"));
+    from_text(&rules.collect::<Vec<_>>().join(&b',')).unwrap_or_default()
+}
+
 /// Whether an access ACL says no more than a mode does.
 pub fn is_trivial(xattr: &[u8]) -> bool {
     xattr.len() <= 4 + 3 * 8

@@ -1,15 +1,15 @@
 //! Reads ustar, GNU and pax archives as steps for the packer.
 
+use super::member::Member;
 use super::pax::{self, Record};
-use super::{BLOCK, acl, padding};
+use super::{BLOCK, invalid, padding};
 use crate::archive::pack::{Event, Flow, Step};
 use crate::error::{Error, ErrorKind, Result};
-use crate::format::entry::{Entry, EntryKind, Extras, Owner, Timestamp, Xattrs};
-use crate::format::limits::{MAX_FILE_SIZE, MAX_OWNER_NAME, MAX_PATH, MAX_XATTR_BYTES};
+use crate::format::entry::{Entry, EntryKind, Extras, Owner};
+use crate::format::limits::{MAX_FILE_SIZE, MAX_PATH, MAX_XATTR_BYTES};
 use crate::format::{header::foreign_format, path};
 use crate::fs::{as_path, fill};
 use crate::report::{Notice, NoticeKind};
-use base64::Engine;
 use ignore::gitignore::Gitignore;
 use std::collections::{BTreeMap, VecDeque};
 use std::io::{self, BufReader, Read};
@@ -19,10 +19,6 @@ use tar::{GnuExtSparseHeader, GnuSparseHeader, Header};
 /// The most bytes of long names and pax records before one entry, and the most stretches of a sparse file.
 const MAX_EXTENSION: u64 = 16 << 20;
 const MAX_STRETCHES: usize = 1 << 22;
-
-fn invalid(problem: impl Into<String>) -> io::Error {
-    io::Error::new(io::ErrorKind::InvalidData, problem.into())
-}
 
 /// What is still to come of the current entry.
 enum Pending {
@@ -39,84 +35,6 @@ pub struct TarFlow<'a> {
     pending: VecDeque<Pending>,
     /// The last entry's owner, which the next usually shares.
     owner: Arc<Owner>,
-}
-
-/// An entry's header, with the pax records and long names that apply to it.
-struct Member {
-    header: Header,
-    records: Vec<Record>,
-}
-
-impl Member {
-    fn get(&self, key: &str) -> Option<&[u8]> {
-        self.records
-            .iter()
-            .rfind(|(name, _)| name == key.as_bytes())
-            .map(|(_, value)| &value[..])
-            .filter(|value| !value.is_empty())
-    }
-
-    fn number(&self, key: &str, in_header: impl FnOnce(&Header) -> io::Result<u64>) -> io::Result<u64> {
-        self.get(key).map_or_else(
-            || in_header(&self.header),
-            |text| pax::number(text).ok_or_else(|| invalid(format!("a bad {key}"))),
-        )
-    }
-
-    fn path(&self) -> Vec<u8> {
-        self.get("GNU.sparse.name").or(self.get("path")).map_or_else(|| self.header.path_bytes().into(), Vec::from)
-    }
-
-    fn link_target(&self) -> Vec<u8> {
-        self.get("linkpath").map_or_else(|| self.header.link_name_bytes().unwrap_or_default().into(), Vec::from)
-    }
-
-    fn owner(&self) -> io::Result<Owner> {
-        // Some writers leave the numbers blank.
-        let id = |key, field: fn(&Header) -> io::Result<u64>| {
-            u32::try_from(self.number(key, |header| field(header).or(Ok(0)))?)
-                .map_err(|_| invalid(format!("a bad {key}")))
-        };
-        let name = |key, in_header: Option<&[u8]>| {
-            self.get(key).or(in_header).filter(|name| name.len() <= MAX_OWNER_NAME).unwrap_or_default().into()
-        };
-        let (user, group) = (name("uname", self.header.username_bytes()), name("gname", self.header.groupname_bytes()));
-        Ok(Owner { uid: id("uid", Header::uid)?, gid: id("gid", Header::gid)?, user, group })
-    }
-
-    fn modified(&self) -> io::Result<Timestamp> {
-        match self.get("mtime") {
-            Some(text) => pax::parse_time(text).ok_or_else(|| invalid("a bad mtime")),
-            // GNU's binary form is two's complement.
-            None => Ok(Timestamp { seconds: self.header.mtime()? as i64, nanoseconds: 0 }),
-        }
-    }
-
-    /// The xattrs, and whether an ACL had to be left out.
-    fn xattrs(&self) -> (Xattrs, bool) {
-        let (mut xattrs, mut lost_acl) = (BTreeMap::new(), false);
-        for (key, value) in &self.records {
-            if let Some(name) = key.strip_prefix(pax::XATTR) {
-                xattrs.insert(pax::unescape(name), value.clone());
-            } else if let Some(name) = key.strip_prefix(b"LIBARCHIVE.xattr.") {
-                let value = base64::prelude::BASE64_STANDARD_NO_PAD
-                    .decode(value.split(|&byte| byte == b'=').next().unwrap_or_default());
-                xattrs.extend(value.map(|value| (pax::unescape(name), value)));
-            } else if key == b"RHT.security.selinux" {
-                xattrs.entry(b"security.selinux".into()).or_insert([value, &[0][..]].concat());
-            } else if let Some(&(_, name)) =
-                pax::ACLS.iter().find(|(text_key, _)| text_key == key).filter(|_| !value.is_empty())
-            {
-                match acl::from_text(value) {
-                    Some(rules) if name == pax::ACLS[0].1 && acl::is_trivial(&rules) => {}
-                    Some(rules) => _ = xattrs.entry(name.into()).or_insert(rules),
-                    None => lost_acl = true,
-                }
-            }
-        }
-        xattrs.remove(&b""[..]);
-        (xattrs.into_iter().collect(), lost_acl)
-    }
 }
 
 impl<'a> TarFlow<'a> {
@@ -155,6 +73,10 @@ impl<'a> TarFlow<'a> {
             return self.finish().map(|()| None);
         } else if is_first && !is_valid && (read.is_ok() || self.offset < BLOCK as u64) {
             return Err(invalid(not_a_tar(bytes)));
+        }
+        // The crate sees the path's prefix only beside this version, where other tars go by the magic alone.
+        if bytes[257..].starts_with(b"ustar\0") {
+            header.as_mut_bytes()[263..265].copy_from_slice(b"00");
         }
         read.and(if is_valid { Ok(Some(header)) } else { Err(invalid("a header fails its checksum")) })
     }
@@ -303,15 +225,14 @@ impl<'a> TarFlow<'a> {
                 .push_back(Pending::Step(Step::Link { path: name.into(), to: path::normalise(&target).into() }));
             return Ok(());
         }
-        self.pending.extend(
-            lost_acl
-                .then(|| notice(NoticeKind::Warning, "its ACL names a user or group unknown here, and is left out")),
-        );
+        self.pending.extend(lost_acl.then(|| {
+            notice(NoticeKind::Warning, "its ACL is left out: it is not a POSIX one, or names someone unknown here")
+        }));
         let owner = member.owner()?;
         if owner != *self.owner {
             self.owner = Arc::new(owner);
         }
-        let mut entry = Entry::new(&name, kind, member.header.mode()? as u16 & 0o7777, self.owner.clone());
+        let mut entry = Entry::new(&name, kind, member.mode(lost_acl)?, self.owner.clone());
         entry.modified = Some(member.modified()?);
         let half = |key, field: fn(&Header) -> io::Result<Option<u32>>| {
             member.number(key, |header| Ok(field(header)?.unwrap_or(0).into())).map(|number| number as u32)

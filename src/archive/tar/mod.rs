@@ -4,6 +4,7 @@
 mod acl;
 mod export;
 mod import;
+mod member;
 mod pax;
 
 pub use import::TarFlow;
@@ -13,4 +14,8 @@ const BLOCK: usize = 512;
 /// The zeros that follow this much data.
 fn padding(len: u64) -> u64 {
     len.wrapping_neg() % BLOCK as u64
+}
+
+fn invalid(problem: impl Into<String>) -> std::io::Error {
+    std::io::Error::new(std::io::ErrorKind::InvalidData, problem.into())
 }

@@ -194,6 +194,20 @@ impl Drop for Scratch {
     }
 }
 
+/// An ACL that lets user 1234 read, in the kernel's form.
+pub fn acl() -> Vec<u8> {
+    let rules = [(1u16, 7u16, u32::MAX), (2, 4, 1234), (4, 0, u32::MAX), (0x10, 5, u32::MAX), (0x20, 0, u32::MAX)];
+    let rules =
+        rules.map(|(tag, rights, id)| [&tag.to_le_bytes()[..], &rights.to_le_bytes(), &id.to_le_bytes()].concat());
+    [2u32.to_le_bytes().to_vec(), rules.concat()].concat()
+}
+
+/// False, with a remark, where the file system has no such attribute.
+pub fn set_xattr(scratch: &Scratch, path: &str, name: &str, value: &[u8]) -> bool {
+    let outcome = rustix::fs::lsetxattr(scratch.path(path), name, value, rustix::fs::XattrFlags::empty());
+    outcome.inspect_err(|error| eprintln!("{name} is not tested here: {error}")).is_ok()
+}
+
 pub fn xattrs(path: &Path) -> BTreeMap<String, Vec<u8>> {
     let mut names = [0; 4096];
     let len = rustix::fs::llistxattr(path, &mut names[..]).unwrap_or(0);
