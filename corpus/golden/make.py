@@ -1,17 +1,24 @@
 #!/usr/bin/env python3
 """Adds the golden archives that are missing, with the `arc` on PATH. One that exists is never made again."""
 
+import io
 import os
 import subprocess
+import tarfile
 import tempfile
 import zlib
 from collections.abc import Callable
 from pathlib import Path
 
+import from_spec
+from from_spec import DATA, Frame
+
 GOLDEN = Path(__file__).resolve().parent
 KEY = GOLDEN / "public-test.key"
 TEXT_CODECS = "store rle huffman lzh bwt lzrc cm huffman-trie huffman-adaptive hu-tucker arith arith-adaptive fse"
 TEXT_CODECS += " lz77 lz78 lzw dict deflate lz4"
+# The encoder chooses a codec and a filter for each stretch of this size.
+STRETCH = 1 << 18
 
 Fill = Callable[[Path], object]
 
@@ -44,7 +51,12 @@ def later_entries(tree: Path) -> None:
     (tree / "new").write_bytes(sample("server.log", 500))
 
 
-def good(name: str, fill: Fill, *flags: str | Path) -> None:
+def pack(*arguments: str | Path) -> None:
+    subprocess.run(["arc", "pack", "-q", *arguments], check=True, env={**os.environ, "SOURCE_DATE_EPOCH": "2000000000"})
+
+
+def good_from(name: str, fill: Fill, write: Callable[[Path, Path], object], tick_ns: int = 0) -> None:
+    """`write` is given the tree that was filled, and the path of the archive."""
     archive = GOLDEN / f"good/{name}.arc"
     if archive.exists():
         return
@@ -55,16 +67,48 @@ def good(name: str, fill: Fill, *flags: str | Path) -> None:
         for number, path in enumerate([tree, *sorted(tree.rglob("*"))]):
             if not path.is_symlink():
                 path.chmod(0o755 if path.is_dir() else 0o640)
-            os.utime(path, ns=(0, 10**18 + number), follow_symlinks=False)
-        clock = {**os.environ, "SOURCE_DATE_EPOCH": str(2 * 10**9)}
-        subprocess.run(["arc", "pack", "-q", "--reproducible", tree, archive, *flags], check=True, env=clock)
+            os.utime(path, ns=(0, from_spec.SECONDS * 10**9 + number * tick_ns), follow_symlinks=False)
+        write(tree, archive)
         archive.with_suffix(".txt").write_bytes(subprocess.check_output([GOLDEN / "describe", work]))
 
 
-def altered(name: str, change: Callable[[bytes], bytes]) -> None:
+def good(name: str, fill: Fill, *flags: str | Path) -> None:
+    good_from(name, fill, lambda tree, archive: pack("--reproducible", tree, archive, *flags), tick_ns=1)
+
+
+def pack_privileged(tree: Path, archive: Path) -> None:
+    """Goes through a tar, since only root could put devices and other owners in the tree."""
+    raw = io.BytesIO()
+    with tarfile.open(fileobj=raw, mode="w", format=tarfile.PAX_FORMAT) as tar:
+        folder = tar.gettarinfo(tree, "tree")
+        folder.uid, folder.gid, folder.uname, folder.gname = 3_000_000_000, 50, "archivist", "staff"
+        folder.pax_headers = {"SCHILY.xattr.user.colour": "blue", "SCHILY.xattr.user.empty": ""}
+        tar.addfile(folder)
+        for name, kind, major, minor in (("null", tarfile.CHRTYPE, 1, 3), ("unassigned", tarfile.BLKTYPE, 240, 70_000)):
+            node = tarfile.TarInfo(f"tree/{name}")
+            node.type, node.devmajor, node.devminor, node.mode, node.mtime = kind, major, minor, 0, -5
+            tar.addfile(node)
+    with tempfile.NamedTemporaryFile() as file:
+        file.write(raw.getvalue())
+        file.flush()
+        pack("--from-tar", file.name, archive)
+
+
+def rare_files(tree: Path) -> None:
+    for name, content in from_spec.RARE_FILES.items():
+        (tree / name).write_bytes(content)
+
+
+def messy_fasta() -> bytes:
+    bases = b"".join(sample("strains.fasta", 2000).splitlines()[1:])
+    reverse = bases.translate(bytes.maketrans(b"ACGT", b"TGCA"))[::-1]
+    return b">one\r\n" + bases + b"NNNNN" + bases[:300].lower() + b"RY\r\n\n>two\n" + reverse
+
+
+def add(name: str, content: bytes) -> None:
     archive = GOLDEN / f"{name}.arc"
     if not archive.exists():
-        archive.write_bytes(change((GOLDEN / "good/lzh.arc").read_bytes()))
+        archive.write_bytes(content)
 
 
 def flip(data: bytes, at: int) -> bytes:
@@ -72,33 +116,61 @@ def flip(data: bytes, at: int) -> bytes:
 
 
 def flip_in_header(data: bytes, at: int) -> bytes:
+    """Keeps the CRC valid."""
     header = flip(data, at)[:16]
     return header + zlib.crc32(header).to_bytes(4, "little") + data[20:]
 
 
-def main() -> None:
-    for folder in ("good", "bad", "unsupported"):
-        (GOLDEN / folder).mkdir(exist_ok=True)
+def add_good() -> None:
     text = one_file(sample("story.txt", 4000) + b"-" * 400)
     for codec in TEXT_CODECS.split():
         good(codec, text, "--codec", codec)
     good("bwt-thorough", text, "--codec", "bwt", "--level", "8")
     good("bitrle", one_file((bytes(40) + b"\x0f\xff\xc0") * 50), "--codec", "bitrle")
     good("dna", one_file(sample("strains.fasta", 40_000)), "--level", "5")
-    for name, file in (("x86", "calls.x86"), ("arm64", "calls.arm64"), ("delta", "readings.bin")):
-        good(name, one_file(sample(file, 40_000)))
+    good("dna-layout", one_file(messy_fasta()), "--codec", "dna", "--level", "7")
+    good("bwt-chains", one_file(sample("story.txt", 20_000)), "--codec", "bwt")
+    good("lzrc-blocks", one_file(sample("story.txt", 2000) * 530 + sample("story.txt", 4000)), "--codec", "lzrc")
+    good("cm-blocks", one_file(sample("story.txt", 1024) * 256 + bytes(STRETCH) + sample("story.txt", 2000)), "-l9")
+    good("cm-code", one_file(sample("calls.x86", 6000)), "-l9")
+    good("cm-records", one_file(sample("readings.bin", 6000)), "-l9")
+    # After a stretch of zeros, since a filter depends on its block's place in the frame.
+    for name, file in (("x86", "calls.x86"), ("delta", "readings.bin")):
+        good(name, one_file(bytes(STRETCH) + sample(file, 20_000)))
+    for first in range(4):
+        good(f"arm64-{first}", one_file(bytes(STRETCH + first) + sample("calls.arm64", 8000)))
+    good_from("privileged", lambda _: None, pack_privileged)
+    good_from("rare-forms", rare_files, lambda _, archive: archive.write_bytes(from_spec.rare_forms()))
     good("entries", entries, "--comment", "a comment", "--snapshot")
     good("incremental", later_entries, "--base", GOLDEN / "good/entries.arc")
     good("recovery", text, "--recovery", "20%")
-    if not KEY.exists():
-        subprocess.run(["arc", "keygen", KEY], check=True, stdout=subprocess.DEVNULL)
-    recipient = next(word for word in KEY.read_text().split() if word.startswith("age1"))
-    good("encrypted", text, "--recipient", recipient)
-    altered("bad/cut", lambda data: data[: len(data) // 2])
-    altered("bad/payload", lambda data: flip(data, len(data) // 2))
-    altered("unsupported/version", lambda data: flip_in_header(data, 9))
-    altered("unsupported/feature", lambda data: flip_in_header(data, 15))
+    recipients = [word for word in KEY.read_text().split() if word.startswith("age1")]
+    for name, recipient in zip(("encrypted", "encrypted-post-quantum"), recipients, strict=True):
+        good(name, text, "--recipient", recipient)
+    good("encrypted-passphrase", text, "--passphrase-file", GOLDEN / "public-test.passphrase")
+    base = ("--base", GOLDEN / "good/encrypted.arc", "--identity", KEY)
+    good("encrypted-incremental", text, "--recipient", recipients[0], *base, "--recovery", "5", "--comment", "sealed")
+
+
+def add_others() -> None:
+    plain = (GOLDEN / "good/lzh.arc").read_bytes()
+    add("bad/cut", plain[: len(plain) // 2])
+    add("bad/trailer", plain + b"more")
+    for name, at in (("header", 12), ("catalog", 100), ("payload", len(plain) // 2), ("index", len(plain) - 95)):
+        add(f"bad/{name}", flip(plain, at))
+    add("bad/header-copy", flip_in_header(plain, 11))
+    add("bad/id", from_spec.one_file(Frame(DATA, 0, [b"text"]), claimed_id=bytes(32)))
+    add("bad/extent", from_spec.one_file(Frame(DATA, 0, [b"tex"])))
+    add("bad/content", from_spec.one_file(Frame(DATA, 0, [b"text"], filter=128)))
+    add("unsupported/version", flip_in_header(plain, 9))
+    add("unsupported/feature", flip_in_header(plain, 15))
+    add("unsupported/frame-kind", from_spec.one_file(Frame(127, 0, [b"text"])))
+    add("unsupported/frame-flag", from_spec.one_file(Frame(DATA, 0, [b"text"], flags=128)))
+    add("unsupported/codec", from_spec.one_file(Frame(DATA, 0, [b"text"], codec=255)))
+    add("unsupported/filter", from_spec.one_file(Frame(DATA, 0, [b"text"], filter=127)))
+    add("unsupported/entry-flag", from_spec.one_file(Frame(DATA, 0, [b"text"]), flags=1 << 62))
 
 
 if __name__ == "__main__":
-    main()
+    add_good()
+    add_others()

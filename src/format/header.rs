@@ -56,7 +56,11 @@ impl Header {
         if features & !(FEATURE_ENCRYPTED | FEATURE_INCREMENTAL) != 0 {
             return Err(Fault::Newer(format!("required features {features:#x}")));
         }
-        Ok(Self { hints, encrypted: features & FEATURE_ENCRYPTED != 0, incremental: features & FEATURE_INCREMENTAL != 0 })
+        Ok(Self {
+            hints,
+            encrypted: features & FEATURE_ENCRYPTED != 0,
+            incremental: features & FEATURE_INCREMENTAL != 0,
+        })
     }
 }
 

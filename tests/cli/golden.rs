@@ -14,13 +14,15 @@ fn golden(kind: &str) -> (Scratch, Vec<String>) {
     (scratch, stems)
 }
 
-const KEY: &str = "--identity golden/public-test.key";
+const KEY: &str = "--identity golden/public-test.key --passphrase-file golden/public-test.passphrase";
 
 #[test]
 fn good_archives_unpack_exactly_with_and_without_vector_code() {
     let (scratch, stems) = golden("good");
     for (stem, plain) in stems.iter().flat_map(|stem| [(stem, 0), (stem, 1)]) {
-        let unpack = format!("rm -rf out; ARC_PLAIN_CPU={plain} arc unpack {stem}.arc out {KEY}");
+        let unpack = format!(
+            "export ARC_PLAIN_CPU={plain}; arc verify {stem}.arc {KEY}; rm -rf out; arc unpack {stem}.arc out {KEY}"
+        );
         scratch.shell(&format!("{unpack}; golden/describe out | diff -a {stem}.txt - >&2")).ok();
     }
 }
@@ -43,12 +45,53 @@ fn good_archives_cover_every_codec_and_filter() {
 }
 
 #[test]
-fn bad_archives_are_damaged_and_unsupported_ones_ask_for_a_newer_reader() {
-    for (kind, exit, words) in [("bad", 4, "damage"), ("unsupported", 1, "newer")] {
-        let (scratch, stems) = golden(kind);
-        for stem in stems {
-            scratch.arc(&format!("unpack {stem}.arc out")).exits(exit).says(words);
-            assert!(!scratch.exists("out/tree/file"), "{stem}");
-        }
+fn what_only_root_can_restore_is_read_exactly() {
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/corpus/golden/good/privileged.arc");
+    let entries = arc::Archive::open(path, &Default::default()).unwrap().list(&()).unwrap().entries;
+    let arc::Owner { uid, gid, user, group, .. } = entries[0].owner();
+    assert_eq!((*uid, *gid, &user[..], &group[..]), (3_000_000_000, 50, &b"archivist"[..], &b"staff"[..]));
+    assert_eq!(Vec::from_iter(entries[0].xattrs()), [(&b"user.colour"[..], &b"blue"[..]), (b"user.empty", b"")]);
+    let nodes = entries[1..].iter().map(|node| (node.kind(), node.device(), node.modified().map(|time| time.seconds)));
+    assert_eq!(
+        Vec::from_iter(nodes),
+        [
+            (arc::EntryKind::CharDevice, Some((1, 3)), Some(-5)),
+            (arc::EntryKind::BlockDevice, Some((240, 70_000)), Some(-5))
+        ]
+    );
+}
+
+#[test]
+fn recovery_data_mends_its_archive() {
+    let (scratch, _) = golden("good");
+    for name in ["recovery", "encrypted-incremental"] {
+        let original = scratch.read(format!("golden/good/{name}.arc"));
+        let damaged = [&[0; 100][..], &original[100..]].concat();
+        assert!(scratch.arc_with_input("repair - -", &damaged).ok().stdout == original);
+    }
+}
+
+#[test]
+fn bad_archives_are_damaged_and_give_a_file_whole_or_not_at_all() {
+    let (scratch, stems) = golden("bad");
+    scratch.arc("unpack golden/good/lzh.arc whole").ok();
+    for stem in stems {
+        scratch.arc(&format!("verify {stem}.arc")).exits(4);
+        scratch.shell(&format!("rm -rf out; arc unpack {stem}.arc out || true")).ok();
+        let expected = match stem.rsplit('/').next().unwrap() {
+            "header" | "header-copy" | "index" | "trailer" => Some(scratch.read("whole/tree/file")),
+            "id" => Some(b"text".into()),
+            _ => None,
+        };
+        assert!(std::fs::read(scratch.path("out/tree/file")).ok() == expected, "{stem}");
+    }
+}
+
+#[test]
+fn unsupported_archives_ask_for_a_newer_reader() {
+    let (scratch, stems) = golden("unsupported");
+    for stem in stems {
+        scratch.arc(&format!("unpack {stem}.arc out")).exits(1).says("needs a newer arc");
+        assert!(!scratch.exists("out"), "{stem}");
     }
 }
