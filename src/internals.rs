@@ -1,4 +1,5 @@
 //! The codecs and frame bodies without the archive around them, for benchmarks and fuzzing. Not a stable interface.
+#![allow(missing_debug_implementations)]
 
 use crate::codec::{Codec, Decoder, Encoder, Filter, Method};
 use crate::format::block::EncodedFrame;

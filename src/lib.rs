@@ -24,6 +24,14 @@
 //!
 //! An [`Error`] ends an operation. A problem with one entry does not: it goes to the [`Monitor`] as a [`Notice`] and is
 //! counted in the [`Summary`], so check [`Summary::is_complete`].
+//!
+//! There are more examples at [`pack`], [`PackOptions::bases`], [`Encryption`], [`repair`] and [`Monitor`].
+//!
+//! Options and results are `#[non_exhaustive]`: start from `default()` and set fields. The wording of messages, and the
+//! bytes that a level writes, may change between releases. Every release reads what an earlier one wrote.
+
+#[cfg(not(target_os = "linux"))]
+compile_error!("arc is built on Linux's system calls, and has not been ported to other systems");
 
 mod archive;
 mod codec;
@@ -50,6 +58,12 @@ pub use fs::output::Target;
 pub use fs::rules::Selection;
 pub use fs::temporary::remove_temporary_files;
 pub use report::{Monitor, Notice, NoticeKind, Summary};
+
+// Programs may rely on this, so a new field must not change it.
+const _: () = {
+    const fn is_shareable<T: Send + Sync>() {}
+    is_shareable::<(Archive, Error, Listing, PackOptions, ReadOptions)>()
+};
 
 /// Locks a mutex. A panic elsewhere is passed on by its own thread, so poisoning adds nothing.
 fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {

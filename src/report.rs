@@ -46,6 +46,28 @@ impl fmt::Display for Notice {
 }
 
 /// Watches an operation. Its methods are called from several threads; `()` ignores them all.
+///
+/// ```
+/// use arc::{Archive, Monitor, Notice, NoticeKind, ReadOptions};
+/// use std::{path::PathBuf, sync::Mutex};
+///
+/// #[derive(Default)]
+/// struct Losses(Mutex<Vec<PathBuf>>);
+///
+/// impl Monitor for Losses {
+///     fn notice(&self, notice: &Notice) {
+///         if notice.kind == NoticeKind::Lost {
+///             self.0.lock().unwrap().push(notice.path.clone());
+///         }
+///     }
+/// }
+///
+/// # let cut_archive = concat!(env!("CARGO_MANIFEST_DIR"), "/corpus/golden/bad/cut.arc");
+/// let losses = Losses::default();
+/// assert!(Archive::open(cut_archive, &ReadOptions::default())?.verify(&losses)?.is_damaged());
+/// assert_eq!(losses.0.into_inner()?, [PathBuf::from("tree/file")]);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[allow(unused_variables)]
 pub trait Monitor: Sync {
     /// The work begins, on about this many bytes if that is known.

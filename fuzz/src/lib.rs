@@ -4,12 +4,14 @@ pub mod reading;
 pub mod seeds;
 
 use arc::Codec;
+use std::sync::LazyLock;
 
-/// The codec that `ARC_FUZZ_CODEC` names, so that slow ones cannot starve the rest; otherwise the one that `choice` picks.
+/// The codec that `ARC_FUZZ_CODEC` names. Each gets a run of its own, so that slow ones cannot starve the rest.
+pub static NAMED_CODEC: LazyLock<Option<Codec>> = LazyLock::new(|| std::env::var("ARC_FUZZ_CODEC").ok()?.parse().ok());
+
+/// The named codec, or else the one that `choice` picks.
 pub fn codec(choice: u8) -> Codec {
-    static NAMED: std::sync::LazyLock<Option<Codec>> =
-        std::sync::LazyLock::new(|| std::env::var("ARC_FUZZ_CODEC").ok().and_then(|name| name.parse().ok()));
-    NAMED.unwrap_or_else(|| Codec::all().nth(usize::from(choice) % Codec::all().count()).unwrap())
+    NAMED_CODEC.unwrap_or_else(|| Codec::all().nth(usize::from(choice) % Codec::all().count()).unwrap())
 }
 
 /// Bytes to stand before a block, for its matches to refer to.

@@ -52,7 +52,7 @@ pub struct Trial {
 
 /// Analyzes `file`, which messages call `name`. The monitor advances by one sample for each trial.
 pub fn analyze(file: File, name: &Path, monitor: &dyn Monitor) -> Result<Analysis> {
-    let input = Input::new(file, name, &std::env::temp_dir())?;
+    let input = Input::new(file, name, &std::env::temp_dir())?.unchecked();
     let mut sample = Vec::new();
     let (mut buffer, stride) = (vec![0; PIECE as usize], (input.len.saturating_sub(PIECE) / (PIECES - 1)).max(PIECE));
     for piece in 0..PIECES {

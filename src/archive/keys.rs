@@ -152,6 +152,21 @@ impl From<String> for Passphrase {
 }
 
 /// Who is to be able to open a new archive.
+///
+/// ```
+/// use arc::{Archive, Encryption, ErrorKind, Identity, PackOptions, ReadOptions, Source, Target};
+///
+/// let (identity, mut packing, mut bytes) = (Identity::generate(), PackOptions::default(), Vec::new());
+/// packing.encryption = Some(Encryption::Recipients(vec![identity.recipient()]));
+/// let sources = vec![Source::stream("diary", &b"private"[..])];
+/// assert!(arc::pack(sources, Target::Writer(&mut bytes), &packing, &())?.is_complete());
+///
+/// let mut reading = ReadOptions::default();
+/// assert_eq!(Archive::from_reader(&bytes[..], &reading).unwrap_err().kind(), ErrorKind::WrongKey);
+/// reading.keys.identities.push(identity);
+/// assert!(Archive::from_reader(&bytes[..], &reading)?.verify(&())?.is_complete());
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub enum Encryption {

@@ -37,13 +37,13 @@ impl Input {
     }
 
     /// The first `len` bytes of a file.
-    fn of_start(file: File, len: u64, label: &Path) -> Self {
+    pub fn of_start(file: File, len: u64, label: &Path) -> Self {
         Self { file, start: 0, len, label: label.into(), is_checked: true }
     }
 
-    /// What has just been written, to make checksums of. A bad sector is an error.
-    pub fn of_written(file: File, len: u64, label: &Path) -> Self {
-        Self { is_checked: false, ..Self::of_start(file, len, label) }
+    /// For bytes that no checksum will be tested on. A bad sector is then an error.
+    pub fn unchecked(self) -> Self {
+        Self { is_checked: false, ..self }
     }
 
     /// Opens nothing but a regular file, since opening a FIFO or a device has effects.
@@ -104,10 +104,10 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_bad_sector_is_zeros_to_a_reader_and_an_error_to_a_writer() {
+    fn a_bad_sector_is_zeros_only_where_a_checksum_will_tell() {
         // Nothing is mapped at address 0, so reading there gives EIO.
         let open = || File::open("/proc/self/mem").unwrap();
         assert_eq!(Input::of_start(open(), 9, Path::new("a")).read(0, &mut [7; 9]).unwrap(), [0; 9]);
-        assert!(Input::of_written(open(), 9, Path::new("a")).read(0, &mut [7; 9]).is_err());
+        assert!(Input::of_start(open(), 9, Path::new("a")).unchecked().read(0, &mut [7; 9]).is_err());
     }
 }

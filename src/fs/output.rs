@@ -13,6 +13,7 @@ use crate::format::frame::FrameHeader;
 use crate::format::path;
 use rustix::fs::{AtFlags, CWD, Mode, OFlags, XattrFlags};
 use rustix::io::Errno;
+use std::fmt;
 use std::fs::File;
 use std::io::{self, IsTerminal, Write};
 use std::os::fd::{AsFd, OwnedFd};
@@ -29,6 +30,16 @@ pub enum Target<'a> {
     Stdout,
     /// Any writer. It is never asked to seek.
     Writer(&'a mut (dyn Write + Send)),
+}
+
+impl fmt::Debug for Target<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Path(path) => f.debug_tuple("Path").field(path).finish(),
+            Self::Stdout => f.write_str("Stdout"),
+            Self::Writer(_) => f.write_str("Writer"),
+        }
+    }
 }
 
 enum Sink<'a> {
@@ -173,7 +184,7 @@ impl<'a> Output<'a> {
             Sink::Staged(staged) => staged.file.try_clone().map_err(|error| Error::io(&self.label, "read", error))?,
             _ => self.copy.take().expect("the output was kept readable"),
         };
-        Ok(Input::of_written(file, self.written, &self.label))
+        Ok(Input::of_start(file, self.written, &self.label).unchecked())
     }
 
     /// Makes what was written durable, and then gives it its name.

@@ -72,6 +72,21 @@ pub struct PackOptions {
     pub comment: Option<Vec<u8>>,
     /// Store only what the first of these archives and its own bases lack. The others, which may be folders, are places
     /// to find those.
+    ///
+    /// ```
+    /// # use arc::{Archive, PackOptions, ReadOptions, Source, Target};
+    /// # let scratch = tempfile::tempdir()?;
+    /// # let [notes, monday, tuesday] = ["notes", "mon.arc", "tue.arc"].map(|name| scratch.path().join(name));
+    /// # std::fs::write(&notes, "water the plants\n".repeat(100))?;
+    /// let mut options = PackOptions::default();
+    /// assert!(arc::pack(vec![Source::path(&notes)], Target::Path(&monday), &options, &())?.is_complete());
+    /// options.bases.push(monday);
+    /// assert!(arc::pack(vec![Source::path(&notes)], Target::Path(&tuesday), &options, &())?.is_complete());
+    ///
+    /// let listing = Archive::open(&tuesday, &ReadOptions::default())?.list(&())?;
+    /// assert_eq!((listing.entries.len(), listing.blocks.len(), listing.bases.len()), (1, 0, 1));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub bases: Vec<PathBuf>,
     /// What opens the bases.
     pub keys: Keys,
@@ -110,6 +125,22 @@ impl PackOptions {
 ///
 /// An error means that there is no new archive; down a pipe, that it lacks its end record. A file that cannot be read
 /// is no error: it is left out, reported to `monitor` and counted in the summary.
+///
+/// ```
+/// use arc::{Archive, Level, Method, PackOptions, ReadOptions, Source, Target};
+///
+/// let mut options = PackOptions::default();
+/// options.method = Method::Level(Level::new(7).expect("levels go up to 9"));
+/// let (dump, mut bytes) = ("INSERT INTO shop VALUES (1);\n".repeat(1000), Vec::new());
+/// let sources = vec![Source::stream("shop.sql", dump.as_bytes())];
+/// let summary = arc::pack(sources, Target::Writer(&mut bytes), &options, &())?;
+/// assert!(summary.is_complete() && bytes.len() < 1000);
+///
+/// let mut back = Vec::new();
+/// let _ = Archive::from_reader(&bytes[..], &ReadOptions::default())?.cat("shop.sql", &mut back, &())?;
+/// assert_eq!(back, dump.as_bytes());
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub fn pack(sources: Vec<Source>, target: Target, options: &PackOptions, monitor: &dyn Monitor) -> Result<Summary> {
     let reporter = Reporter::new(monitor);
     let (roots, streams) = sources::resolve(sources, options, &reporter)?;

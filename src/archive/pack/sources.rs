@@ -37,6 +37,13 @@ impl<'a> Source<'a> {
     }
 }
 
+impl std::fmt::Debug for Source<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let (Kind::Path(name) | Kind::Listed(name) | Kind::Stream(name, _)) = &self.0;
+        f.debug_tuple("Source").field(name).finish()
+    }
+}
+
 pub struct Stream<'a> {
     pub stored: Vec<u8>,
     pub reader: Box<dyn Read + Send + 'a>,

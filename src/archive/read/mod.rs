@@ -135,6 +135,12 @@ pub struct Archive {
     found_damaged: AtomicBool,
 }
 
+impl std::fmt::Debug for Archive {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Archive").field("name", &self.input.label).field("size", &self.size()).finish_non_exhaustive()
+    }
+}
+
 impl Archive {
     /// Opens the archive at `path`, which may be a FIFO.
     pub fn open(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {

@@ -139,6 +139,21 @@ pub fn is_repairable(input: &Input, spool: &Path) -> Result<Option<bool>> {
 
 /// Writes the original bytes of the archive at `damaged` (`None` for stdin), from its recovery data. No key is needed.
 /// The summary has a warning that says what was mended.
+///
+/// ```
+/// # use arc::{PackOptions, ReadOptions, Source, Target};
+/// # let scratch = tempfile::tempdir()?;
+/// # let path = scratch.path().join("damaged.arc");
+/// let (mut options, mut original, mut mended) = (PackOptions::default(), Vec::new(), Vec::new());
+/// options.recovery = 5;
+/// let sources = vec![Source::stream("notes", &b"water the plants"[..])];
+/// assert!(arc::pack(sources, Target::Writer(&mut original), &options, &())?.is_complete());
+///
+/// std::fs::write(&path, [&[0; 30], &original[30..]].concat())?;
+/// let _ = arc::repair(Some(&path), Target::Writer(&mut mended), false, &ReadOptions::default(), &())?;
+/// assert_eq!(mended, original);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub fn repair(
     damaged: Option<&Path>,
     target: Target,
