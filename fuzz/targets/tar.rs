@@ -39,8 +39,10 @@ fn with_checksums(mut tar: Vec<u8>) -> Vec<u8> {
 
 fn import(tar: &[u8]) -> arc::Result<Archive> {
     let mut archive = Vec::new();
-    let _ = arc::pack_tar(tar, Target::Writer(&mut archive), &pack_options(), &())?;
-    Ok(Archive::from_reader(&archive[..], &read_options()).unwrap())
+    let summary = arc::pack_tar(tar, Target::Writer(&mut archive), &pack_options(), &())?;
+    let archive = Archive::from_reader(&archive[..], &read_options()).unwrap();
+    assert!(!summary.is_complete() || archive.verify(&()).unwrap().is_complete());
+    Ok(archive)
 }
 
 fn facts(entry: &Entry) -> impl PartialEq + std::fmt::Debug {

@@ -151,6 +151,7 @@ class Archive:
         require(count <= 16384, "too many bases")
         bases = [(reader.take(32), reader.string()) for _ in range(count)]
         reader.finish()
+        require(all(len(hint) <= 255 for _, hint in bases), "a hint is too long")
         return bases
 
     def read(self, position: int, length: int) -> Iterator[bytes]:

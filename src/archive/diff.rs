@@ -2,7 +2,7 @@
 
 use super::read::plan::{Delivery, Plan, placed_extents, report_lost};
 use super::read::{Archive, catalog};
-use super::unpack::restorable;
+use super::restorable::restorable;
 use super::workers::Workers;
 use crate::entropy::scratch;
 use crate::error::{Error, Result, cannot};

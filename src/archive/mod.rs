@@ -10,6 +10,7 @@ mod pack;
 mod patterns;
 mod read;
 mod recovery;
+mod restorable;
 mod tar;
 mod unpack;
 mod verify;

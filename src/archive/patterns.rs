@@ -16,8 +16,18 @@ pub struct Patterns<'a> {
     globs: GlobSet,
     /// For each glob, its index among the patterns.
     glob_numbers: Vec<usize>,
-    /// Which patterns have matched, and a buffer for the globs' answers.
-    state: RefCell<(Vec<bool>, Vec<usize>)>,
+    state: RefCell<State>,
+}
+
+#[derive(Default)]
+struct State {
+    /// Which patterns have matched.
+    used: Vec<bool>,
+    /// A buffer for the globs' answers.
+    answers: Vec<usize>,
+    /// The last path, whose folders the next mostly shares, and the length of its shortest start that matched.
+    last: Vec<u8>,
+    matched: Option<usize>,
 }
 
 impl<'a> Patterns<'a> {
@@ -35,7 +45,13 @@ impl<'a> Patterns<'a> {
             exact.entry(normal).or_default().push(number);
         }
         let globs = globs.build().map_err(|error| Error::general(ErrorKind::Usage, format!("bad pattern: {error}")))?;
-        Ok(Self { typed, exact, globs, glob_numbers, state: RefCell::new((vec![false; typed.len()], Vec::new())) })
+        Ok(Self {
+            typed,
+            exact,
+            globs,
+            glob_numbers,
+            state: RefCell::new(State { used: vec![false; typed.len()], ..State::default() }),
+        })
     }
 
     /// With no patterns, everything is chosen.
@@ -43,20 +59,45 @@ impl<'a> Patterns<'a> {
         if self.typed.is_empty() {
             return true;
         }
-        let (used, answers) = &mut *self.state.borrow_mut();
-        let mut chosen = false;
-        for end in [0, stored.len()].into_iter().chain(memchr::memchr_iter(b'/', stored)) {
+        let State { used, answers, last, matched } = &mut *self.state.borrow_mut();
+        let shared = path::shared_prefix(last, stored);
+        matched.take_if(|end| *end >= shared);
+        stored.clone_into(last);
+        let slashes = memchr::memchr_iter(b'/', &stored[shared..]).map(|at| shared + at);
+        for end in [0].into_iter().chain(slashes).chain([stored.len()]) {
             self.globs.matches_into(as_path(&stored[..end]), answers);
             let by_glob = answers.iter().map(|&glob| &self.glob_numbers[glob]).filter(|_| end > 0);
             for &number in by_glob.chain(self.exact.get(&stored[..end]).into_iter().flatten()) {
-                (used[number], chosen) = (true, true);
+                used[number] = true;
+                matched.get_or_insert(end);
             }
         }
-        chosen
+        matched.is_some()
     }
 
     /// The first pattern that has matched nothing.
     pub fn unused(&self) -> Option<&'a PathBuf> {
-        self.state.borrow().0.iter().position(|&used| !used).map(|number| &self.typed[number])
+        self.state.borrow().used.iter().position(|&used| !used).map(|number| &self.typed[number])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_verdict_does_not_depend_on_the_paths_before() {
+        let mut rng = fastrand::Rng::with_seed(3);
+        for pattern in ["a", "ab/a", "/b", "a*/b", "."] {
+            let typed = [PathBuf::from(pattern)];
+            let (patterns, mut chosen) = (Patterns::new(&typed).unwrap(), 0);
+            for _ in 0..400 {
+                let path = (0..rng.usize(1..4)).map(|_| ["a", "b", "ab"][rng.usize(..3)]).collect::<Vec<_>>().join("/");
+                let verdict = patterns.choose(path.as_bytes());
+                assert_eq!(verdict, Patterns::new(&typed).unwrap().choose(path.as_bytes()), "{pattern} {path}");
+                chosen += usize::from(verdict);
+            }
+            assert!(chosen > 0 && (chosen < 400) == (pattern != "."));
+        }
     }
 }

@@ -4,6 +4,7 @@ use super::patterns::Patterns;
 use super::read::Archive;
 use super::read::catalog::{self, Catalog};
 use super::read::plan::{Delivery, Plan, report_lost};
+use super::restorable::{Round, restorable};
 use super::workers::Workers;
 use crate::error::{Error, ErrorKind, Result, cannot, escaped};
 use crate::format::entry::{Entry, EntryKind};
@@ -94,63 +95,6 @@ fn has_unlisted_folders(entries: &[Entry]) -> bool {
         let (folder, previous) = (path::split(&entry.path).0, std::mem::replace(&mut previous, &entry.path));
         previous != folder && !path::is_inside(previous, folder)
     })
-}
-
-/// Drops, and reports, the entries that must not be created. `entries` are in path order, and so is the result.
-pub(super) fn restorable(mut entries: Vec<Entry>, strip: usize, reporter: &Reporter) -> Vec<Entry> {
-    let refuse =
-        |entry: &Entry, reason: &str| reporter.say(NoticeKind::LeftOut, entry.path(), format!("refused: {reason}"));
-    entries.retain(|entry| path::danger(&entry.path).inspect(|reason| refuse(entry, reason)).is_none());
-    if strip > 0 {
-        entries.retain_mut(|entry| {
-            let cut = memchr::memchr_iter(b'/', &entry.path).nth(strip - 1);
-            cut.inspect(|cut| entry.path = entry.path[cut + 1..].into()).is_some()
-        });
-        entries.sort_by(|a, b| path::compare(&a.path, &b.path));
-    }
-    entries.dedup_by(|entry, kept| {
-        let kept_is_folder = kept.kind == EntryKind::Directory;
-        if entry.path == kept.path {
-            // Stripping merges folders, and that loses nothing.
-            if !(strip > 0 && kept_is_folder && entry.kind == EntryKind::Directory) {
-                refuse(entry, "an earlier entry has the same name");
-            }
-            return true;
-        }
-        let through_other = !kept_is_folder && path::is_inside(&entry.path, &kept.path);
-        if through_other {
-            refuse(entry, &format!("its path leads through a {} in the archive", kept.kind));
-        }
-        through_other
-    });
-    entries
-}
-
-/// Entries to create, and entries to make as hard links to them.
-pub(super) struct Round<'a> {
-    pub originals: Vec<&'a Entry>,
-    /// Each with the index of its original.
-    pub links: Vec<(&'a Entry, usize)>,
-}
-
-impl<'a> Round<'a> {
-    pub fn of(mut entries: Vec<&'a Entry>) -> Self {
-        let (mut groups, mut links, mut count) = (HashMap::new(), Vec::new(), 0);
-        entries.retain(|&entry| {
-            if let Some(group) = entry.link_group() {
-                let &mut (original, index) = groups.entry(group).or_insert((entry, count));
-                let same =
-                    (original.kind, &original.extents, &original.extras) == (entry.kind, &entry.extents, &entry.extras);
-                if index != count && same {
-                    links.push((entry, index));
-                    return false;
-                }
-            }
-            count += 1;
-            true
-        });
-        Self { originals: entries, links }
-    }
 }
 
 /// A file whose content comes from several frames.

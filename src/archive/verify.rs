@@ -3,7 +3,7 @@
 use super::read::plan::{Plan, report_lost};
 use super::read::{Archive, catalog};
 use super::recovery::{has_sound_recovery, is_repairable};
-use super::unpack::restorable;
+use super::restorable::restorable;
 use crate::error::Result;
 use crate::lock;
 use crate::report::{Monitor, Summary};
@@ -19,7 +19,7 @@ impl Archive {
         let entries = restorable(catalog.entries, 0, &reporter);
         let entries: Vec<_> = entries.iter().collect();
         let plan = Plan::new(self, &entries, catalog.footprint)?;
-        let workers = plan.workers()?;
+        let workers = plan.workers_for_everything()?;
         plan.report_base_damage(&reporter);
         monitor.begin(Some(plan.content_bytes()));
         let lost = Mutex::new(BTreeSet::from_iter(plan.missing.iter().copied()));

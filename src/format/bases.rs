@@ -1,6 +1,6 @@
 //! Archive ids, the list of bases, and snapshots (spec/incremental.md).
 
-use super::limits::MAX_BASES;
+use super::limits::{MAX_BASE_NAME, MAX_BASES};
 use crate::entropy::Decoded;
 use crate::entropy::bytes::{Cursor, put_signed, put_string, put_varint};
 use std::fmt;
@@ -36,14 +36,17 @@ pub fn write_bases(bases: &[BaseName]) -> Vec<u8> {
     put_varint(&mut out, bases.len() as u64);
     for BaseName { id, name } in bases {
         out.extend(id.0);
-        put_string(&mut out, name);
+        put_string(&mut out, &name[..name.len().min(MAX_BASE_NAME)]);
     }
     out
 }
 
 pub fn read_bases(content: &[u8]) -> Decoded<Vec<BaseName>> {
     let mut input = Cursor::new(content);
-    let base = |input: &mut Cursor| Ok(BaseName { id: ArchiveId(input.array()?), name: input.string()?.into() });
+    let base = |input: &mut Cursor| {
+        let (id, len) = (ArchiveId(input.array()?), input.bounded(MAX_BASE_NAME)?);
+        Ok(BaseName { id, name: input.take(len)?.into() })
+    };
     let bases = (0..input.bounded(MAX_BASES)?).map(|_| base(&mut input)).collect::<Decoded<_>>()?;
     input.finish().map(|()| bases)
 }
@@ -91,5 +94,19 @@ impl Snapshot {
             snapshot.fingerprints.push(input.array()?);
         }
         Ok(snapshot)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_hint_is_cut_to_the_limit_and_a_longer_one_refused() {
+        let content = write_bases(&[BaseName { id: ArchiveId([7; 32]), name: vec![b'n'; 300] }]);
+        assert_eq!(read_bases(&content).unwrap()[0].name.len(), MAX_BASE_NAME);
+        let mut longer = content[..33].to_vec();
+        put_string(&mut longer, &[b'n'; MAX_BASE_NAME + 1]);
+        assert!(read_bases(&longer).is_err());
     }
 }

@@ -97,6 +97,7 @@ impl Writer {
 
     /// Adds a record for `entry` with these extents in place of its own.
     pub fn push(&mut self, entry: &Entry, extents: &[Extent], part: Part) {
+        assert!(part == Part::default() || entry.kind == EntryKind::File, "only a file can have several records");
         let (columns, previous, extras) = (&mut self.columns, &mut self.previous, entry.extras());
         let flags = [
             (entry.changed, CHANGED),
@@ -298,6 +299,15 @@ impl<'a> Reader<'a> {
         path.extend_from_slice(self.columns.suffixes.terminated()?);
         require(is_within_limits(path), "a path is longer or deeper than the format allows")
     }
+}
+
+/// Reads a frame's records, and keeps none.
+pub fn check(content: &[u8]) -> Result<(), Fault> {
+    let mut reader = Reader::new(content)?;
+    while reader.remaining() > 0 {
+        reader.next(&|_| false)?;
+    }
+    Ok(reader.finish()?)
 }
 
 fn read_extras(kind: EntryKind, flags: u64, input: &mut Cursor) -> Decoded<Extras> {

@@ -5,6 +5,9 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::sync::Arc;
 
+/// What the allocator adds to each allocation.
+const ALLOCATION: usize = 24;
+
 /// What sort of thing an entry is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
@@ -60,6 +63,13 @@ pub struct Owner {
     pub user: Vec<u8>,
     /// The group's name; empty if unknown.
     pub group: Vec<u8>,
+}
+
+impl Owner {
+    /// About how many bytes of memory it takes.
+    pub(crate) fn footprint(&self) -> u64 {
+        (size_of::<Self>() + self.user.len() + self.group.len() + 3 * ALLOCATION) as u64
+    }
 }
 
 /// Where a stretch of a file's content is.
@@ -216,7 +226,6 @@ impl Entry {
 
     /// About how many bytes of memory the entry takes.
     pub(crate) fn footprint(&self) -> u64 {
-        const ALLOCATION: usize = 24;
         let xattrs: usize = self.xattrs().map(|(name, value)| name.len() + value.len() + 4 * ALLOCATION).sum();
         let extras = self.extras.as_ref().map_or(0, |extras| size_of::<Extras>() + extras.target.len() + xattrs);
         (size_of::<Self>() + self.path.len() + size_of_val(&*self.extents) + extras + 2 * ALLOCATION) as u64

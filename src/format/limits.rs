@@ -23,3 +23,5 @@ pub const MAX_FILE_SIZE: u64 = 1 << 50;
 pub const MAX_COMMENT: usize = 1 << 16;
 pub const MAX_KEY_FRAME: usize = 1 << 20;
 pub const MAX_BASES: usize = 1 << 14;
+/// Bytes in the hint at a base's name.
+pub const MAX_BASE_NAME: usize = 255;

@@ -6,13 +6,15 @@ use super::{as_bytes, as_path, folders};
 use crate::error::{Error, ErrorKind, Result, cannot, escaped};
 use crate::format::entry::EntryKind;
 use crate::format::path;
+use crate::lock;
 use crate::report::{Notice, NoticeKind, Reporter};
 use ignore::gitignore::Gitignore;
 use rayon::prelude::*;
+use std::collections::HashSet;
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use walkdir::cursor::{Dir, ReadDirBuffer};
 
 /// A place on disk and its stored name. With an empty name, only what the folder holds is stored.
@@ -89,26 +91,32 @@ struct Walk<'a> {
     /// The archive being written, and the one it replaces.
     archives: &'a [Identity],
     reporter: &'a Reporter<'a>,
+    /// The folders that have not been entered because they are on another file system.
+    mount_points: Mutex<HashSet<Box<[u8]>>>,
 }
 
 /// Walks on the current rayon pool. Fails if a root is missing, or if two things would get one name.
 pub fn walk(mut roots: Vec<Root>, selection: &Selection, archives: &[Identity], reporter: &Reporter) -> Result<Tree> {
     roots.sort_by(|a, b| path::compare(&a.stored, &b.stored).then_with(|| a.disk.cmp(&b.disk)));
     let excludes = rules::compile_excludes(&selection.exclude)?;
-    let walk = Walk { roots: &roots, selection, excludes, archives, reporter };
-    let (mut items, mut level) = walk.start()?;
-    while !level.is_empty() {
-        let listed: Vec<_> = level.into_par_iter().map(|folder| walk.list(Arc::new(folder))).collect();
-        level = Vec::new();
-        for (mut found, folders) in listed {
-            if found.len() > items.len() {
-                std::mem::swap(&mut found, &mut items);
+    let walk = Walk { roots: &roots, selection, excludes, archives, reporter, mount_points: Mutex::default() };
+    let (mut items, mut waiting) = (Vec::new(), Vec::from_iter(0..roots.len() as u32));
+    while !waiting.is_empty() {
+        let mut level = walk.start(&mut waiting, &mut items)?;
+        while !level.is_empty() {
+            let listed: Vec<_> = level.into_par_iter().map(|folder| walk.list(Arc::new(folder))).collect();
+            level = Vec::new();
+            for (mut found, folders) in listed {
+                if found.len() > items.len() {
+                    std::mem::swap(&mut found, &mut items);
+                }
+                items.append(&mut found);
+                level.extend(folders);
             }
-            items.append(&mut found);
-            level.extend(folders);
         }
+        items.par_sort_unstable_by(|a, b| path::compare(&a.stored, &b.stored).then(a.root.cmp(&b.root)));
+        waiting.retain(|&root| walk.stopped_short_of(&roots[root as usize].stored, &items));
     }
-    items.par_sort_unstable_by(|a, b| path::compare(&a.stored, &b.stored).then(a.root.cmp(&b.root)));
     let mut tree = Tree { roots, items, follow_links: selection.follow_links };
     if tree.roots.len() > 1 {
         merge_overlaps(&mut tree)?;
@@ -146,11 +154,15 @@ pub fn unreadable(disk: &[u8], action: &str, error: io::Error) -> Notice {
 }
 
 impl Walk<'_> {
-    fn start(&self) -> Result<(Vec<Item>, Vec<Folder>)> {
-        let (mut items, mut level) = (Vec::new(), Vec::<Folder>::new());
-        let statuses: Vec<_> = self.roots.par_iter().map(|root| root.status(self.selection.follow_links)).collect();
+    /// Adds the `waiting` roots to the items, and gives the folders among them. Those that a walk of these folders is
+    /// expected to reach are left waiting.
+    fn start(&self, waiting: &mut Vec<u32>, items: &mut Vec<Item>) -> Result<Vec<Folder>> {
+        let (numbers, mut level) = (std::mem::take(waiting), Vec::<Folder>::new());
+        let status_of = |&number: &u32| self.roots[number as usize].status(self.selection.follow_links);
+        let statuses: Vec<_> = numbers.par_iter().map(status_of).collect();
         let mut previous: Option<(&Root, Identity)> = None;
-        for ((root, status), number) in self.roots.iter().zip(statuses).zip(0..) {
+        for (number, status) in numbers.into_iter().zip(statuses) {
+            let root = &self.roots[number as usize];
             let status = status.map_err(|error| Error::io(as_path(&root.disk), "read", error))?;
             if let Some((other, identity)) = previous.replace((root, status.identity))
                 && other.stored == root.stored
@@ -172,16 +184,31 @@ impl Walk<'_> {
                 && !root.stored.is_empty()
                 && self.excludes.matched_path_or_any_parents(as_path(&root.stored), is_folder).is_ignore();
             let item = Item { stored: root.stored[..].into(), root: number, status };
-            if level.last().is_some_and(reached) || excluded || !self.is_storable(&item) {
+            let is_reached = !excluded && level.last().is_some_and(reached);
+            waiting.extend(is_reached.then_some(number));
+            if is_reached || excluded || !self.is_storable(&item) {
                 continue;
             }
             if is_folder && !self.selection.no_recursion {
+                lock(&self.mount_points).remove(&item.stored);
                 let (stored, identity) = (item.stored.clone(), status.identity);
                 level.push(Folder { stored, root: number, identity, parent: None, ignore_files: None });
             }
             items.extend(Some(item).filter(|item| !item.stored.is_empty()));
         }
-        Ok((items, level))
+        Ok(level)
+    }
+
+    /// Whether a link or a mount point kept the walk from a name, or from what it holds. A rule that leaves it out does
+    /// not count. `items` are in path order.
+    fn stopped_short_of(&self, stored: &[u8], items: &[Item]) -> bool {
+        let ends = std::iter::once(stored.len()).chain(memchr::memrchr_iter(b'/', stored));
+        let mut found =
+            ends.filter_map(|end| items.binary_search_by(|item| path::compare(&item.stored, &stored[..end])).ok());
+        found.next().map(|index| &items[index]).is_some_and(|nearest| match nearest.status.is(EntryKind::Directory) {
+            true => lock(&self.mount_points).contains(&nearest.stored),
+            false => *nearest.stored != *stored,
+        })
     }
 
     fn say(&self, kind: NoticeKind, item: &Item, message: &str) -> bool {
@@ -250,9 +277,10 @@ impl Walk<'_> {
                 return false;
             }
             let identity = item.status.identity;
-            if item.status.is(EntryKind::Directory)
-                && !(self.selection.one_file_system && identity.0 != folder.identity.0)
-            {
+            let is_folder = item.status.is(EntryKind::Directory);
+            if is_folder && self.selection.one_file_system && identity.0 != folder.identity.0 {
+                lock(&self.mount_points).insert(item.stored.clone());
+            } else if is_folder {
                 if std::iter::successors(Some(&folder), |above| above.parent.as_ref())
                     .any(|above| above.identity == identity)
                 {

@@ -1,6 +1,6 @@
 //! Archives with valid checksums and bad intentions, or from a later version.
 
-use crate::support::forge::{Forge, Frame, Record};
+use crate::support::forge::{DATA, Forge, Frame, Record};
 use crate::support::*;
 
 #[test]
@@ -131,4 +131,48 @@ fn other_formats_are_named() {
     }
     scratch.arc("list .").exits(1).says("Is a directory");
     scratch.arc("unpack nope.arc").exits(1).says("nope.arc: cannot open");
+}
+
+#[test]
+fn entries_that_differ_are_not_linked_whatever_their_group() {
+    let scratch = Scratch::new();
+    let linked = |path, position| Record { flags: 1 << 4, extras: vec![1], ..Record::file(path, position, 3) };
+    scratch.write("a.arc", Forge::new(&[linked("a", 0), linked("b", 3)], b"onetwo").bytes());
+    scratch.shell("arc unpack a.arc out; arc diff a.arc out; arc repack a.arc b.arc").ok();
+    assert_eq!((scratch.read("out/b"), scratch.arc("cat b.arc b").ok().stdout), (b"two".into(), b"two".into()));
+}
+
+#[test]
+fn a_file_that_hops_among_frames_does_not_decode_one_each_hop() {
+    const FRAME: u64 = 1 << 20;
+    let (scratch, content) = (Scratch::new(), noise(1, 8 * FRAME as usize));
+    let extents: Vec<_> = (0..4000).map(|hop| (0, hop % 8 * FRAME + hop * 200, 100)).collect();
+    let expected = Vec::from_iter(extents.iter().flat_map(|extent| content[extent.1 as usize..][..100].to_vec()));
+    let mut forge = Forge::new(&[Record { extents, ..Record::file("f", 0, 0) }], &content[..FRAME as usize]);
+    let rest = content.chunks(FRAME as usize).zip(0..).skip(1);
+    forge.frames.extend(rest.map(|(frame, number)| Frame::new(DATA, number * FRAME, frame)));
+    scratch.write("a.arc", forge.bytes());
+    let run = scratch.shell("arc cat a.arc f --memory 8M > f; sed -n 's/^rchar: //p' /proc/$$/io || true").ok();
+    assert!(scratch.read("f") == expected);
+    match run.text().trim().parse::<u64>() {
+        Ok(bytes_read) => assert!(bytes_read < 10 * FRAME, "{bytes_read}"),
+        Err(_) => eprintln!("this kernel does not count what is read"),
+    }
+}
+
+#[test]
+fn a_file_in_very_many_records_is_gathered() {
+    let scratch = Scratch::new();
+    let part = |flags| Record { flags, ..Record::file("f", 0, 1) };
+    let records = [vec![part(1 << 7)], vec![part(3 << 7); 16_000], vec![part(1 << 8)]].concat();
+    scratch.write("a.arc", Forge::new(&records, b"x").bytes());
+    assert!(scratch.arc("cat a.arc f").ok().stdout == [b'x'; 16_002]);
+}
+
+#[test]
+fn nothing_is_built_on_a_base_that_would_make_it_unreadable() {
+    let scratch = Scratch::with_tree();
+    let unlisted = Record { extents: vec![(u32::MAX.into(), 0, 1)], ..Record::file("f", 0, 0) };
+    scratch.write("a.arc", Forge::new(&[unlisted], b"x").bytes());
+    scratch.arc("pack src b.arc --base a.arc").exits(4).says("a base that it does not list");
 }

@@ -144,3 +144,11 @@ fn repack_needs_no_base_and_keeps_everything() {
         );
     }
 }
+
+#[test]
+fn a_base_that_cannot_be_opened_is_not_called_missing() {
+    let mut scratch = with_two_days();
+    scratch.shell("chmod 0 mon.arc").ok();
+    scratch.drop_privileges();
+    scratch.arc("verify tue.arc").exits(1).says("mon.arc: cannot open the base: Permission denied");
+}

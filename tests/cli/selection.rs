@@ -100,3 +100,15 @@ fn one_file_system_keeps_the_mount_point_and_not_its_contents() {
     assert!(planned(&scratch, "--follow-links src").contains("src/mounted/uuid"));
     assert_eq!(planned(&scratch, "--follow-links --one-file-system src"), "src src/mounted");
 }
+
+#[test]
+fn a_listed_name_that_the_walk_does_not_reach_is_never_dropped_silently() {
+    let scratch = Scratch::new();
+    scratch.shell("mkdir src; ln -s /proc/sys/kernel/random src/mounted").ok();
+    let flags = "--follow-links --one-file-system --files-from list";
+    scratch.write("list", "src\nsrc/mounted/uuid\n");
+    assert_eq!(planned(&scratch, flags), "src src/mounted src/mounted/uuid");
+    scratch.arc("pack --files-from list a.arc").exits(2).says("inside something that is no folder");
+    scratch.write("list", "src\nsrc/mounted\nsrc/mounted/uuid\n");
+    assert_eq!(planned(&scratch, flags), planned(&scratch, "--follow-links src"));
+}

@@ -114,6 +114,9 @@ fn headers_that_bend_the_standard_are_read_as_other_tars_do() {
     header.set_cksum();
     scratch.arc_with_input("pack --from-tar - a.arc", &[&header.as_bytes()[..], &[0; 1024]].concat()).ok();
     assert_eq!(scratch.listed_paths("a.arc"), [long]);
+    header.as_old_mut().size[0] = 0x1b;
+    header.set_cksum();
+    scratch.arc_with_input("pack --from-tar - b.arc", header.as_bytes()).exits(1).says("not a number: \\x1b");
 }
 
 #[test]
@@ -128,4 +131,32 @@ fn an_acl_that_cannot_be_imported_is_reported_and_widens_nothing() {
             .says("its ACL is left out");
         assert_eq!(scratch.mode("out/f"), mode);
     }
+}
+
+#[test]
+fn more_entries_without_content_than_one_job_takes() {
+    let scratch = Scratch::new();
+    for kind in [tar::EntryType::Directory, tar::EntryType::Fifo, tar::EntryType::Regular] {
+        let mut builder = tar::Builder::new(Vec::new());
+        // The first has content, so that a job ends between the start and the end of another.
+        for (number, kind, content) in
+            [(0, tar::EntryType::Regular, "x")].into_iter().chain((1..9000).map(|n| (n, kind, "")))
+        {
+            let mut header = tar::Header::new_ustar();
+            header.set_entry_type(kind);
+            header.set_mode(0o755);
+            header.set_size(content.len() as u64);
+            builder.append_data(&mut header, number.to_string(), content.as_bytes()).unwrap();
+        }
+        scratch.write("a.tar", builder.into_inner().unwrap());
+        scratch.shell("arc pack --from-tar a.tar a.arc --force; arc repack a.arc b.arc --force").ok();
+        assert_eq!(scratch.arc("verify b.arc --json").ok().json()["entries"], 9000);
+    }
+}
+
+#[test]
+fn an_entry_that_unpack_would_refuse_is_named_on_import() {
+    let scratch = Scratch::new();
+    let tar = "mkdir real; echo x > real/f; ln -s real link; tar -c link link/f";
+    scratch.shell(&format!("{tar} | arc pack --from-tar - a.arc")).exits(3).says("link/f: refused");
 }

@@ -52,7 +52,10 @@ impl BaseIndex {
     pub fn load(base_path: &Path, options: &ReadOptions, reporter: &Reporter) -> Result<Self> {
         let base = Archive::open(base_path, options)?;
         let mut entries = intact_entries(&base)?;
-        base.open_bases(&needed_by(&entries))?;
+        let needed = needed_by(&entries);
+        if base.open_bases(&needed)?.len() < needed.len() {
+            return Err(base.error(ErrorKind::Damaged, "has content in a base that it does not list"));
+        }
         if base.bases.names.len() == MAX_BASES {
             return Err(base.error(ErrorKind::OverLimit, "has as many bases as the format allows; start a new chain"));
         }

@@ -2,12 +2,14 @@
 
 use super::dedup::Seen;
 use super::describe::{Describer, Step};
-use crate::error::cannot;
+use crate::archive::restorable::restorable;
+use crate::error::{Error, ErrorKind, Result, cannot};
 use crate::format::bases::{Chunk, Digest, Fingerprint, Snapshot};
 use crate::format::catalog::{self, Part};
-use crate::format::entry::{Entry, Extent};
+use crate::format::entry::{Entry, EntryKind, Extent};
 use crate::format::frame::FrameKind;
-use crate::fs::as_path;
+use crate::format::path;
+use crate::fs::{as_path, machine};
 use crate::report::{Notice, NoticeKind, Reporter};
 use std::collections::HashMap;
 use std::io;
@@ -53,11 +55,14 @@ pub struct Cataloguer<'a> {
     snapshot: Snapshot,
     /// The entries that came from a flow, since a later one may link to them or replace them.
     imported: HashMap<Box<[u8]>, Entry>,
+    imported_bytes: u64,
+    /// What there is of memory. A lower `--memory` only cuts the threads.
+    memory: u64,
     sequence: u64,
     link_groups: u64,
     /// The length of the content stream so far.
     position: u64,
-    pub records: u64,
+    records: u64,
     pub postponed: Vec<usize>,
 }
 
@@ -74,6 +79,8 @@ impl<'a> Cataloguer<'a> {
             pages,
             snapshot,
             imported,
+            imported_bytes: 0,
+            memory: machine::memory().max(describer.options.resources.memory()),
             sequence,
             link_groups: 0,
             position: 0,
@@ -82,11 +89,18 @@ impl<'a> Cataloguer<'a> {
         }
     }
 
-    pub fn take(&mut self, steps: Vec<Step>) -> Catalogued {
+    pub fn take(&mut self, steps: Vec<Step>) -> Result<Catalogued> {
         let position = self.position;
-        steps.into_iter().for_each(|step| self.step(step));
-        // So that an archive cut inside a large file can still name it.
-        if let Some(current) = self.current.as_mut().filter(|current| !current.announced) {
+        for step in steps {
+            self.step(step);
+            // Each hard link repeats its metadata, so a small tar can ask for any amount.
+            if self.imported_bytes > self.memory / 2 {
+                return Err(Error::general(ErrorKind::OverLimit, "the entries' metadata does not fit in memory"));
+            }
+        }
+        // So that an archive cut inside a large file can still name it. Other kinds can have only one record.
+        let is_due = |current: &&mut Current| !current.announced && current.entry.kind == EntryKind::File;
+        if let Some(current) = self.current.as_mut().filter(is_due) {
             current.announced = true;
             let entry = current.entry.clone();
             self.record(&entry, &[], Part { unfinished: true, ..Part::default() });
@@ -101,7 +115,20 @@ impl<'a> Cataloguer<'a> {
         }
         let sequence = self.sequence;
         self.sequence += self.pages.len() as u64 + u64::from(self.position > position);
-        Catalogued { sequence, pages: std::mem::take(&mut self.pages), position, kept: std::mem::take(&mut self.kept) }
+        Ok(Catalogued {
+            sequence,
+            pages: std::mem::take(&mut self.pages),
+            position,
+            kept: std::mem::take(&mut self.kept),
+        })
+    }
+
+    /// Reports the imported entries that `unpack` would refuse, and gives the number of records.
+    pub fn finish(&mut self) -> u64 {
+        let mut entries: Vec<_> = std::mem::take(&mut self.imported).into_values().collect();
+        entries.sort_unstable_by(|a, b| path::compare(&a.path, &b.path));
+        restorable(entries, 0, self.reporter);
+        self.records
     }
 
     /// Gives content its place in the content stream: that of an earlier copy, or the end.
@@ -221,13 +248,13 @@ impl<'a> Cataloguer<'a> {
     fn import(&mut self, mut entry: Entry) {
         entry.replaces = self.imported.contains_key(&entry.path);
         self.add_entry(&entry, &entry.extents);
+        self.imported_bytes += entry.footprint();
         self.imported.insert(entry.path.clone(), entry);
     }
 
     /// The first name was written before anyone knew of its links, and so is written again.
     fn link(&mut self, path: Box<[u8]>, to: &[u8]) {
-        let Some(mut entry) = self.imported.get(to).filter(|entry| entry.kind != crate::EntryKind::Directory).cloned()
-        else {
+        let Some(mut entry) = self.imported.get(to).filter(|entry| entry.kind != EntryKind::Directory).cloned() else {
             return self.reporter.say(
                 NoticeKind::LeftOut,
                 as_path(&path),

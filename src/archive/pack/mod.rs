@@ -23,8 +23,8 @@ pub use sources::Source;
 
 use super::keys::{Encryption, Keys};
 use super::read::{Archive, ReadOptions, catalog};
+use super::restorable::restorable;
 use super::tar::TarFlow;
-use super::unpack::restorable;
 use super::workers::{Resources, Workers};
 use crate::codec::Method;
 use crate::error::{Error, ErrorKind, Result};

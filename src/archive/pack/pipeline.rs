@@ -16,6 +16,7 @@ use crate::codec::{Decoder, Encoder, Method};
 use crate::entropy::scratch;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::block::EncodedFrame;
+use crate::format::catalog;
 use crate::format::frame::FrameKind;
 use crate::format::seal::Key;
 use crate::fs::as_path;
@@ -144,7 +145,7 @@ pub fn run(
     };
     workers.run(count, &[&pipeline.catalogued, &pipeline.written], || pipeline.work())?;
     let writer = lock(&pipeline.outbox).writer.take().expect("the writer is back once every job is done");
-    let records = lock(&pipeline.cataloguer).records;
+    let records = lock(&pipeline.cataloguer).finish();
     writer.finish(records)
 }
 
@@ -159,7 +160,7 @@ impl Pipeline<'_, '_, '_> {
             if !self.catalogued.wait_for(ticket) {
                 break;
             }
-            let Catalogued { sequence, pages, position, kept } = lock(&self.cataloguer).take(steps);
+            let Catalogued { sequence, pages, position, kept } = lock(&self.cataloguer).take(steps)?;
             self.catalogued.pass();
             let read = loader.filled;
             loader.keep(kept);
@@ -231,9 +232,10 @@ struct Checker {
 impl Checker {
     fn check(&mut self, frame: &EncodedFrame, raw: &[u8]) -> Result<()> {
         let decoded = scratch(&mut self.buffer, raw.len());
-        if !frame.decode(decoded, &mut self.decoder) || decoded != raw {
+        let is_readable = frame.header.kind != FrameKind::CATALOG || catalog::check(raw).is_ok();
+        if !is_readable || !frame.decode(decoded, &mut self.decoder) || decoded != raw {
             let message =
-                "a block does not decode to its input, so no archive was made: faulty memory, or a bug in arc";
+                "a frame does not read back as it should, so no archive was made: faulty memory, or a bug in arc";
             return Err(Error::general(ErrorKind::Io, message));
         }
         Ok(())
@@ -251,5 +253,14 @@ mod tests {
             EncodedFrame::encode(FrameKind::DATA, 7, &raw, &mut Encoder::new(Method::default()), Vec::new(), &mut drop);
         assert!(Checker::default().check(&frame, &raw).is_ok());
         assert!(Checker::default().check(&frame, &raw.to_ascii_uppercase()).is_err());
+        let no_catalog = EncodedFrame::encode(
+            FrameKind::CATALOG,
+            7,
+            &raw,
+            &mut Encoder::new(Method::default()),
+            Vec::new(),
+            &mut drop,
+        );
+        assert!(Checker::default().check(&no_catalog, &raw).is_err());
     }
 }

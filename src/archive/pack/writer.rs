@@ -3,14 +3,14 @@
 use super::PackOptions;
 use crate::archive::recovery;
 use crate::codec::{Encoder, Method};
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
 use crate::format::bases::{ArchiveId, BaseName, write_bases};
 use crate::format::block::EncodedFrame;
 use crate::format::entry::EntryKind;
 use crate::format::frame::FrameKind;
 use crate::format::header::Header;
 use crate::format::index::{self, EndRecord, Preamble};
-use crate::format::limits::MAX_TABLE_FRAME_SIZE;
+use crate::format::limits::{MAX_BLOCKS_PER_FRAME, MAX_TABLE_FRAME_SIZE};
 use crate::format::recovery::{Common, Layout};
 use crate::format::seal::Key;
 use crate::fs::output::Output;
@@ -103,6 +103,9 @@ impl<'a> Writer<'a> {
 
     fn emit(&mut self, frame: &EncodedFrame) -> Result<()> {
         assert_eq!(frame.header.sequence, self.sequence, "a seal is bound to the frame's number");
+        if frame.header.check_limits().is_err() || frame.blocks.len() > MAX_BLOCKS_PER_FRAME {
+            return Err(Error::general(ErrorKind::OverLimit, "a frame came out larger than the format allows"));
+        }
         self.sequence += 1;
         self.output.write_frame(frame, *self.tag.get_or_insert(frame.header.body_crc ^ self.tree_check))
     }

@@ -160,6 +160,10 @@ impl Archive {
                 _ => {}
             }
         }
+        // A base that is there and cannot be opened must not be called missing.
+        for path in likely.iter().filter(|path| path.is_file()) {
+            std::fs::File::open(path).map_err(|error| Error::io(path, "open the base", error))?;
+        }
         Ok(None)
     }
 

@@ -4,11 +4,13 @@ use super::frames::FrameReader;
 use super::{Archive, Frame};
 use crate::error::{ErrorKind, Result, escaped};
 use crate::format::catalog::{Part, Reader};
-use crate::format::entry::Entry;
+use crate::format::entry::{Entry, Extent};
 use crate::format::frame::FrameKind;
 use crate::format::limits::{MAX_FILE_SIZE, MAX_RECORDS};
 use crate::format::{Fault, path};
+use crate::fs::as_path;
 use crate::report::{NoticeKind, Reporter};
+use std::sync::Arc;
 
 pub struct Catalog {
     /// In path order; entries with one path in the order of the archive.
@@ -24,8 +26,16 @@ struct Gatherer<'a> {
     catalog: Catalog,
     /// The number of the next record.
     next_record: u64,
-    /// An entry that awaits more records, and whether it has all of them so far.
-    unfinished: Option<(Entry, bool)>,
+    unfinished: Option<Unfinished>,
+}
+
+/// An entry that awaits more records.
+struct Unfinished {
+    path: Box<[u8]>,
+    extents: Vec<Extent>,
+    size: u64,
+    /// Whether it has all its records so far.
+    is_whole: bool,
 }
 
 /// Reads the entries whose path `wanted` accepts, and reports those that are damaged.
@@ -50,8 +60,8 @@ pub fn load(archive: &Archive, wanted: &dyn Fn(&[u8]) -> bool, reporter: &Report
         }
         records => gatherer.skip_to(records.unwrap_or(gatherer.next_record)),
     }
-    if let Some((entry, _)) = gatherer.unfinished.take() {
-        gatherer.lose(&entry);
+    if let Some(unfinished) = gatherer.unfinished.take() {
+        gatherer.lose(&unfinished.path);
     }
     gatherer.catalog.entries.sort_by(|a, b| path::compare(&a.path, &b.path));
     gatherer.catalog.entries.dedup_by(|later, earlier| {
@@ -74,6 +84,8 @@ impl Gatherer<'_> {
             while reader.remaining() > 0 {
                 if let (part, Some(entry)) = reader.next(wanted)? {
                     footprint += entry.footprint();
+                    // The reader and this entry are all that hold an owner which has not been counted yet.
+                    footprint += if Arc::strong_count(&entry.owner) == 2 { entry.owner.footprint() } else { 0 };
                     records.push((part, entry));
                 }
                 count += 1;
@@ -102,35 +114,34 @@ impl Gatherer<'_> {
             let after = self.catalog.entries.last().map(|entry| format!(", packed after {}", escaped(entry.path())));
             let message = format!("up to {missing} entries are lost with their names{}", after.unwrap_or_default());
             self.archive.report_damage(self.reporter, message);
-            self.unfinished.iter_mut().for_each(|(_, whole)| *whole = false);
+            self.unfinished.iter_mut().for_each(|unfinished| unfinished.is_whole = false);
         }
     }
 
     fn add_record(&mut self, part: Part, mut entry: Entry) {
-        let mut whole = !part.continues;
-        match self.unfinished.take() {
-            Some((earlier, _)) if earlier.path != entry.path => self.lose(&earlier),
-            Some((earlier, earlier_whole)) if part.continues => {
-                whole = earlier_whole && earlier.size() + entry.size() <= MAX_FILE_SIZE;
-                if whole {
-                    let mut extents = earlier.extents.into_vec();
-                    extents.extend_from_slice(&entry.extents);
-                    entry.extents = extents.into();
-                }
-            }
-            _ => {}
+        if let Some(other) = self.unfinished.take_if(|earlier| earlier.path != entry.path) {
+            self.lose(&other.path);
         }
+        let earlier = self.unfinished.take().filter(|_| part.continues);
+        if part == Part::default() {
+            return self.catalog.entries.push(entry);
+        }
+        let fresh = || Unfinished { path: entry.path.clone(), extents: Vec::new(), size: 0, is_whole: !part.continues };
+        let mut gathered = earlier.unwrap_or_else(fresh);
+        gathered.extents.extend_from_slice(&entry.extents);
+        gathered.size = gathered.size.saturating_add(entry.size());
         if part.unfinished {
-            self.unfinished = Some((entry, whole));
+            self.unfinished = Some(gathered);
         } else if part.withdrawn {
-        } else if whole {
+        } else if gathered.is_whole && gathered.size <= MAX_FILE_SIZE {
+            entry.extents = gathered.extents.into();
             self.catalog.entries.push(entry);
         } else {
-            self.lose(&entry);
+            self.lose(&entry.path);
         }
     }
 
-    fn lose(&self, entry: &Entry) {
-        self.reporter.say(NoticeKind::Lost, entry.path(), "the rest of it is missing from the archive");
+    fn lose(&self, path: &[u8]) {
+        self.reporter.say(NoticeKind::Lost, as_path(path), "the rest of it is missing from the archive");
     }
 }

@@ -170,8 +170,24 @@ impl<'a> Plan<'a> {
 
     /// Checks that the frames needed can be decoded, and starts as many workers as fit.
     pub fn workers(&self) -> Result<Workers> {
-        self.by_frame().try_for_each(|((archive, frame), _)| FrameReader::admit(archive, frame))?;
-        let each = self.by_frame().map(|((_, frame), _)| memory_for(frame)).max().unwrap_or(0);
+        self.workers_for(self.by_frame().map(|(frame, _)| frame))
+    }
+
+    /// The same for a run over everything.
+    pub fn workers_for_everything(&self) -> Result<Workers> {
+        self.workers_for(self.all_frames())
+    }
+
+    fn all_frames(&self) -> impl Iterator<Item = (&'a Archive, &'a Frame)> {
+        self.archives().flat_map(|archive| archive.frames.iter().map(move |frame| (archive, frame)))
+    }
+
+    fn workers_for(&self, frames: impl Iterator<Item = (&'a Archive, &'a Frame)>) -> Result<Workers> {
+        let mut each = 0;
+        for (archive, frame) in frames {
+            FrameReader::admit(archive, frame)?;
+            each = each.max(memory_for(frame));
+        }
         Workers::new(self.archive.options.resources.workers(self.footprint, each))
     }
 
@@ -193,8 +209,8 @@ impl<'a> Plan<'a> {
                 std::ptr::eq(archive, self.archive) && frame.kind() == crate::FrameKind::CATALOG
             };
             let needed: HashSet<_> = frames.iter().map(|&((_, frame), _)| std::ptr::from_ref(frame)).collect();
-            let all = self.archives().flat_map(|archive| archive.frames.iter().map(move |frame| (archive, frame)));
-            let others = all
+            let others = self
+                .all_frames()
                 .filter(|&(archive, frame)| !is_read(archive, frame) && !needed.contains(&std::ptr::from_ref(frame)));
             frames.extend(others.map(|frame| (frame, &[][..])));
         }

@@ -1,4 +1,5 @@
 //! Gives files' content in a chosen order. Frames are decoded ahead on all cores, and kept while they are needed again.
+//! When they do not fit, their coming pieces are kept, so a file that hops among many frames does not decode one each hop.
 
 use super::frames::FrameReader;
 use super::plan::{Piece, Plan};
@@ -7,7 +8,7 @@ use crate::error::Result;
 use crate::format::block::Losses;
 use crate::lock;
 use crate::report::Reporter;
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Mutex;
 
 /// A piece, and its bytes unless they are damaged.
@@ -15,6 +16,8 @@ type Served<'a> = (Piece, Option<&'a [u8]>);
 
 /// Decoded frames are kept up to this size, or a quarter of the memory if that is less.
 const CACHE: u64 = 256 << 20;
+/// What keeping a piece takes beside its bytes.
+const PIECE_OVERHEAD: u64 = 64;
 /// How many pieces ahead to look for frames to decode.
 const LOOKAHEAD: usize = 1 << 14;
 
@@ -26,7 +29,13 @@ pub struct Sequence<'a> {
     readers: Mutex<Vec<FrameReader>>,
     /// For each frame, the indices of its pieces.
     uses: HashMap<u32, Vec<usize>>,
-    cache: HashMap<u32, (Vec<u8>, Losses)>,
+    /// For each piece, what it takes to keep it and all before it.
+    costs: Vec<u64>,
+    cache: HashMap<u32, Vec<u8>>,
+    /// Pieces of frames that have left the cache.
+    saved: BTreeMap<usize, Vec<u8>>,
+    /// For the frames that have been decoded.
+    losses: HashMap<u32, Losses>,
     /// For the frames that have been looked at, whether their stored bytes are intact.
     sound: HashMap<u32, bool>,
     next: usize,
@@ -38,8 +47,13 @@ impl<'a> Sequence<'a> {
         plan.pieces.sort_unstable_by_key(|piece| (piece.entry, piece.file_offset));
         let mut uses = HashMap::<_, Vec<_>>::new();
         plan.pieces.iter().enumerate().for_each(|(index, piece)| uses.entry(piece.frame).or_default().push(index));
-        let (readers, cache, sound) = Default::default();
-        Ok(Self { plan, reporter, workers, readers, uses, cache, sound, next: 0 })
+        let add = |total: &mut u64, piece: &Piece| {
+            *total += piece.range().len() as u64 + PIECE_OVERHEAD;
+            Some(*total)
+        };
+        let costs = plan.pieces.iter().scan(0, add).collect();
+        let (readers, cache, saved, losses, sound) = Default::default();
+        Ok(Self { plan, reporter, workers, readers, uses, costs, cache, saved, losses, sound, next: 0 })
     }
 
     /// Moves on to an entry, and says whether all of its content can be read. Unless that is so, it is as cheap as
@@ -56,7 +70,12 @@ impl<'a> Sequence<'a> {
                 self.sound.insert(piece.frame, reader.is_stored_intact(archive, frame)?);
                 lock(&self.readers).push(reader);
             }
-            if !self.sound[&piece.frame] && !self.decoded(index)?.1.spare(&piece.range()) {
+            if self.sound[&piece.frame] {
+                continue;
+            } else if !self.losses.contains_key(&piece.frame) {
+                self.decode_from(index)?;
+            }
+            if !self.losses[&piece.frame].spare(&piece.range()) {
                 return Ok(false);
             }
         }
@@ -69,46 +88,57 @@ impl<'a> Sequence<'a> {
             return Ok(None);
         };
         self.reporter.monitor.advance(piece.range().len() as u64);
+        let index = self.next;
+        while self.saved.first_entry().filter(|first| *first.key() < index).map(|first| first.remove()).is_some() {}
+        if !self.is_at_hand(index) {
+            self.decode_from(index)?;
+        }
         self.next += 1;
-        let (content, losses) = self.decoded(self.next - 1)?;
-        Ok(Some((piece, losses.spare(&piece.range()).then(|| &content[piece.range()]))))
+        let bytes = self.saved.get(&index).map_or_else(|| &self.cache[&piece.frame][piece.range()], Vec::as_slice);
+        Ok(Some((piece, self.losses[&piece.frame].spare(&piece.range()).then_some(bytes))))
     }
 
-    /// The frame of the piece with this index.
-    fn decoded(&mut self, index: usize) -> Result<&(Vec<u8>, Losses)> {
-        let frame = self.plan.pieces[index].frame;
-        if !self.cache.contains_key(&frame) {
-            let mut wanted = Vec::new();
-            for piece in self.plan.pieces[index..].iter().take(LOOKAHEAD) {
-                if wanted.len() < self.workers.count()
-                    && !self.cache.contains_key(&piece.frame)
-                    && !wanted.contains(&piece.frame)
-                {
-                    wanted.push(piece.frame);
-                }
+    fn is_at_hand(&self, index: usize) -> bool {
+        self.cache.contains_key(&self.plan.pieces[index].frame) || self.saved.contains_key(&index)
+    }
+
+    /// Decodes the frame of the piece with this index, and on the other threads those that are needed next.
+    fn decode_from(&mut self, index: usize) -> Result<()> {
+        self.make_room();
+        let mut wanted = Vec::new();
+        for index in (index..self.plan.pieces.len()).take(LOOKAHEAD) {
+            let frame = self.plan.pieces[index].frame;
+            if wanted.len() == self.workers.count() {
+                break;
+            } else if !self.is_at_hand(index) && !wanted.contains(&frame) {
+                wanted.push(frame);
             }
-            self.make_room(index.min(self.next));
-            self.decode(&wanted)?;
         }
-        Ok(&self.cache[&frame])
+        self.decode(&wanted)
     }
 
     /// Drops the frames that are done with, and then those whose next use is furthest away.
-    fn make_room(&mut self, now: usize) {
-        let next_use =
-            |frame: &u32| self.uses[frame].get(self.uses[frame].partition_point(|&index| index < now)).copied();
-        let mut kept: Vec<_> = self.cache.keys().filter_map(|frame| Some((next_use(frame)?, *frame))).collect();
-        kept.sort_unstable();
-        let (budget, mut size) = (CACHE.min(self.plan.archive.options.resources.memory() / 4), 0);
-        kept.retain(|(_, frame)| {
-            size += self.cache[frame].0.len() as u64;
-            size <= budget
-        });
-        self.cache.retain(|frame, _| kept.iter().any(|(_, kept)| kept == frame));
+    fn make_room(&mut self) {
+        let budget = CACHE.min(self.plan.archive.options.resources.memory() / 4);
+        let coming = |frame: &u32| &self.uses[frame][self.uses[frame].partition_point(|&index| index < self.next)..];
+        let mut frames: Vec<_> = self.cache.keys().map(|frame| (coming(frame), *frame)).collect();
+        frames.sort_unstable_by_key(|(uses, _)| uses.first());
+        let mut size = 0;
+        for (uses, frame) in frames {
+            size += if uses.is_empty() { 0 } else { self.cache[&frame].len() as u64 };
+            if uses.is_empty() || size > budget {
+                let content = self.cache.remove(&frame).expect("it is one of the keys");
+                // All that is saved lies within one stretch of the output, which bounds it.
+                for &index in uses.iter().take_while(|&&index| self.costs[index] - self.costs[self.next] <= budget / 2)
+                {
+                    self.saved.entry(index).or_insert_with(|| content[self.plan.pieces[index].range()].into());
+                }
+            }
+        }
     }
 
     fn decode(&mut self, frames: &[u32]) -> Result<()> {
-        let cache = Mutex::new(&mut self.cache);
+        let decoded = Mutex::new((&mut self.cache, &mut self.losses));
         self.workers.each(
             frames.len(),
             &[],
@@ -118,9 +148,13 @@ impl<'a> Sequence<'a> {
                 let needed = self.uses[&frames[job]].iter().map(|&index| self.plan.pieces[index].range().end).max();
                 let mut reader = lock(&self.readers).pop().unwrap_or_default();
                 let loaded = reader.load(archive, frame, needed.unwrap_or(0))?;
-                loaded.report_damage(archive, frame, self.reporter);
-                let losses = loaded.losses;
-                lock(&cache).insert(frames[job], (reader.take_content(), losses));
+                let (cache, losses) = &mut *lock(&decoded);
+                if !losses.contains_key(&frames[job]) {
+                    loaded.report_damage(archive, frame, self.reporter);
+                }
+                // What was lost once stays lost, since the pieces that were saved then hold zeros.
+                losses.entry(frames[job]).or_default().ranges.extend(loaded.losses.ranges);
+                cache.insert(frames[job], reader.take_content());
                 lock(&self.readers).push(reader);
                 Ok(())
             },

@@ -4,7 +4,7 @@ use super::member::Member;
 use super::pax::{self, Record};
 use super::{BLOCK, invalid, padding};
 use crate::archive::pack::{Event, Flow, Step};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, cannot, escaped};
 use crate::format::entry::{Entry, EntryKind, Extras, Owner};
 use crate::format::limits::{MAX_FILE_SIZE, MAX_PATH, MAX_XATTR_BYTES};
 use crate::format::{header::foreign_format, path};
@@ -292,7 +292,8 @@ impl Flow for TarFlow<'_> {
     fn next(&mut self, room: &mut [u8]) -> Result<Option<Event>> {
         self.advance(room).map_err(|error| {
             let place = if self.offset > BLOCK as u64 { format!(" at byte {}", self.offset) } else { String::new() };
-            Error::general(ErrorKind::Io, crate::error::cannot(&format!("read the tar{place}"), error))
+            // The crate's messages quote the header as it stands.
+            Error::general(ErrorKind::Io, escaped(&cannot(&format!("read the tar{place}"), error)).to_string())
         })
     }
 }
