@@ -12,6 +12,7 @@ mod hostile;
 mod incremental;
 mod live;
 mod output;
+mod random;
 mod recovery;
 mod scripting;
 mod selection;
