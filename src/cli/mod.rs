@@ -108,6 +108,9 @@ pub fn run() -> Exit {
     };
     allow_all_open_files();
     let outcome = match command {
+        Command::Cat(_) | Command::Dump(_) | Command::Completions(_) | Command::Man(_) if common.json => {
+            Err(Failure::new(Exit::Usage, "this command has no --json output"))
+        }
         Command::Pack(arguments) => pack::run(*arguments, &common),
         Command::Unpack(arguments) => unpack::run(arguments, &common),
         Command::List(arguments) => list::run(arguments, &common),

@@ -86,6 +86,7 @@ fn dump_shows_bits_hex_and_a_picture() {
     decoder.read_info().unwrap().next_frame(&mut colours).unwrap();
     assert_eq!(colours.iter().step_by(3).copied().collect::<Vec<_>>(), [255, 0, 255, 255, 255, 255, 255, 0, 160, 160]);
     scratch.arc("dump f --picture f").exits(1).says("already exists");
+    scratch.arc("dump f --json").exits(2).says("no --json");
     scratch.arc("dump .").exits(1).says("Is a directory");
 }
 
