@@ -18,7 +18,7 @@ use crate::fs::{as_bytes, as_path, folders};
 use crate::lock;
 use crate::report::{Monitor, NoticeKind, Reporter, Summary};
 use std::cmp::Ordering;
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
@@ -100,7 +100,7 @@ impl Archive {
         let entries = restorable(catalog.entries, 0, &reporter);
         let roots = self.roots_in(folder, &entries);
         let itself = self.input.identity();
-        let problems = ProblemsOnly(&reporter);
+        let problems = ProblemsOnly(&reporter, Mutex::default());
         let quiet = Reporter::new(&problems);
         let walkers = Workers::new(self.options.resources.workers(0, 0))?;
         let tree = walkers.install(|| walk(roots, &options.selection, itself.as_slice(), &quiet))?;
@@ -131,7 +131,9 @@ impl Archive {
         })?;
         lock(&lost).iter().for_each(|&index| report_lost(paired[index], &reporter));
 
-        let changes = std::mem::take(&mut *lock(&comparer.changes));
+        let (mut changes, unseen) = (std::mem::take(&mut *lock(&comparer.changes)), lock(&problems.1));
+        let is_unseen = |path: &Path| folder.join(path).ancestors().any(|above| unseen.contains(above));
+        changes.retain(|path, changes| *changes != [Change::Removed] || !is_unseen(path));
         let differences =
             changes.into_iter().map(|(path, changes)| Difference { path: path.into(), changes }).collect();
         Ok(Comparison { differences, summary: reporter.summary(self.size()) })
@@ -156,14 +158,15 @@ impl Archive {
     }
 }
 
-/// Drops the walk's remarks on what would not be stored.
-struct ProblemsOnly<'a>(&'a Reporter<'a>);
+/// Drops the walk's remarks on what would not be stored, and keeps the paths that it could not look at.
+struct ProblemsOnly<'a>(&'a Reporter<'a>, Mutex<HashSet<PathBuf>>);
 
 impl Monitor for ProblemsOnly<'_> {
     fn notice(&self, notice: &crate::Notice) {
         if notice.kind != NoticeKind::Warning {
             self.0.notice(notice);
         }
+        lock(&self.1).extend((notice.kind == NoticeKind::LeftOut).then(|| notice.path.clone()));
     }
 }
 

@@ -5,7 +5,7 @@ use crate::format::path;
 use crate::fs::{as_bytes, as_path};
 use globset::{GlobBuilder, GlobSet, GlobSetBuilder};
 use std::cell::RefCell;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 
 /// A pattern is tried as an exact path, whatever bytes it has, and as a glob. A glob with no slash matches a name at
@@ -23,6 +23,8 @@ pub struct Patterns<'a> {
 struct State {
     /// Which patterns have matched.
     used: Vec<bool>,
+    /// Which have matched as exact paths.
+    found: HashSet<usize>,
     /// A buffer for the globs' answers.
     answers: Vec<usize>,
     /// The last path, whose folders the next mostly shares, and the length of its shortest start that matched.
@@ -32,13 +34,27 @@ struct State {
 
 impl<'a> Patterns<'a> {
     pub fn new(typed: &'a [PathBuf]) -> Result<Self> {
+        Self::with_names(typed, &HashSet::new())
+    }
+
+    /// If a pattern such as `a[1].txt` has turned out to be a path, the patterns with that one taken literally.
+    pub fn without_globs_that_are_names(&self) -> Result<Option<Self>> {
+        let is_glob = |&number: &usize| as_bytes(&self.typed[number]).iter().any(|byte| b"*?[{\\".contains(byte));
+        let names: HashSet<_> = self.state.borrow().found.iter().copied().filter(is_glob).collect();
+        (!names.is_empty()).then(|| Self::with_names(self.typed, &names)).transpose()
+    }
+
+    /// The patterns with the numbers in `names` are no globs.
+    fn with_names(typed: &'a [PathBuf], names: &HashSet<usize>) -> Result<Self> {
         let (mut exact, mut globs, mut glob_numbers) = (HashMap::<_, Vec<_>>::new(), GlobSetBuilder::new(), Vec::new());
         for (number, pattern) in typed.iter().enumerate() {
             let (bytes, normal) = (as_bytes(pattern), path::normalise(as_bytes(pattern)));
             let anchored = bytes.starts_with(b"/") || bytes.starts_with(b"./") || normal.contains(&b'/');
             let text = str::from_utf8(&normal).map(|text| if anchored { text.into() } else { format!("**/{text}") });
             // What is no valid glob can still be a name.
-            if let Ok(Ok(glob)) = text.map(|text: String| GlobBuilder::new(&text).literal_separator(true).build()) {
+            if let Ok(Ok(glob)) = text.map(|text: String| GlobBuilder::new(&text).literal_separator(true).build())
+                && !names.contains(&number)
+            {
                 globs.add(glob);
                 glob_numbers.push(number);
             }
@@ -59,7 +75,7 @@ impl<'a> Patterns<'a> {
         if self.typed.is_empty() {
             return true;
         }
-        let State { used, answers, last, matched } = &mut *self.state.borrow_mut();
+        let State { used, found, answers, last, matched } = &mut *self.state.borrow_mut();
         let shared = path::shared_prefix(last, stored);
         matched.take_if(|end| *end >= shared);
         stored.clone_into(last);
@@ -67,7 +83,9 @@ impl<'a> Patterns<'a> {
         for end in [0].into_iter().chain(slashes).chain([stored.len()]) {
             self.globs.matches_into(as_path(&stored[..end]), answers);
             let by_glob = answers.iter().map(|&glob| &self.glob_numbers[glob]).filter(|_| end > 0);
-            for &number in by_glob.chain(self.exact.get(&stored[..end]).into_iter().flatten()) {
+            let exact = self.exact.get(&stored[..end]).map_or(&[][..], Vec::as_slice);
+            found.extend(exact);
+            for &number in by_glob.chain(exact) {
                 used[number] = true;
                 matched.get_or_insert(end);
             }

@@ -23,7 +23,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 #[non_exhaustive]
 pub struct UnpackOptions {
     /// Restore only what these paths or globs match, with all that a matching folder holds. One without a slash matches
-    /// a name at any depth. One that matches nothing is an error.
+    /// a name at any depth. One that is an entry's path is no glob, and one that matches nothing is an error.
     pub only: Vec<PathBuf>,
     /// Drop this many leading components from each path, and the entries that have no more.
     pub strip_components: usize,
@@ -48,6 +48,10 @@ impl Archive {
     ) -> Result<Summary> {
         let (root, reporter) = (destination.as_ref(), self.reporter(monitor));
         let catalog = self.select(options, &reporter)?;
+        let is_destination = |entry: &Entry| entry.kind == EntryKind::File && entry.path() == root;
+        if !root.exists() && catalog.entries.iter().any(is_destination) {
+            reporter.say(NoticeKind::Warning, root, "is taken as the folder to unpack into; --only restores one file");
+        }
         let (folders, others): (Vec<_>, Vec<_>) =
             catalog.entries.iter().partition(|entry| entry.kind == EntryKind::Directory);
         let round = Round::of(others);
@@ -69,14 +73,21 @@ impl Archive {
     /// The entries to restore, under the names that they get.
     pub(super) fn select(&self, options: &UnpackOptions, reporter: &Reporter) -> Result<Catalog> {
         let patterns = Patterns::new(&options.only)?;
-        let catalog = catalog::load(self, &|stored| patterns.choose(stored), reporter)?;
+        let mut catalog = catalog::load(self, &|stored| patterns.choose(stored), reporter)?;
         if let Some(pattern) = patterns.unused() {
             if !reporter.summary(0).is_damaged() {
                 return Err(self.error(ErrorKind::NotFound, format!("no entry matches {}", escaped(pattern))));
             }
             reporter.say(NoticeKind::Lost, pattern, "matches no entry in what is left of the archive");
         }
+        if let Some(narrower) = patterns.without_globs_that_are_names()? {
+            catalog.entries.retain(|entry| narrower.choose(&entry.path));
+        }
+        let had_entries = !catalog.entries.is_empty();
         let entries = restorable(catalog.entries, options.strip_components, reporter);
+        if had_entries && entries.is_empty() && options.strip_components > 0 {
+            reporter.say(NoticeKind::Warning, &self.input.label, "--strip-components leaves no entry");
+        }
         let total = entries.iter().fold(0, |total: u64, entry| total.saturating_add(entry.size()));
         if let Some(most) = options.max_size.filter(|&most| total > most) {
             return Err(

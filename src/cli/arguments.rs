@@ -26,7 +26,7 @@ Exit codes:
 
 /// A fast archiver with random access and a checksum on every byte
 #[derive(Parser)]
-#[command(name = "arc", version, after_help = AFTER_HELP, max_term_width = 110)]
+#[command(name = "arc", version, after_help = AFTER_HELP, max_term_width = 110, args_override_self = true)]
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,

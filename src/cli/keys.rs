@@ -1,5 +1,6 @@
 //! Keys and passphrases from files and the terminal, and `arc keygen`. No secret is ever an argument.
 
+use super::arguments::is_stdio;
 use super::{Exit, Failure, Outcome, name_list};
 use arc::{Encryption, Identity, Keys, Passphrase, Recipient, escaped};
 use std::io::{IsTerminal, Write};
@@ -100,7 +101,7 @@ pub fn encryption(recipients: &[String], keys: &Keys) -> Outcome<Option<Encrypti
     after_help = "Example:\n  arc keygen backup.key > backup.pub\n  arc pack --recipient backup.pub home/ home.arc"
 )]
 pub struct Arguments {
-    /// Where to write the secret identity; an existing file is never replaced
+    /// Where to write the secret identity (- for stdout); an existing file is never replaced
     file: PathBuf,
     /// Make a hybrid post-quantum key, and not an X25519 one
     #[arg(long)]
@@ -113,9 +114,16 @@ fn sync_folder_of(file: &Path) -> std::io::Result<()> {
 
 pub fn generate(Arguments { file, post_quantum }: Arguments, is_json: bool) -> Outcome {
     let identity = if post_quantum { Identity::generate_post_quantum() } else { Identity::generate() };
+    let text = format!("# public key: {}\n{}\n", identity.recipient(), identity.reveal());
+    if is_stdio(&file) && is_json {
+        return Err(Failure::new(Exit::Usage, "--json and the identity cannot both go to stdout"));
+    } else if is_stdio(&file) {
+        return super::print(|out| out.write_all(text.as_bytes())).map(|()| Exit::Done);
+    }
     let write = || {
         let mut out = std::fs::File::options().write(true).create_new(true).mode(0o600).open(&file)?;
-        let written = write!(out, "# public key: {}\n{}\n", identity.recipient(), identity.reveal())
+        let written = out
+            .write_all(text.as_bytes())
             .and_then(|()| out.sync_all())
             // Its name must be on disk too before the public key is used, and its folder may be closed to reading.
             .and_then(|()| sync_folder_of(&file).or_else(|_| Ok(rustix::fs::syncfs(&out)?)));

@@ -7,6 +7,7 @@ use super::writing::{WritingFlags, target};
 use super::{Exit, Failure, Outcome, json, name_list, signals};
 use arc::{Monitor, Notice, PackOptions, Source, Summary, escaped};
 use std::ffi::{OsStr, OsString};
+use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Stdio};
@@ -98,6 +99,23 @@ pub fn run(arguments: Arguments, common: &Common) -> Outcome {
     console.finish("packed", &summary, exit)
 }
 
+fn is_archive_name(path: &Path) -> bool {
+    path.extension() == Some(OsStr::new("arc"))
+}
+
+/// Whether this is a file of the user's, which stands last because the archive's name was forgotten or put first.
+fn holds_other_data(path: &Path) -> bool {
+    let mut start = Vec::new();
+    let is_read = path.is_file() && File::open(path).and_then(|file| file.take(4).read_to_end(&mut start)).is_ok();
+    is_read && !is_archive_name(path) && !start.is_empty() && start != b"\x89arc"
+}
+
+/// `/dev/stdin`, and what a shell puts in place of `<(command)`.
+fn stands_for_a_stream(path: &Path) -> bool {
+    let is_handle = ["/dev/fd", "/proc/self/fd"].iter().any(|folder| path.parent() == Some(Path::new(folder)));
+    (is_handle || path == Path::new("/dev/stdin")) && !path.is_dir()
+}
+
 fn name_the_tar(tar: &Path, error: arc::Error) -> Failure {
     let prefix = if error.path().is_none() && error.kind() == arc::ErrorKind::Io {
         format!("{}: ", escaped(tar))
@@ -112,9 +130,9 @@ impl Arguments {
     fn check_usage(&self, named: &[PathBuf], archive: &Path) -> Outcome<()> {
         let first = named.first().filter(|_| !is_stdio(archive));
         let looks_swapped = |first: &Path| {
-            let is_archive_name = |path: &Path| path.extension() == Some(OsStr::new("arc"));
             let is_file = archive.is_file() && !is_archive_name(archive);
-            (archive.is_dir() && !first.is_dir()) || (is_file && is_archive_name(first) && !first.exists())
+            (archive.is_dir() && !first.is_dir())
+                || (is_file && is_archive_name(first) && (!first.exists() || holds_other_data(archive)))
         };
         if let Some(first) = first.filter(|first| looks_swapped(first)) {
             let sources: Vec<_> = self.paths[1..].iter().map(|path| escaped(path).to_string()).collect();
@@ -123,6 +141,15 @@ impl Arguments {
                 sources.join(" "),
                 escaped(first)
             )));
+        }
+        if !self.writing.force && !self.dry_run && !is_stdio(archive) && holds_other_data(archive) {
+            let problem =
+                "already exists, and is no archive: is the archive's name missing? --force would replace this file";
+            return Err(Failure::new(Exit::Failed, format!("{}: {problem}", escaped(archive))));
+        }
+        if let Some(pipe) = named.iter().find(|path| stands_for_a_stream(path)) {
+            let problem = "only a link would be stored; give - as the source and pipe the data in, or use --command";
+            return Err(usage(format!("{}: {problem}", escaped(pipe))));
         }
         let streams = named.iter().filter(|path| is_stdio(path)).count();
         let lists = self

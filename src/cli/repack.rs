@@ -24,5 +24,6 @@ pub fn run(arguments: Arguments, common: &Common) -> Outcome {
     let (archive, console) = (arguments.input.open_with(&read_options)?, Console::new(common));
     signals::clean_up_on_signals();
     let summary = archive.repack(target, &options, &console)?;
+    super::repair::suggest(&archive, &summary);
     console.finish("packed", &summary, Exit::of(&summary))
 }

@@ -31,3 +31,10 @@ pub fn run(Arguments { archive, output, force }: Arguments, common: &Common) -> 
     }
     Ok(Exit::Done)
 }
+
+/// Points to `repair` after a command that has met damage.
+pub fn suggest(archive: &arc::Archive, summary: &arc::Summary) {
+    if summary.is_damaged() && archive.has_recovery_data() {
+        console::say("the archive has recovery data, so `arc repair` may bring back all of it");
+    }
+}

@@ -1,8 +1,8 @@
 //! `arc unpack`.
 
-use super::arguments::{ArchiveInput, Common, parse_size};
+use super::arguments::{ArchiveInput, Common, is_stdio, parse_size};
 use super::console::Console;
-use super::{Exit, Outcome, signals};
+use super::{Exit, Failure, Outcome, signals};
 use arc::UnpackOptions;
 use std::path::{Path, PathBuf};
 
@@ -42,6 +42,9 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments, common: &Common) -> Outcome {
+    if is_stdio(&arguments.destination) {
+        return Err(Failure::new(Exit::Usage, "files cannot be unpacked to stdout; use `arc cat`, or --to-tar -"));
+    }
     let console = Console::new(common);
     let mut read_options = arguments.input.options(common)?;
     // /tmp is often small, while the destination must have room for more than the archive anyway.
@@ -61,6 +64,7 @@ pub fn run(arguments: Arguments, common: &Common) -> Outcome {
         Some(file) => archive.to_tar(super::writing::target(file, common.json)?, &options, &console)?,
         None => archive.unpack(&arguments.destination, &options, &console)?,
     };
+    super::repair::suggest(&archive, &summary);
     console.finish("unpacked", &summary, Exit::of(&summary))
 }
 

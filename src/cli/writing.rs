@@ -18,7 +18,7 @@ pub struct WritingFlags {
     codec: Option<CodecChoice>,
     /// Replace an existing archive, once the new one is whole
     #[arg(long)]
-    force: bool,
+    pub force: bool,
     /// Decode every block and compare it with the input before committing the archive
     #[arg(long)]
     verify: bool,

@@ -11,6 +11,7 @@ use crate::format::block::EncodedFrame;
 use crate::format::entry::EntryKind;
 use crate::format::frame::FrameHeader;
 use crate::format::path;
+use crate::report::Summary;
 use rustix::fs::{AtFlags, CWD, Mode, OFlags, XattrFlags};
 use rustix::io::Errno;
 use std::fmt;
@@ -159,6 +160,19 @@ impl<'a> Output<'a> {
                 ErrorKind::Usage,
                 &self.label,
                 "is one of the archives being read, and cannot be replaced",
+            )),
+            false => Ok(()),
+        }
+    }
+
+    /// Fails if what could be saved from a damaged archive would replace a file, which may be the better copy.
+    pub fn spare_old_file(&self, so_far: &Summary) -> Result<()> {
+        let has_old_file = matches!(self.sink, Sink::Staged(_)) && self.identities.len() > 1;
+        match has_old_file && so_far.is_damaged() {
+            true => Err(Error::new(
+                ErrorKind::Damaged,
+                &self.label,
+                "was not replaced, since what was read is damaged; give a new name",
             )),
             false => Ok(()),
         }

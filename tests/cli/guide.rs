@@ -25,5 +25,9 @@ fn the_cron_script_keeps_restorable_chains_here_and_off_site() {
     scratch.arc("unpack far/2024-03-10/2024-03-12.arc out --identity backup.key").ok();
     scratch.assert_same_tree("src", "out/src");
     scratch.shell("rm store/2024-03-10/2024-03-10.arc").ok();
-    run("2024-03-13").exits(1).says("needs the base 2024-03-10.arc");
+    run("2024-03-13").ok().says("needs the base 2024-03-10.arc");
+    assert_eq!(scratch.listing("far/2024-03-10/2024-03-13.arc --identity backup.key")["bases"], serde_json::json!([]));
+    scratch.shell("mv src unmounted; mkdir src").ok();
+    run("2024-03-17").exits(1).says("src is empty");
+    assert_eq!(scratch.names("store"), [".lock", "2024-03-03", "2024-03-10"]);
 }

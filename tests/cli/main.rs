@@ -11,6 +11,7 @@ mod guide;
 mod hostile;
 mod incremental;
 mod live;
+mod mistakes;
 mod output;
 mod random;
 mod recovery;

@@ -17,7 +17,7 @@ use crate::fs::status::{Identity, Status};
 use crate::lock;
 use crate::report::{NoticeKind, Reporter};
 use std::collections::{HashMap, HashSet};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
 /// The change time cannot be set, so a write that restored the size and the modification time still shows.
@@ -40,6 +40,8 @@ pub struct BaseIndex {
     /// The base, and then its own bases: the new archive's list.
     pub names: Vec<BaseName>,
     pub is_encrypted: bool,
+    /// One of them that is not encrypted.
+    pub unencrypted: Option<PathBuf>,
     /// The files of all those that were found.
     pub identities: Vec<Identity>,
     chunks: HashMap<Digest, Extent>,
@@ -79,6 +81,9 @@ impl BaseIndex {
     fn add(&mut self, archive: &Archive, source: u32, reporter: &Reporter) -> Result<HashSet<Fingerprint>> {
         refuse_if_damaged(archive, &archive.reporter(&()))?;
         self.is_encrypted |= archive.is_encrypted();
+        if !archive.is_encrypted() {
+            self.unencrypted = Some(archive.input.label.clone());
+        }
         self.identities.extend(archive.input.identity());
         let content_end =
             archive.frames.iter().filter(|frame| frame.kind().is_data()).map(|frame| frame.raw_size()).sum::<u64>();

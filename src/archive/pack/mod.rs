@@ -33,7 +33,7 @@ use crate::fs::output::{Output, Target};
 use crate::fs::rules::{Selection, compile_excludes};
 use crate::fs::walk::{Root, walk};
 use crate::fs::{as_path, status::Identity};
-use crate::report::{Monitor, Notice, Reporter, Summary};
+use crate::report::{Monitor, Notice, NoticeKind, Reporter, Summary};
 use base::BaseIndex;
 use pipeline::Inflow;
 use std::io::Read;
@@ -172,7 +172,7 @@ pub fn pack_tar(
 
 impl Archive {
     /// Packs this archive's entries into a new one that needs none of its bases. The comment is kept unless `options`
-    /// has one. Damaged entries are reported and left out.
+    /// has one. Damaged entries are reported and left out, and then no existing file is replaced.
     pub fn repack(&self, target: Target, options: &PackOptions, monitor: &dyn Monitor) -> Result<Summary> {
         /// Passes on notices alone, since packing shows its own progress.
         struct Notices<'a>(&'a Reporter<'a>);
@@ -183,6 +183,10 @@ impl Archive {
         }
         options.check(self.is_encrypted())?;
         let reporter = self.reporter(monitor);
+        if self.has_recovery_data() && options.recovery == 0 {
+            let message = "has recovery data, and the new archive gets none without --recovery";
+            reporter.say(NoticeKind::Warning, &self.input.label, message);
+        }
         let mut options = options.clone();
         options.comment = options.comment.or(self.intact_comment(&reporter)?);
         let catalog = catalog::load(self, &|_| true, &reporter)?;
@@ -227,6 +231,9 @@ fn run(
         None => BaseIndex::default(),
     };
     options.check(base.is_encrypted)?;
+    if let Some(plain) = base.unencrypted.as_ref().filter(|_| options.encryption.is_some()) {
+        reporter.say(NoticeKind::Warning, plain, "is not encrypted, so neither is the content that stays in it");
+    }
     output.iter().try_for_each(|output| output.refuse_to_replace(&[&archives[..], &base.identities].concat()))?;
     let workers = Workers::new(options.resources.workers(0, SMALLEST_WORKER))?;
     let itself = output.as_ref().map_or(&[][..], |output| &output.identities);

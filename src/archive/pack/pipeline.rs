@@ -146,6 +146,7 @@ pub fn run(
     workers.run(count, &[&pipeline.catalogued, &pipeline.written], || pipeline.work())?;
     let writer = lock(&pipeline.outbox).writer.take().expect("the writer is back once every job is done");
     let records = lock(&pipeline.cataloguer).finish();
+    writer.output.spare_old_file(&reporter.summary(0))?;
     writer.finish(records)
 }
 

@@ -1,14 +1,14 @@
 //! Gives each source its stored name.
 
 use super::PackOptions;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, escaped};
 use crate::format::entry::EntryKind;
 use crate::format::path;
 use crate::fs::walk::{Root, Tree};
 use crate::fs::{as_bytes, as_path};
 use crate::report::{NoticeKind, Reporter};
 use std::io::Read;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 /// Something to pack.
 pub struct Source<'a>(Kind<'a>);
@@ -90,7 +90,25 @@ fn named_root(typed: PathBuf, options: &PackOptions, reporter: &Reporter) -> Res
         let message = "is a link, and is stored as one; add a slash to store the folder that it points to";
         reporter.say(NoticeKind::Warning, &typed, message);
     }
+    warn_of_excludes_from_outside(&root, &typed, options, reporter);
     Ok(root)
+}
+
+/// With tar, `--exclude dir/tmp` leaves out a part of `dir`. Here it would silently pack it.
+fn warn_of_excludes_from_outside(root: &Root, typed: &Path, options: &PackOptions, reporter: &Reporter) {
+    for pattern in &options.selection.exclude {
+        let names = path::normalise(pattern.as_bytes());
+        let first = path::components(&names).next().unwrap_or_default();
+        let starts = [path::normalise(&root.disk), root.stored.clone()];
+        let start = starts.iter().find(|start| !start.is_empty() && path::is_inside(&names, start));
+        if let Some(start) = start.filter(|_| typed.join(as_path(first)).symlink_metadata().is_err()) {
+            let (pattern, meant) = (escaped(pattern), escaped(as_path(&names[start.len()..])));
+            let message = format!(
+                "the pattern {pattern} matches nothing here, since patterns start inside the source; write {meant}"
+            );
+            reporter.say(NoticeKind::Warning, typed, message);
+        }
+    }
 }
 
 /// A path from after its last `..`, with no leading slash.

@@ -18,7 +18,7 @@ use crate::fs::walk::Tree;
 use std::sync::Arc;
 
 pub struct Writer<'a> {
-    output: Output<'a>,
+    pub output: Output<'a>,
     pub key: Option<Arc<Key>>,
     recovery: u8,
     header: Header,

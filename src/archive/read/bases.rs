@@ -121,7 +121,7 @@ impl Archive {
         }
         let tried: Vec<_> = self.options.bases.iter().map(|path| format!(", nor {}", escaped(path))).collect();
         let message = format!(
-            "needs the base {}, which is not beside it{}; give its place with --base",
+            "needs the base {}, which is not beside it{}; a file of that name with other content will not do. Give its place with --base",
             missing.join(" and "),
             tried.concat()
         );

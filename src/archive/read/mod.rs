@@ -188,6 +188,11 @@ impl Archive {
         self.header.encrypted
     }
 
+    /// Whether any recovery frame was found. [`Archive::verify`] says whether they are enough to mend it.
+    pub fn has_recovery_data(&self) -> bool {
+        self.frames.iter().any(|frame| frame.kind() == FrameKind::RECOVERY)
+    }
+
     /// Nobody without the key may slip a plain frame into an encrypted archive.
     pub(crate) fn is_sealed_as_due(&self, header: &FrameHeader) -> bool {
         header.is_sealed() == (self.is_encrypted() && header.kind.is_secret())

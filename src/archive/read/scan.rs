@@ -103,7 +103,7 @@ fn describe_trailer(input: &Input, end: u64) -> Result<Option<String>> {
     let what = if is_archive {
         format!("a second archive, which `tail -c +{}` cuts out", end + 1)
     } else {
-        "no archive".into()
+        "they are no archive".into()
     };
     Ok((end < input.len).then(|| format!("{} bytes follow the end record and were not read: {what}", input.len - end)))
 }

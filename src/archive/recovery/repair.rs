@@ -181,7 +181,14 @@ pub fn repair(
         reporter.say(
             NoticeKind::Warning,
             &input.label,
-            format!("{mended} pieces of {} bytes were mended", layout.shard_size),
+            format!("mended {mended} of its pieces, of {} bytes each", layout.shard_size),
+        );
+    }
+    if let missing @ 1.. = recovery.original_size().saturating_sub(input.len) {
+        reporter.say(
+            NoticeKind::Warning,
+            &input.label,
+            format!("was cut short by {missing} bytes, which are restored"),
         );
     }
     if let extra @ 1.. = input.len.saturating_sub(recovery.original_size()) {

@@ -81,6 +81,7 @@ impl Archive {
         let end = (output.written() + (rest.len() + 2 * BLOCK) as u64).next_multiple_of(20 * BLOCK as u64);
         rest.resize((end - output.written()) as usize, 0);
         output.write(&rest)?;
+        output.spare_old_file(&reporter.summary(0))?;
         output.commit().map(|()| reporter.summary(self.size()))
     }
 }
