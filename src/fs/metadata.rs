@@ -72,9 +72,9 @@ impl Handle<'_> {
             Self::Open(file) => rustix::fs::futimens(file, &times)?,
             Self::Named(folder, name) => rustix::fs::utimensat(folder, name, &times, AtFlags::SYMLINK_NOFOLLOW)?,
         }
-        // The kernel silently clamps a time to what the file system can hold. All hold 1981 to 2037; FAT, in steps of 2 s.
-        const HELD: std::ops::Range<i64> = 347_155_200..1 << 31;
-        if !HELD.contains(&time.seconds) && self.status()?.modified().seconds.abs_diff(time.seconds) > 1 {
+        // The kernel silently clamps a time to what the file system can hold. All hold 2 January 1980 to 2038.
+        const HELD: std::ops::Range<i64> = 315_619_200..1 << 31;
+        if !HELD.contains(&time.seconds) && self.status()?.modified().seconds != time.seconds {
             return Err(io::Error::other("the file system cannot hold the date"));
         }
         Ok(())
