@@ -1,5 +1,7 @@
 //! What the fuzz targets share.
 
+#[path = "../../tests/cli/support/forge.rs"]
+pub mod forge;
 pub mod reading;
 pub mod seeds;
 

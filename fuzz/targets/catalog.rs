@@ -1,12 +1,8 @@
 //! Any catalog in a sound archive. The input is its columns, with a byte of 0xF5 between them, so that each can grow.
 #![no_main]
 
-#[allow(dead_code)]
-#[path = "../../tests/cli/support/forge.rs"]
-mod forge;
-
+use arc_fuzz::forge::{CATALOG, DATA, Forge, Frame, Record, string};
 use arc_fuzz::{history, reading::exercise, seeds};
-use forge::{CATALOG, DATA, Forge, Frame, Record, string};
 
 const SEPARATOR: u8 = 0xf5;
 

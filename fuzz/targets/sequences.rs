@@ -5,15 +5,7 @@
 #![no_main]
 
 use arc::internals::decode_payloads;
-use arc_fuzz::{history, seeds};
-
-fn put_varint(out: &mut Vec<u8>, mut value: usize) {
-    while value > 127 {
-        out.push(value as u8 | 128);
-        value >>= 7;
-    }
-    out.push(value as u8);
-}
+use arc_fuzz::{forge::varint, history, seeds};
 
 fn sequences() -> Vec<Vec<u8>> {
     let seed = |count: u8| [9, count, 0, 0].into_iter().chain((0..count).flat_map(|n| [n, 2 * n, n, 0])).collect();
@@ -51,10 +43,10 @@ libfuzzer_sys::fuzz_target!(init: seeds::plant(sequences), |data: &[u8]| {
 
     let mut payload = Vec::new();
     for stream in [literals, tokens, classes, long_runs, long_lengths] {
-        put_varint(&mut payload, 4 * stream.len());
+        varint(&mut payload, 4 * stream.len() as u64);
         payload.extend(stream);
     }
-    put_varint(&mut payload, extra_bits.len().div_ceil(8));
+    varint(&mut payload, extra_bits.len().div_ceil(8) as u64);
     payload.extend(extra_bits.chunks(8).map(|bits| bits.iter().rfold(0, |byte, bit| byte << 1 | bit)));
 
     let raw_size = (expected.len() - start).saturating_add_signed((size_error as i8).into());

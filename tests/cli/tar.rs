@@ -10,14 +10,8 @@ fn awkward_tree() -> Scratch {
         for tooth in {1..30}; do echo $tooth | dd of=sparse bs=64K seek=$((2 * tooth)) conv=notrunc; done; truncate -s 9M sparse hole
         chown 3000000:3000001 empty || true; touch -d @-1000.25 empty; touch -d @9999999999.5 sub/photo.jpg"#;
     scratch.shell(script).ok();
-    let _ =
-        rustix::fs::setxattr(scratch.path("src/notes.txt"), "user.a=b", b"\n\0\xff", rustix::fs::XattrFlags::empty());
-    let _ = rustix::fs::setxattr(
-        scratch.path("src/hollow"),
-        "system.posix_acl_default",
-        &acl(),
-        rustix::fs::XattrFlags::empty(),
-    );
+    set_xattr(&scratch, "src/notes.txt", "user.a=b", b"\n\0\xff");
+    set_xattr(&scratch, "src/hollow", "system.posix_acl_default", &acl());
     scratch
 }
 
@@ -57,8 +51,7 @@ fn bsdtar_reads_ours_and_we_read_its() {
     }
     // bsdtar counts the fraction of a time before 1970 forwards, and does not unescape these xattr names.
     let _ = rustix::fs::removexattr(scratch.path("src/notes.txt"), "user.a=b");
-    let _ =
-        rustix::fs::setxattr(scratch.path("src/notes.txt"), "user.plain", b"\n\0\xff", rustix::fs::XattrFlags::empty());
+    set_xattr(&scratch, "src/notes.txt", "user.plain", b"\n\0\xff");
     scratch.shell("touch -d @-1000 src/empty; export LC_ALL=C.UTF-8; bsdtar --format=pax -cf - src | arc pack --from-tar - a.arc; arc unpack a.arc out").ok();
     scratch.assert_same_tree("src", "out/src");
     scratch.shell("export LC_ALL=C.UTF-8; mkdir back; arc unpack a.arc --to-tar - | bsdtar -xpf - -C back").ok();

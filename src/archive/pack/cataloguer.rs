@@ -80,7 +80,7 @@ impl<'a> Cataloguer<'a> {
             snapshot,
             imported,
             imported_bytes: 0,
-            memory: machine::memory().max(describer.options.resources.memory()),
+            memory: machine::memory().max(describer.options.resources.memory.unwrap_or(0)),
             sequence,
             link_groups: 0,
             position: 0,

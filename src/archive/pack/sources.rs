@@ -96,10 +96,10 @@ fn named_root(typed: PathBuf, options: &PackOptions, reporter: &Reporter) -> Res
 
 /// With tar, `--exclude dir/tmp` leaves out a part of `dir`. Here it would silently pack it.
 fn warn_of_excludes_from_outside(root: &Root, typed: &Path, options: &PackOptions, reporter: &Reporter) {
-    for pattern in &options.selection.exclude {
+    let starts = [path::normalise(&root.disk), root.stored.clone()];
+    for pattern in options.selection.exclude.iter().filter(|pattern| pattern.contains('/')) {
         let names = path::normalise(pattern.as_bytes());
         let first = path::components(&names).next().unwrap_or_default();
-        let starts = [path::normalise(&root.disk), root.stored.clone()];
         let start = starts.iter().find(|start| !start.is_empty() && path::is_inside(&names, start));
         if let Some(start) = start.filter(|_| typed.join(as_path(first)).symlink_metadata().is_err()) {
             let (pattern, meant) = (escaped(pattern), escaped(as_path(&names[start.len()..])));

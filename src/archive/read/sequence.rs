@@ -89,7 +89,7 @@ impl<'a> Sequence<'a> {
         };
         self.reporter.monitor.advance(piece.range().len() as u64);
         let index = self.next;
-        while self.saved.first_entry().filter(|first| *first.key() < index).map(|first| first.remove()).is_some() {}
+        self.saved = self.saved.split_off(&index);
         if !self.is_at_hand(index) {
             self.decode_from(index)?;
         }

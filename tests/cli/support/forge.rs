@@ -4,7 +4,7 @@ pub const DATA: u8 = 1;
 pub const CATALOG: u8 = 2;
 pub const FRAME_HEADER: usize = 50;
 
-fn varint(out: &mut Vec<u8>, mut value: u64) {
+pub fn varint(out: &mut Vec<u8>, mut value: u64) {
     while value > 127 {
         out.push(value as u8 | 128);
         value >>= 7;
