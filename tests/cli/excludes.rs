@@ -1,0 +1,1 @@
+//! Patterns that leave out too much, or nothing.

@@ -1,0 +1,1 @@
+//! Tars as other programs write them, compressed or not.

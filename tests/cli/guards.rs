@@ -1,0 +1,1 @@
+//! Slips on the command line that would cost data or a secret.

@@ -1,0 +1,1 @@
+//! What scripts and programs written against a release rely on.

@@ -1,0 +1,1 @@
+//! Restores that meet obstacles, damage or an earlier attempt.

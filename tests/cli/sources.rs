@@ -1,0 +1,1 @@
+//! Sources that are not what they seem: moved, mounted or special.
