@@ -44,6 +44,7 @@ mod fs;
 pub mod internals;
 mod report;
 
+pub use archive::is_archive;
 pub use archive::{
     Analysis, Archive, Base, Block, BlockDetails, Change, Comparison, DiffOptions, Difference, Encryption, Frame,
     Identity, Keys, Listing, PackOptions, Passphrase, ReadOptions, Recipient, Resources, Source, Trial, UnpackOptions,

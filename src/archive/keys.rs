@@ -2,13 +2,16 @@
 
 #![allow(deprecated, reason = "X25519 is the kind of key that `age-keygen` makes and that every release of age reads")]
 
+use super::lockout::{Readers, count_recipients};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::limits::MAX_KEY_FRAME;
 use crate::format::seal::{KEY_SIZE, Key};
+use crate::lock;
 use age::secrecy::{ExposeSecret, SecretBox, SecretString};
 use std::fmt;
 use std::io::{Read, Write};
 use std::str::FromStr;
+use std::sync::{Arc, Mutex};
 
 /// scrypt's cost for a new archive, as a power of two: 256 MiB, and about a second.
 const WORK_FACTOR: u8 = 18;
@@ -145,6 +148,12 @@ impl fmt::Debug for Identity {
     }
 }
 
+impl Passphrase {
+    pub(super) fn is_same_as(&self, other: &Self) -> bool {
+        self.0.expose_secret() == other.0.expose_secret()
+    }
+}
+
 impl From<String> for Passphrase {
     fn from(text: String) -> Self {
         Self(text.into())
@@ -219,6 +228,8 @@ pub struct Keys {
     pub passphrase: Option<Passphrase>,
     /// Asked for the passphrase if one is needed and none was given.
     pub ask: Option<fn() -> Option<Passphrase>>,
+    /// The readers of each archive that these keys or their clones have opened, if that is being noted.
+    opened: Option<Arc<Mutex<Vec<Readers>>>>,
 }
 
 impl Keys {
@@ -226,16 +237,45 @@ impl Keys {
         self.identities.is_empty() && self.passphrase.is_none()
     }
 
+    /// The same keys, noting from now on who can open the archives that they open.
+    pub(crate) fn noting_readers(&self) -> Self {
+        Self { opened: Some(Arc::default()), ..self.clone() }
+    }
+
+    /// Whether someone who can open an archive with this encryption may be unable to open one of those noted.
+    pub(crate) fn may_lock_out(&self, encryption: &Encryption) -> bool {
+        let Some(opened) = &self.opened else { return false };
+        lock(opened).iter().any(|readers| readers.may_lack_one_of(encryption))
+    }
+
+    fn note_readers(&self, wrapped: &[u8], passphrase: Option<Passphrase>) {
+        let Some(opened) = &self.opened else { return };
+        let opens = |identity: &&Identity| {
+            let decryptor = age::Decryptor::new_buffered(wrapped);
+            decryptor.and_then(|decryptor| decryptor.decrypt(std::iter::once(identity.for_age()))).is_ok()
+        };
+        let readers = match passphrase {
+            Some(passphrase) => Readers::Passphrase(passphrase),
+            None => Readers::Recipients {
+                known: self.identities.iter().filter(opens).map(|identity| identity.recipient().to_string()).collect(),
+                count: count_recipients(wrapped),
+            },
+        };
+        lock(opened).push(readers);
+    }
+
     /// The key in an age file, or why there is none.
     pub(crate) fn unwrap_key(&self, wrapped: &[u8]) -> Result<Key, (ErrorKind, &'static str)> {
         const MALFORMED: (ErrorKind, &str) = (ErrorKind::Damaged, "its key frame is malformed");
         let decryptor = age::Decryptor::new_buffered(wrapped).map_err(|_| MALFORMED)?;
+        let mut passphrase_used = None;
         let opened = if decryptor.is_scrypt() {
             let passphrase = self.passphrase.clone().or_else(|| self.ask?());
             let passphrase = passphrase.ok_or((
                 ErrorKind::WrongKey,
                 "is encrypted with a passphrase; give --passphrase or --passphrase-file",
             ))?;
+            passphrase_used = Some(passphrase.clone());
             let mut identity = age::scrypt::Identity::new(passphrase.0);
             identity.set_max_work_factor(MAX_WORK_FACTOR.min(affordable_work_factor()));
             decryptor.decrypt(std::iter::once(&identity as _))
@@ -254,6 +294,7 @@ impl Keys {
             }
             _ => MALFORMED,
         })?;
+        self.note_readers(wrapped, passphrase_used);
         let mut secret = Vec::with_capacity(2 * KEY_SIZE);
         let read = reader.take(KEY_SIZE as u64 + 1).read_to_end(&mut secret);
         let secret = SecretBox::new(Box::new(secret));

@@ -3,9 +3,11 @@
 mod analyze;
 mod cat;
 mod diff;
+mod foreign;
 mod inspect;
 mod keys;
 mod list;
+mod lockout;
 mod pack;
 mod patterns;
 mod read;
@@ -18,6 +20,7 @@ mod workers;
 
 pub use analyze::{Analysis, Trial, analyze};
 pub use diff::{Change, Comparison, DiffOptions, Difference};
+pub use foreign::is_archive;
 pub use inspect::BlockDetails;
 pub use keys::{Encryption, Identity, Keys, Passphrase, Recipient};
 pub use list::{Block, Listing};

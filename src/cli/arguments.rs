@@ -1,7 +1,7 @@
 //! The commands, and the flags that several of them share.
 
-use super::keys::KeyFlags;
-use super::{Outcome, name_list};
+use super::keys::{KeyFlags, TypedPassphrase};
+use super::{Outcome, name_list, secrets};
 use arc::{Archive, ReadOptions, Resources, Selection};
 use clap::{Args, Parser, Subcommand};
 use std::fs::File;
@@ -127,10 +127,15 @@ pub struct ArchiveInput {
 
 impl ArchiveInput {
     pub fn options(&self, common: &Common) -> Outcome<ReadOptions> {
+        Ok(self.options_and_typed_passphrase(common)?.0)
+    }
+
+    pub fn options_and_typed_passphrase(&self, common: &Common) -> Outcome<(ReadOptions, Option<TypedPassphrase>)> {
+        let (keys, typed) = self.keys.keys()?;
         let mut options = common.read_options();
-        options.keys = self.keys.keys(false)?;
+        options.keys = keys;
         options.bases = self.base.clone();
-        Ok(options)
+        Ok((options, typed))
     }
 
     pub fn open(&self, common: &Common) -> Outcome<Archive> {
@@ -150,7 +155,7 @@ pub struct SelectionFlags {
     exclude: Vec<String>,
     /// Read such patterns from a file, one a line
     #[arg(long, value_name = "FILE")]
-    pub exclude_from: Vec<PathBuf>,
+    exclude_from: Vec<PathBuf>,
     /// Honour the .gitignore files in the tree
     #[arg(long)]
     gitignore: bool,
@@ -169,7 +174,9 @@ impl SelectionFlags {
     pub fn selection(&self) -> Outcome<Selection> {
         let mut selection = Selection::default();
         for file in &self.exclude_from {
-            selection.exclude.extend(name_list::read_patterns(file)?);
+            let patterns = name_list::read_patterns(file)?;
+            secrets::check_list(file, &patterns)?;
+            selection.exclude.extend(patterns);
         }
         selection.exclude.extend_from_slice(&self.exclude);
         selection.gitignore = self.gitignore;

@@ -1,9 +1,10 @@
 //! `arc dump`.
 
 use super::arguments::{is_stdio, open_file, parse_size};
-use super::{Exit, Failure, Outcome};
+use super::{Exit, Failure, Outcome, replacing};
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, Write};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 const EXAMPLES: &str = "\
@@ -46,6 +47,12 @@ pub struct Arguments {
 pub fn run(arguments: Arguments) -> Outcome {
     let unreadable = |error| Failure::from(arc::Error::io(&arguments.file, "read", error));
     let mut file = open_file(&arguments.file)?;
+    if let Some(picture) = arguments.picture.as_ref().filter(|picture| !is_stdio(picture)) {
+        replacing::check_for_picture(picture)?;
+        if arguments.force && is_same_file(&file, picture) {
+            return Err(Failure::new(Exit::Usage, "the picture would replace the file that it shows"));
+        }
+    }
     if file.seek_relative(arguments.offset.min(i64::MAX as u64) as i64).is_err() {
         io::copy(&mut (&file).take(arguments.offset), &mut io::sink()).map_err(unreadable)?;
     }
@@ -71,6 +78,11 @@ pub fn run(arguments: Arguments) -> Outcome {
     })?;
     failure.map_or(Ok(()), |error| Err(unreadable(error)))?;
     super::print(|out| writeln!(out, "{count} bits")).map(|()| Exit::Done)
+}
+
+fn is_same_file(file: &File, path: &Path) -> bool {
+    let (Ok(open), Ok(named)) = (file.metadata(), path.metadata()) else { return false };
+    open.is_file() && open.dev() == named.dev() && open.ino() == named.ino()
 }
 
 fn bits_of(byte: u8) -> [bool; 8] {

@@ -1,10 +1,11 @@
 //! Keys and passphrases from files and the terminal, and `arc keygen`. No secret is ever an argument.
 
-use super::arguments::is_stdio;
-use super::{Exit, Failure, Outcome, name_list};
+use super::arguments::{is_stdio, open_file};
+use super::{Exit, Failure, Outcome, console, name_list, secrets};
 use arc::{Encryption, Identity, Keys, Passphrase, Recipient, escaped};
 use std::io::{IsTerminal, Write};
-use std::os::unix::fs::OpenOptionsExt;
+use std::os::fd::AsFd;
+use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
@@ -38,9 +39,42 @@ fn ask_when_needed() -> Option<Passphrase> {
         .clone()
 }
 
+/// A passphrase that was typed blind, once.
+pub struct TypedPassphrase(String);
+
+impl TypedPassphrase {
+    /// Asks for it again, as is due before a new archive depends on it.
+    pub fn confirm(self) -> Outcome<()> {
+        if prompt("The same again: ")? == self.0 { Ok(()) } else { Err(failed("the passphrases differ")) }
+    }
+}
+
+/// Whether a regular file is in age's binary form.
+fn is_age_file(file: &Path) -> bool {
+    const SIGNATURE: &[u8] = b"age-encryption.org/";
+    let mut start = [0; SIGNATURE.len()];
+    (is_stdio(file) || file.is_file())
+        && open_file(file).is_ok_and(|file| file.read_exact_at(&mut start, 0).is_ok())
+        && start == SIGNATURE
+}
+
+/// The lines of a file of keys or a passphrase, which must not be encrypted itself.
+fn read_lines(file: &Path) -> Outcome<Vec<String>> {
+    const ARMOR: &str = "-----BEGIN AGE ENCRYPTED FILE-----";
+    let lines = name_list::read_text_lines(file);
+    let is_encrypted = match &lines {
+        Ok(lines) => lines.first().is_some_and(|line| line.trim() == ARMOR),
+        Err(_) => is_age_file(file),
+    };
+    if is_encrypted {
+        return Err(failed(format!("{}: is encrypted with age; decrypt it on the way: <(age -d FILE)", escaped(file))));
+    }
+    lines
+}
+
 /// The keys in a file, one a line, between comments. An error never shows a line, which may be secret.
 fn read_keys<K: std::str::FromStr<Err = arc::Error>>(file: &Path) -> Outcome<Vec<K>> {
-    let lines = name_list::read_text_lines(file)?;
+    let lines = read_lines(file)?;
     let lines =
         lines.iter().map(|line| line.trim()).zip(1..).filter(|(line, _)| !line.is_empty() && !line.starts_with('#'));
     let key = |(line, number): (&str, u32)| {
@@ -51,26 +85,23 @@ fn read_keys<K: std::str::FromStr<Err = arc::Error>>(file: &Path) -> Outcome<Vec
 }
 
 impl KeyFlags {
-    /// A passphrase that a new archive will depend on is asked for twice.
-    pub fn keys(&self, is_new: bool) -> Outcome<Keys> {
+    /// The keys, and their passphrase once more if it was typed.
+    pub fn keys(&self) -> Outcome<(Keys, Option<TypedPassphrase>)> {
         let mut keys = Keys::default();
         for file in &self.identity {
             keys.identities.extend(read_keys::<Identity>(file)?);
         }
         let passphrase = match &self.passphrase_file {
-            Some(file) => Some(name_list::read_text_lines(file)?.into_iter().next().unwrap_or_default()),
+            Some(file) => Some(read_lines(file)?.into_iter().next().unwrap_or_default()),
             None => self.passphrase.then(|| prompt("Passphrase: ")).transpose()?,
         };
-        match &passphrase {
-            Some(text) if text.is_empty() => return Err(failed("the passphrase is empty")),
-            Some(text) if self.passphrase && is_new && prompt("The same again: ")? != *text => {
-                return Err(failed("the passphrases differ"));
-            }
-            _ => {}
+        if passphrase.as_ref().is_some_and(String::is_empty) {
+            return Err(failed("the passphrase is empty"));
         }
+        let typed = passphrase.clone().filter(|_| self.passphrase).map(TypedPassphrase);
         keys.passphrase = passphrase.map(Into::into);
         keys.ask = Some(ask_when_needed);
-        Ok(keys)
+        Ok((keys, typed))
     }
 }
 
@@ -79,7 +110,7 @@ pub fn encryption(recipients: &[String], keys: &Keys) -> Outcome<Option<Encrypti
     let mut parsed = Vec::new();
     for text in recipients {
         match text.trim() {
-            key if key.to_ascii_uppercase().starts_with("AGE-SECRET-KEY-") => {
+            key if key.to_ascii_uppercase().starts_with("AGE-SECRET-KEY-") || secrets::holds_secret_key(key) => {
                 return Err(Failure::new(
                     Exit::Usage,
                     "--recipient was given a secret key; it takes the public one (age1...)",
@@ -112,16 +143,29 @@ fn sync_folder_of(file: &Path) -> std::io::Result<()> {
     std::fs::File::open(Path::new(".").join(file).parent().unwrap_or(file))?.sync_all()
 }
 
+/// The shell makes the file behind `>` by the umask, and some file systems have no modes.
+fn warn_if_others_can_read(out: impl AsFd, file: &Path) {
+    use rustix::fs::{FileType, Mode};
+    let Ok(status) = rustix::fs::fstat(out) else { return };
+    let is_shared = Mode::from_raw_mode(status.st_mode).intersects(Mode::RGRP | Mode::ROTH);
+    if FileType::from_raw_mode(status.st_mode) == FileType::RegularFile && is_shared {
+        let problem = "the secret key is in a file that others can read; restrict it with chmod 600";
+        console::say(&format!("warning: {}: {problem}", escaped(file)));
+    }
+}
+
 pub fn generate(Arguments { file, post_quantum }: Arguments, is_json: bool) -> Outcome {
     let identity = if post_quantum { Identity::generate_post_quantum() } else { Identity::generate() };
     let text = format!("# public key: {}\n{}\n", identity.recipient(), identity.reveal());
     if is_stdio(&file) && is_json {
         return Err(Failure::new(Exit::Usage, "--json and the identity cannot both go to stdout"));
     } else if is_stdio(&file) {
+        warn_if_others_can_read(std::io::stdout(), Path::new("stdout"));
         return super::print(|out| out.write_all(text.as_bytes())).map(|()| Exit::Done);
     }
     let write = || {
         let mut out = std::fs::File::options().write(true).create_new(true).mode(0o600).open(&file)?;
+        warn_if_others_can_read(&out, &file);
         let written = out
             .write_all(text.as_bytes())
             .and_then(|()| out.sync_all())

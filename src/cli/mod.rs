@@ -13,17 +13,21 @@ mod keys;
 mod list;
 mod manual;
 mod name_list;
+mod open_files;
 mod pack;
 mod repack;
 mod repair;
+mod replacing;
+mod secrets;
 mod signals;
+mod stdin;
 mod unpack;
 mod verify;
 mod writing;
 
 use arc::{ErrorKind, Summary};
 use arguments::{Arguments, Command};
-use clap::Parser;
+use clap::{CommandFactory, FromArgMatches};
 
 /// The exit codes, which scripts rely on.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -93,20 +97,37 @@ fn exit_after(printed: Outcome<()>, exit: Exit) -> Outcome {
     }
 }
 
-/// Each base of an archive stays open, and a chain may be longer than the usual soft limit allows.
-fn allow_all_open_files() {
-    use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
-    let most = getrlimit(Resource::Nofile).maximum;
-    let _ = setrlimit(Resource::Nofile, Rlimit { current: most, maximum: most });
+/// Parses the command line, and makes the checks that hold for every command.
+fn parse_arguments() -> Outcome<Arguments> {
+    let matches = match Arguments::command().try_get_matches() {
+        Ok(matches) => matches,
+        Err(error) => {
+            if error.use_stderr() {
+                secrets::check_unparsed()?;
+            }
+            error.exit()
+        }
+    };
+    if let Some((_, of_command)) = matches.subcommand() {
+        secrets::check_arguments(of_command)?;
+        stdin::check_read_once(of_command)?;
+    }
+    Ok(Arguments::from_arg_matches(&matches).unwrap_or_else(|error| error.exit()))
 }
 
 pub fn run() -> Exit {
-    let Arguments { command, common } = Arguments::parse();
+    let Arguments { command, common } = match parse_arguments() {
+        Ok(arguments) => arguments,
+        Err(failure) => {
+            console::say(&failure.message);
+            return failure.exit;
+        }
+    };
     let writes_archive = match &command {
         Command::Unpack(arguments) => arguments.to_tar.is_some(),
         other => matches!(other, Command::Pack(_) | Command::Repack(_) | Command::Repair(_) | Command::Keygen(_)),
     };
-    allow_all_open_files();
+    open_files::raise_limit();
     let outcome = match command {
         Command::Cat(_) | Command::Dump(_) | Command::Completions(_) | Command::Man(_) if common.json => {
             Err(Failure::new(Exit::Usage, "this command has no --json output"))

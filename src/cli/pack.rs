@@ -3,11 +3,11 @@
 use super::arguments::{Common, SelectionFlags, is_stdio, open_file};
 use super::console::{self, Console};
 use super::keys::KeyFlags;
+use super::replacing::holds_other_data;
 use super::writing::{WritingFlags, target};
-use super::{Exit, Failure, Outcome, json, name_list, signals};
-use arc::{Monitor, Notice, PackOptions, Source, Summary, escaped};
+use super::{Exit, Failure, Outcome, json, name_list, open_files, secrets, signals};
+use arc::{Monitor, Notice, PackOptions, Source, Summary, Target, escaped};
 use std::ffi::{OsStr, OsString};
-use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Stdio};
@@ -20,7 +20,7 @@ Examples:
   arc pack home/ - | ssh host 'cat > home.arc'
   find . -name '*.log' -print0 | arc pack --files-from - logs.arc
   arc pack home/ tuesday.arc --base monday.arc --recovery 5%
-  gzip -dc old.tar.gz | arc pack --from-tar - old.arc
+  arc pack --from-tar old.tar.gz old.arc
   arc pack --command 'pg_dump shop' --name shop.sql shop.arc";
 
 #[derive(clap::Args)]
@@ -32,7 +32,7 @@ pub struct Arguments {
     /// Store only what this archive and its own bases lack; further ones say where those are
     #[arg(long, value_name = "ARCHIVE")]
     base: Vec<PathBuf>,
-    /// Pack the entries of an uncompressed tar archive (- for stdin), and no other source
+    /// Pack the entries of a tar (- for stdin), plain or in gzip, xz, zstd or bzip2, and no other source
     #[arg(long, value_name = "FILE", conflicts_with_all = ["files_from", "command", "name", "gitignore", "exclude_caches", "follow_links"])]
     from_tar: Option<PathBuf>,
     /// Exit with 3 if a file changed or vanished while being read
@@ -80,7 +80,8 @@ fn usage(message: impl Into<String>) -> Failure {
 pub fn run(arguments: Arguments, common: &Common) -> Outcome {
     let (archive, named) = arguments.paths.split_last().expect("clap requires a path");
     arguments.check_usage(named, archive)?;
-    let (target, options) = (target(archive, common.json && !arguments.dry_run)?, arguments.options(common)?);
+    let target = if arguments.dry_run { Target::Path(archive) } else { target(archive, common.json)? };
+    let options = arguments.options(common)?;
     let pack = |monitor: &dyn Monitor| -> Outcome<Summary> {
         Ok(match &arguments.from_tar {
             Some(tar) => {
@@ -101,13 +102,6 @@ pub fn run(arguments: Arguments, common: &Common) -> Outcome {
 
 fn is_archive_name(path: &Path) -> bool {
     path.extension() == Some(OsStr::new("arc"))
-}
-
-/// Whether this is a file of the user's, which stands last because the archive's name was forgotten or put first.
-fn holds_other_data(path: &Path) -> bool {
-    let mut start = Vec::new();
-    let is_read = path.is_file() && File::open(path).and_then(|file| file.take(4).read_to_end(&mut start)).is_ok();
-    is_read && !is_archive_name(path) && !start.is_empty() && start != b"\x89arc"
 }
 
 /// `/dev/stdin`, and what a shell puts in place of `<(command)`.
@@ -142,30 +136,16 @@ impl Arguments {
                 escaped(first)
             )));
         }
-        if !self.writing.force && !self.dry_run && !is_stdio(archive) && holds_other_data(archive) {
-            let problem =
-                "already exists, and is no archive: is the archive's name missing? --force would replace this file";
-            return Err(Failure::new(Exit::Failed, format!("{}: {problem}", escaped(archive))));
-        }
         if let Some(pipe) = named.iter().find(|path| stands_for_a_stream(path)) {
             let problem = "only a link would be stored; give - as the source and pipe the data in, or use --command";
             return Err(usage(format!("{}: {problem}", escaped(pipe))));
         }
         let streams = named.iter().filter(|path| is_stdio(path)).count();
-        let lists = self
-            .files_from
-            .iter()
-            .chain(&self.selection.exclude_from)
-            .chain(&self.from_tar)
-            .filter(|path| is_stdio(path))
-            .count();
         let real = |path: &Path| path.canonicalize().ok().filter(|real| real.is_file());
         let problem = if self.from_tar.is_some() && !named.is_empty() {
             "--from-tar takes no other source"
         } else if named.is_empty() && self.files_from.is_empty() && self.command.is_none() && self.from_tar.is_none() {
             "name at least one source, and then the archive: arc pack SOURCE... ARCHIVE"
-        } else if streams + lists > 1 {
-            "stdin can be read only once"
         } else if self.name.is_some() && streams + usize::from(self.command.is_some()) != 1 {
             "--name needs exactly one of - as a source and --command"
         } else if real(archive).is_some_and(|archive| {
@@ -179,7 +159,10 @@ impl Arguments {
     }
 
     fn options(&self, common: &Common) -> Outcome<PackOptions> {
-        let keys = self.keys.keys(self.writing.takes_passphrase())?;
+        let (keys, typed) = self.keys.keys()?;
+        if let Some(typed) = typed.filter(|_| self.writing.takes_passphrase()) {
+            typed.confirm()?;
+        }
         if self.base.is_empty()
             && (!keys.identities.is_empty() || (keys.passphrase.is_some() && !self.writing.takes_passphrase()))
         {
@@ -210,6 +193,7 @@ impl Arguments {
         let mut sources: Vec<_> = named.iter().map(source).collect();
         for list in &self.files_from {
             let names = name_list::read_names(list)?;
+            secrets::check_list(list, &names)?;
             if names.is_empty() {
                 console::say(&format!("warning: {}: the list is empty", escaped(list)));
             }
@@ -238,8 +222,7 @@ impl Read for CommandOutput {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         let child = match &mut self.child {
             Some(child) => child,
-            none => none
-                .insert(std::process::Command::new("sh").arg("-c").arg(&self.command).stdout(Stdio::piped()).spawn()?),
+            none => none.insert(open_files::shell(&self.command).stdout(Stdio::piped()).spawn()?),
         };
         let len = child.stdout.as_mut().expect("stdout is piped").read(out)?;
         if len == 0 && !out.is_empty() {

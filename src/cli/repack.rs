@@ -19,9 +19,15 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments, common: &Common) -> Outcome {
-    let (target, read_options) = (target(&arguments.output, common.json)?, arguments.input.options(common)?);
+    let target = target(&arguments.output, common.json)?;
+    let (read_options, typed) = arguments.input.options_and_typed_passphrase(common)?;
     let options = arguments.writing.options(read_options.keys.clone(), common)?;
     let (archive, console) = (arguments.input.open_with(&read_options)?, Console::new(common));
+    // A passphrase that has opened the archive has no slip in it.
+    let is_proven = archive.is_encrypted() && read_options.keys.identities.is_empty();
+    if let Some(typed) = typed.filter(|_| arguments.writing.takes_passphrase() && !is_proven) {
+        typed.confirm()?;
+    }
     signals::clean_up_on_signals();
     let summary = archive.repack(target, &options, &console)?;
     super::repair::suggest(&archive, &summary);

@@ -1,7 +1,7 @@
 //! The flags that `pack` and `repack` share.
 
 use super::arguments::{Common, is_stdio};
-use super::{Exit, Failure, Outcome, keys};
+use super::{Exit, Failure, Outcome, keys, replacing};
 use arc::{Codec, Keys, Level, Method, PackOptions, Target};
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
@@ -16,9 +16,9 @@ pub struct WritingFlags {
     /// Use this codec for every block that it shrinks; `best` tries them all on each frame
     #[arg(long, value_name = "NAME", value_parser = parse_codec)]
     codec: Option<CodecChoice>,
-    /// Replace an existing archive, once the new one is whole
+    /// Replace an existing archive, once the new one is whole; other kinds of file are never replaced
     #[arg(long)]
-    pub force: bool,
+    force: bool,
     /// Decode every block and compare it with the input before committing the archive
     #[arg(long)]
     verify: bool,
@@ -68,12 +68,12 @@ fn parse_percent(text: &str) -> Result<u8, &'static str> {
         .ok_or("expected a whole percentage up to 100, such as 5%")
 }
 
-/// Where a path sends an archive. The JSON summary cannot share stdout with it.
+/// Where a path sends an archive. The JSON summary cannot share stdout with it, and only an archive makes way for it.
 pub fn target<'a>(path: &'a Path, wants_json: bool) -> Outcome<Target<'a>> {
     match is_stdio(path) {
         true if wants_json => Err(Failure::new(Exit::Usage, "--json and the archive cannot both go to stdout")),
         true => Ok(Target::Stdout),
-        false => Ok(Target::Path(path)),
+        false => replacing::check_for_archive(path).map(|()| Target::Path(path)),
     }
 }
 

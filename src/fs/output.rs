@@ -10,13 +10,14 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::format::block::EncodedFrame;
 use crate::format::entry::EntryKind;
 use crate::format::frame::FrameHeader;
+use crate::format::header::Header;
 use crate::format::path;
-use crate::report::Summary;
+use crate::report::{NoticeKind, Reporter, Summary};
 use rustix::fs::{AtFlags, CWD, Mode, OFlags, XattrFlags};
 use rustix::io::Errno;
 use std::fmt;
 use std::fs::File;
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, IsTerminal, Read, Write};
 use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::fs::fchown;
 use std::path::{Path, PathBuf};
@@ -165,10 +166,24 @@ impl<'a> Output<'a> {
         }
     }
 
+    fn has_old_file(&self) -> bool {
+        matches!(self.sink, Sink::Staged(_)) && self.identities.len() > 1
+    }
+
+    /// For an output that is not encrypted, since the flag for that is easily forgotten.
+    pub fn warn_if_replacing_encrypted(&self, reporter: &Reporter) {
+        let mut start = [0; Header::SIZE];
+        if self.has_old_file()
+            && File::open(&self.label).and_then(|mut old| old.read_exact(&mut start)).is_ok()
+            && Header::parse(&start).is_ok_and(|header| header.encrypted)
+        {
+            reporter.say(NoticeKind::Warning, &self.label, "is encrypted, and what replaces it is not encrypted");
+        }
+    }
+
     /// Fails if what could be saved from a damaged archive would replace a file, which may be the better copy.
     pub fn spare_old_file(&self, so_far: &Summary) -> Result<()> {
-        let has_old_file = matches!(self.sink, Sink::Staged(_)) && self.identities.len() > 1;
-        match has_old_file && so_far.is_damaged() {
+        match self.has_old_file() && so_far.is_damaged() {
             true => Err(Error::new(
                 ErrorKind::Damaged,
                 &self.label,

@@ -33,10 +33,10 @@ fn what_is_left_of_a_damaged_archive_replaces_nothing() {
     let mut archive = scratch.arc("pack src - --recovery 10").ok().stdout;
     archive[5000] ^= 1;
     scratch.write("bad.arc", archive);
-    scratch.write("old", "precious");
-    for command in ["repack bad.arc old --force", "unpack bad.arc --to-tar old --overwrite"] {
-        scratch.arc(command).exits(4).says("old: was not replaced");
-        assert_eq!(scratch.read("old"), b"precious");
+    scratch.write("old.arc", "precious");
+    for command in ["repack bad.arc old.arc --force", "unpack bad.arc --to-tar old.arc --overwrite"] {
+        scratch.arc(command).exits(4).says("old.arc: was not replaced");
+        assert_eq!(scratch.read("old.arc"), b"precious");
     }
     scratch.arc("repack bad.arc new.arc --force").exits(4).says("arc repair").says("gets none without --recovery");
     scratch.arc("verify new.arc").ok();

@@ -75,18 +75,17 @@ fn later_entries_win_and_unsafe_or_excluded_ones_are_left_out() {
 }
 
 #[test]
-fn a_compressed_cut_or_altered_tar_makes_no_archive() {
+fn a_cut_or_altered_tar_makes_no_archive() {
     let scratch = Scratch::with_tree();
     let tar = scratch.shell("tar --sort=name -cf - src").ok().stdout;
     let mut altered = tar.clone();
     altered[513] ^= 1;
-    let cases: [(&[u8], &str); 6] = [
-        (b"\x1f\x8b\x08\0", "gzip -dc FILE | arc pack --from-tar -"),
+    let cases: [(&[u8], &str); 5] = [
+        (b"\x1f\x8b\x08\0", "its gzip data is cut short"),
         (&text(1, 2000), "not a tar file"),
         (&tar[..30_000], "cut short"),
-        (&tar[..1024], "cut short"),
+        (&tar[..1100], "cut short"),
         (&altered, "a header fails its checksum"),
-        (&[&tar[..], &tar].concat(), "more data follows"),
     ];
     for (input, message) in cases {
         scratch.arc_with_input("pack --from-tar - a.arc", input).exits(1).says(message);

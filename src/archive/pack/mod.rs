@@ -223,9 +223,10 @@ fn run(
 ) -> Result<Summary> {
     options.check(false)?;
     let output = if options.dry_run { None } else { Some(Output::open(target, options.force)?) };
+    let keys = options.keys.noting_readers();
     let base = match options.bases.split_first() {
         Some((base, places)) => {
-            let (resources, keys) = (options.resources, options.keys.clone());
+            let (resources, keys) = (options.resources, keys.clone());
             BaseIndex::load(base, &ReadOptions { resources, keys, bases: places.into(), spool: None }, reporter)?
         }
         None => BaseIndex::default(),
@@ -235,6 +236,14 @@ fn run(
         reporter.say(NoticeKind::Warning, plain, "is not encrypted, so neither is the content that stays in it");
     }
     output.iter().try_for_each(|output| output.refuse_to_replace(&[&archives[..], &base.identities].concat()))?;
+    match (&options.encryption, &output) {
+        (Some(encryption), _) if keys.may_lock_out(encryption) => {
+            let message = "it or a base of it is encrypted to other keys; the new archive's keys may not restore what stays there";
+            reporter.say(NoticeKind::Warning, &options.bases[0], message);
+        }
+        (None, Some(output)) => output.warn_if_replacing_encrypted(reporter),
+        _ => {}
+    }
     let workers = Workers::new(options.resources.workers(0, SMALLEST_WORKER))?;
     let itself = output.as_ref().map_or(&[][..], |output| &output.identities);
     let tree = workers.install(|| walk(roots, &options.selection, itself, reporter))?;

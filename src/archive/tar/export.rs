@@ -48,6 +48,7 @@ impl Archive {
         monitor.begin(Some(plan.content_bytes()));
         let output = Output::open(target, options.overwrite).map_err(|error| error.with_flag("--overwrite"))?;
         output.refuse_to_replace(&plan.identities())?;
+        output.warn_if_replacing_encrypted(&reporter);
         let (mut sequence, mut writer) = (Sequence::new(plan, &reporter)?, Writer(output, Vec::new()));
         let links: HashMap<_, _> = round.links.iter().map(|&(link, original)| (&link.path, original)).collect();
         let mut written = Vec::new();

@@ -1,9 +1,15 @@
-//! Reads ustar, GNU and pax archives as steps for the packer.
+//! Reads ustar, GNU and pax archives, compressed or not, as steps for the packer.
 
+use super::header::{self, EXTENSIONS, is_header, is_zeros};
+use super::incremental::Listings;
+use super::links::Links;
 use super::member::Member;
 use super::pax::{self, Record};
-use super::{BLOCK, invalid, padding};
+use super::{BLOCK, invalid, padding, sparse, trailer};
+use crate::archive::foreign::compression::Decompressor;
+use crate::archive::foreign::lookahead::Lookahead;
 use crate::archive::pack::{Event, Flow, Step};
+use crate::archive::workers::Resources;
 use crate::error::{Error, ErrorKind, Result, cannot, escaped};
 use crate::format::entry::{Entry, EntryKind, Extras, Owner};
 use crate::format::limits::{MAX_FILE_SIZE, MAX_PATH, MAX_XATTR_BYTES};
@@ -12,13 +18,17 @@ use crate::fs::{as_path, fill};
 use crate::report::{Notice, NoticeKind};
 use ignore::gitignore::Gitignore;
 use std::collections::{BTreeMap, VecDeque};
-use std::io::{self, BufReader, Read};
+use std::io::{self, Read};
 use std::sync::Arc;
-use tar::{GnuExtSparseHeader, GnuSparseHeader, Header};
+use tar::Header;
 
-/// The most bytes of long names and pax records before one entry, and the most stretches of a sparse file.
+/// The most bytes of long names and pax records before one entry, and of a folder's listing that are looked at.
 const MAX_EXTENSION: u64 = 16 << 20;
-const MAX_STRETCHES: usize = 1 << 22;
+
+/// What a notice about the whole tar calls it.
+const LABEL: &str = "input";
+/// The types of entry that have a meaning here. As in other tars, any other is taken for a regular file.
+const KNOWN_TYPES: &[u8] = b"\x0001234567DSV";
 
 /// What is still to come of the current entry.
 enum Pending {
@@ -28,19 +38,38 @@ enum Pending {
 }
 
 pub struct TarFlow<'a> {
-    input: BufReader<Box<dyn Read + Send + 'a>>,
+    input: Lookahead<Decompressor<Box<dyn Read + Send + 'a>>>,
+    /// In the tar, after decompression.
     offset: u64,
+    has_ended: bool,
     excludes: Gitignore,
     globals: Vec<Record>,
     pending: VecDeque<Pending>,
     /// The last entry's owner, which the next usually shares.
     owner: Arc<Owner>,
+    links: Links,
+    listings: Listings,
 }
 
 impl<'a> TarFlow<'a> {
     pub fn new(input: Box<dyn Read + Send + 'a>, excludes: Gitignore) -> Self {
-        let (globals, pending, owner) = Default::default();
-        Self { input: BufReader::with_capacity(1 << 16, input), offset: 0, excludes, globals, pending, owner }
+        // The other half is for packing.
+        let max_window = Resources::default().memory() / 2;
+        Self {
+            input: Lookahead::new(Decompressor::new(input, is_header, max_window)),
+            offset: 0,
+            has_ended: false,
+            excludes,
+            globals: Vec::new(),
+            pending: VecDeque::new(),
+            owner: Arc::default(),
+            links: Links::default(),
+            listings: Listings::default(),
+        }
+    }
+
+    fn warn(&mut self, path: &[u8], message: impl Into<String>) {
+        self.pending.push_back(Pending::Step(Step::Notice(Notice::new(NoticeKind::Warning, as_path(path), message))));
     }
 
     fn read_exact(&mut self, out: &mut [u8]) -> io::Result<()> {
@@ -56,55 +85,63 @@ impl<'a> TarFlow<'a> {
             .try_for_each(|done| self.read_exact(&mut buffer[..(len - done).min(BLOCK as u64) as usize]))
     }
 
-    /// The next header; `None` at the end marker.
+    /// The next header; `None` at the end marker, or where the input ends without one.
     fn read_header(&mut self) -> io::Result<Option<Header>> {
-        let (mut header, is_first) = (Header::new_old(), self.offset == 0);
-        header.as_mut_bytes().fill(0);
-        let read = self.read_exact(header.as_mut_bytes());
-        let bytes = header.as_bytes();
-        let sum_of = |value: fn(u8) -> i64| {
-            bytes[..148].iter().chain(&[b' '; 8]).chain(&bytes[156..]).map(|&byte| value(byte)).sum::<i64>()
-        };
-        // Old tars summed signed bytes.
-        let is_valid = header
-            .cksum()
-            .is_ok_and(|check| [sum_of(i64::from), sum_of(|byte| (byte as i8).into())].contains(&check.into()));
-        if read.is_ok() && bytes.iter().all(|&byte| byte == 0) {
-            return self.finish().map(|()| None);
-        } else if is_first && !is_valid && (read.is_ok() || self.offset < BLOCK as u64) {
-            return Err(invalid(not_a_tar(bytes)));
+        let block = self.input.peek(BLOCK)?;
+        if is_header(block) {
+            let mut header = Header::new_old();
+            self.read_exact(header.as_mut_bytes())?;
+            return Ok(Some(header));
         }
-        // The crate sees the path's prefix only beside this version, where other tars go by the magic alone.
-        if bytes[257..].starts_with(b"ustar\0") {
-            header.as_mut_bytes()[263..265].copy_from_slice(b"00");
+        let is_whole = block.len() == BLOCK;
+        if is_zeros(block) && (is_whole || self.offset > 0) {
+            return Ok(None);
         }
-        read.and(if is_valid { Ok(Some(header)) } else { Err(invalid("a header fails its checksum")) })
+        Err(invalid(match self.offset {
+            0 => not_a_tar(block),
+            _ if is_whole => "a header fails its checksum".into(),
+            _ => "it is cut short".into(),
+        }))
     }
 
-    /// Reads to the end, so that a writer gets no broken pipe, and more data does not go unnoticed.
+    /// Reads what follows the last entry, and queues what could be known only then.
     fn finish(&mut self) -> io::Result<()> {
-        let mut buffer = [0; 16 * BLOCK];
-        while let len @ 1.. = fill(&mut buffer, |rest, _| self.input.read(rest))? {
-            if buffer[..len].iter().any(|&byte| byte != 0) {
-                return Err(invalid("more data follows its end marker"));
+        self.has_ended = true;
+        self.pending.extend(self.links.rejoin().into_iter().map(Pending::Step));
+        if let Some(warning) = self.listings.warning() {
+            self.warn(LABEL.as_bytes(), warning);
+        }
+        if self.input.peek(BLOCK)?.len() < BLOCK {
+            let warning = "the tar has no end marker; if it was cut short, its later entries are missing";
+            self.warn(LABEL.as_bytes(), warning);
+        }
+        if let Some(warning) = trailer::read(&mut self.input, self.offset)? {
+            // Disk images start with zeros too.
+            if self.offset == 0 {
+                return Err(invalid("it starts with zeros, so it is not a tar file, or its start is lost"));
             }
+            self.warn(LABEL.as_bytes(), warning);
         }
         Ok(())
     }
 
     fn read_member(&mut self) -> io::Result<Option<Member>> {
         let (mut records, mut room) = (Vec::new(), MAX_EXTENSION);
-        while let Some(header) = self.read_header()? {
+        while let Some(mut header) = self.read_header()? {
+            let has_lost_digit = header::normalise(&mut header);
             let kind = header.entry_type().as_byte();
-            if !b"xXgLK".contains(&kind) {
-                return Ok(Some(Member { header, records: [&self.globals[..], &records].concat() }));
+            if kind == b'M' {
+                return Err(later_volume());
+            }
+            if !EXTENSIONS.contains(&kind) {
+                return Ok(Some(Member { header, records: [&self.globals[..], &records].concat(), has_lost_digit }));
             }
             let len = header.entry_size()?;
             room = room.checked_sub(len).ok_or_else(|| invalid("an extended header is too large"))?;
             let mut data = vec![0; (len + padding(len)) as usize];
             self.read_exact(&mut data)?;
             let name = || data.split(|&byte| byte == 0).next().unwrap_or_default().to_vec();
-            let parsed = || pax::parse(&data[..len as usize]).ok_or_else(|| invalid("a pax header is malformed"));
+            let parsed = || parse_records(&data[..len as usize]);
             match kind {
                 b'L' => records.push((b"path".into(), name())),
                 b'K' => records.push((b"linkpath".into(), name())),
@@ -123,59 +160,58 @@ impl<'a> TarFlow<'a> {
         if records.is_empty() { Ok(None) } else { Err(invalid("it ends after an extended header")) }
     }
 
-    /// A file's size, and the offset and length of each stretch of data. `stored` is reduced by a map among the data.
-    fn read_sparse_map(&mut self, member: &Member, stored: &mut u64) -> io::Result<(u64, Vec<u64>)> {
-        let malformed = || invalid("a sparse map is malformed");
-        let mut map = Vec::new();
-        if let Some(gnu) = member.header.as_gnu().filter(|_| member.header.entry_type().is_gnu_sparse()) {
-            let mut add = |slots: &[GnuSparseHeader]| {
-                slots.iter().filter(|slot| !slot.is_empty()).try_for_each(|slot| {
-                    slot.offset().and_then(|offset| slot.length().map(|len| map.extend([offset, len])))
-                })?;
-                if map.len() > 2 * MAX_STRETCHES { Err(malformed()) } else { Ok(()) }
-            };
-            add(&gnu.sparse)?;
-            let (mut more, mut is_extended) = (GnuExtSparseHeader::new(), gnu.is_extended());
-            while is_extended {
-                self.read_exact(more.as_mut_bytes())?;
-                add(more.sparse())?;
-                is_extended = more.is_extended();
-            }
-            return Ok((gnu.real_size()?, map));
+    /// The bytes that follow a member's header.
+    fn stored_size(&mut self, member: &Member, kind: EntryKind) -> io::Result<u64> {
+        let flag = member.header.entry_type().as_byte();
+        if matches!(flag, b'2'..=b'6' | b'V') {
+            return Ok(0);
         }
-        let Some(size) = member.get("GNU.sparse.realsize").or(member.get("GNU.sparse.size")) else {
-            return Ok((*stored, vec![0, *stored]));
-        };
-        if member.get("GNU.sparse.major") == Some(b"1") {
-            let (mut block, mut line) = ([0; BLOCK], Vec::new());
-            let is_whole =
-                |map: &[u64]| map.first().is_some_and(|&count| count == map.len() as u64 / 2 && map.len() % 2 == 1);
-            while !is_whole(&map) {
-                *stored = stored
-                    .checked_sub(BLOCK as u64)
-                    .filter(|_| map.len() <= 2 * MAX_STRETCHES && line.len() < 32)
-                    .ok_or_else(malformed)?;
-                self.read_exact(&mut block)?;
-                for &byte in &block {
-                    match byte {
-                        _ if is_whole(&map) => break,
-                        b'\n' => map.push(pax::number(&std::mem::take(&mut line)).ok_or_else(malformed)?),
-                        digit => line.push(digit),
-                    }
-                }
+        // Some writers give a hard link or a folder a size and no data, and others do add the data.
+        if flag == b'1' || (kind == EntryKind::Directory && flag != b'D') {
+            let next = self.input.peek(BLOCK)?;
+            if is_header(next) || is_zeros(next) {
+                return Ok(0);
             }
-            map.remove(0);
+        }
+        member.number("size", Header::entry_size)
+    }
+
+    /// Takes in the listing that a folder has in an incremental tar. `stored` is reduced by one among the data.
+    fn read_listing(&mut self, member: &Member, stored: &mut u64) -> io::Result<()> {
+        let renames = if member.header.entry_type().as_byte() == b'D' {
+            let len = MAX_EXTENSION.min(*stored);
+            let mut listing = vec![0; len as usize];
+            self.read_exact(&mut listing)?;
+            self.skip((*stored - len).saturating_add(padding(*stored)))?;
+            *stored = 0;
+            self.listings.add(&listing)
+        } else if let Some(listing) = member.get("GNU.dumpdir") {
+            self.listings.add(listing)
         } else {
-            let is_map =
-                |key: &[u8]| [&b"GNU.sparse.map"[..], b"GNU.sparse.offset", b"GNU.sparse.numbytes"].contains(&key);
-            let numbers = member
-                .records
-                .iter()
-                .filter(|(key, _)| is_map(key))
-                .flat_map(|(_, value)| value.split(|&byte| byte == b','));
-            map = numbers.map(pax::number).collect::<Option<_>>().ok_or_else(malformed)?;
+            return Ok(());
+        };
+        self.pending.extend(renames.into_iter().map(|notice| Pending::Step(Step::Notice(notice))));
+        Ok(())
+    }
+
+    /// Warns of what is odd in a member that is imported all the same.
+    fn warn_of_oddities(&mut self, member: &Member, kind: EntryKind, stored: u64) {
+        let flag = member.header.entry_type().as_byte();
+        if member.has_lost_digit {
+            self.warn(
+                &member.path(),
+                "a number in its header lacks its first digit, so its time or owner may be wrong",
+            );
         }
-        Ok((pax::number(size).ok_or_else(malformed)?, map))
+        if kind == EntryKind::Directory && stored > 0 {
+            self.warn(
+                &member.path(),
+                format!("its name makes it a folder, so its {stored} bytes of data are not packed"),
+            );
+        } else if kind == EntryKind::File && !KNOWN_TYPES.contains(&flag) {
+            let message = format!("has the unknown type '{}', and is packed as a regular file", flag.escape_ascii());
+            self.warn(&member.path(), message);
+        }
     }
 
     /// Queues all that a member stands for.
@@ -187,14 +223,16 @@ impl<'a> TarFlow<'a> {
             b'4' => EntryKind::BlockDevice,
             b'5' | b'D' => EntryKind::Directory,
             b'6' => EntryKind::Fifo,
-            b'M' => return Err(invalid("it is one volume of several")),
             _ if typed.ends_with(b"/") => EntryKind::Directory,
             _ => EntryKind::File,
         };
-        let mut stored =
-            if matches!(flag, b'1'..=b'6' | b'V') { 0 } else { member.number("size", Header::entry_size)? };
-        let (size, map) =
-            if kind == EntryKind::File { self.read_sparse_map(member, &mut stored)? } else { (0, Vec::new()) };
+        let mut stored = self.stored_size(member, kind)?;
+        self.read_listing(member, &mut stored)?;
+        let (size, map) = if kind == EntryKind::File {
+            sparse::read_map(member, &mut stored, |out| self.read_exact(out))?
+        } else {
+            (0, Vec::new())
+        };
         if stored.max(size) > MAX_FILE_SIZE {
             return Err(invalid("a file is larger than the format allows"));
         }
@@ -208,23 +246,33 @@ impl<'a> TarFlow<'a> {
             .or(too_large.then_some("it exceeds the format's limits"));
         // The folder that was packed as `.`, and a volume label, are no entries.
         let is_no_entry = (name.is_empty() && kind == EntryKind::Directory) || flag == b'V';
-        if is_no_entry
+        let is_dropped = is_no_entry
             || refusal.is_some()
-            || self.excludes.matched_path_or_any_parents(as_path(&name), kind == EntryKind::Directory).is_ignore()
-        {
-            self.pending.extend(
-                refusal
-                    .filter(|_| !is_no_entry)
-                    .map(|reason| notice(NoticeKind::LeftOut, &format!("refused: {reason}"))),
-            );
-            self.pending.push_back(Pending::Skip(stored + padding(stored)));
-            return Ok(());
+            || self.excludes.matched_path_or_any_parents(as_path(&name), kind == EntryKind::Directory).is_ignore();
+        self.pending.extend(
+            refusal.filter(|_| !is_no_entry).map(|reason| notice(NoticeKind::LeftOut, &format!("refused: {reason}"))),
+        );
+        let linked_to = (flag == b'1').then(|| path::normalise(&target));
+        let name = match &linked_to {
+            _ if !is_dropped => name,
+            // The content that comes with a link is that of the file's other names too.
+            Some(other_name) if size > 0 && !too_large && self.links.has_file(other_name) => other_name.clone(),
+            _ => {
+                self.pending.push_back(Pending::Skip(stored + padding(stored)));
+                return Ok(());
+            }
+        };
+        match linked_to {
+            Some(other_name) if stored == 0 => {
+                self.links.add_link(&name, &other_name, false);
+                self.pending.push_back(Pending::Step(Step::Link { path: name.into(), to: other_name.into() }));
+                return Ok(());
+            }
+            Some(other_name) if kind == EntryKind::File => self.links.add_link(&name, &other_name, true),
+            _ if kind == EntryKind::File => self.links.add_file(&name),
+            _ => self.links.forget(&name),
         }
-        if flag == b'1' {
-            self.pending
-                .push_back(Pending::Step(Step::Link { path: name.into(), to: path::normalise(&target).into() }));
-            return Ok(());
-        }
+        self.warn_of_oddities(member, kind, stored);
         self.pending.extend(lost_acl.then(|| {
             notice(NoticeKind::Warning, "its ACL is left out: it is not a POSIX one, or names someone unknown here")
         }));
@@ -279,9 +327,10 @@ impl<'a> TarFlow<'a> {
                     self.pending.push_front(Pending::Content(left - len));
                     return self.read_exact(&mut room[..len as usize]).map(|()| Some(Event::Content(len as usize)));
                 }
+                None if self.has_ended => return Ok(None),
                 None => match self.read_member()? {
                     Some(member) => self.plan(&member)?,
-                    None => return Ok(None),
+                    None => self.finish()?,
                 },
             }
         }
@@ -291,21 +340,31 @@ impl<'a> TarFlow<'a> {
 impl Flow for TarFlow<'_> {
     fn next(&mut self, room: &mut [u8]) -> Result<Option<Event>> {
         self.advance(room).map_err(|error| {
-            let place = if self.offset > BLOCK as u64 { format!(" at byte {}", self.offset) } else { String::new() };
+            let place = if self.offset >= BLOCK as u64 { format!(" at byte {}", self.offset) } else { String::new() };
             // The crate's messages quote the header as it stands.
             Error::general(ErrorKind::Io, escaped(&cannot(&format!("read the tar{place}"), error)).to_string())
         })
     }
 }
 
+fn parse_records(data: &[u8]) -> io::Result<Vec<Record>> {
+    let records = pax::parse(data).ok_or_else(|| invalid("a pax header is malformed"))?;
+    // The entry after these looks like a whole file, and is the rest of one.
+    if records.iter().any(|(key, _)| key == b"GNU.volume.offset" || key == b"GNU.volume.filename") {
+        return Err(later_volume());
+    }
+    Ok(records)
+}
+
+fn later_volume() -> io::Error {
+    invalid("it is one volume of several; extract them all with `tar --multi-volume`, and pack the files")
+}
+
 fn not_a_tar(start: &[u8]) -> String {
-    let format = foreign_format(start).filter(|format| !format.contains("tar"));
-    let tool = ["gzip", "zstd", "xz", "bzip2", "lz4"]
-        .into_iter()
-        .find(|tool| format.is_some_and(|format| format.contains(tool)));
-    match (format, tool) {
-        (_, Some(tool)) => format!("it is compressed; use: {tool} -dc FILE | arc pack --from-tar - ARCHIVE"),
-        (Some(format), _) => format!("it seems to be {format}"),
-        _ => "it is not a tar file".into(),
+    match foreign_format(start) {
+        Some("a tar file") if start.len() < BLOCK => "it is cut short".into(),
+        Some("a tar file") => "its first header fails its checksum".into(),
+        Some(format) => format!("it seems to be {format}, and not a tar that is plain or in gzip, xz, zstd or bzip2"),
+        None => "it is not a tar file".into(),
     }
 }

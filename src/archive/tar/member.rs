@@ -6,7 +6,7 @@ use crate::format::entry::{Owner, Timestamp, Xattrs};
 use crate::format::limits::MAX_OWNER_NAME;
 use crate::fs::xattrs::mode_without_acl;
 use base64::Engine;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 use tar::Header;
 
@@ -14,6 +14,8 @@ use tar::Header;
 pub struct Member {
     pub header: Header,
     pub records: Vec<Record>,
+    /// Whether a number in the header has a NUL for its first digit.
+    pub has_lost_digit: bool,
 }
 
 impl Member {
@@ -72,13 +74,17 @@ impl Member {
     /// The xattrs, and whether an ACL had to be left out.
     pub fn xattrs(&self) -> (Xattrs, bool) {
         let (mut xattrs, mut lost_acl) = (BTreeMap::new(), false);
+        // bsdtar writes each xattr in both forms, with escapes that only its own form defines.
+        let in_own_form: BTreeSet<_> =
+            self.records.iter().filter_map(|(key, _)| key.strip_prefix(pax::LIBARCHIVE_XATTR)).collect();
         for (key, value) in &self.records {
             if let Some(name) = key.strip_prefix(pax::XATTR) {
-                xattrs.insert(pax::unescape(name), value.clone());
-            } else if let Some(name) = key.strip_prefix(b"LIBARCHIVE.xattr.") {
+                let name = if in_own_form.contains(name) { pax::unescape_url(name) } else { pax::unescape(name) };
+                xattrs.insert(name, value.clone());
+            } else if let Some(name) = key.strip_prefix(pax::LIBARCHIVE_XATTR) {
                 let value = base64::prelude::BASE64_STANDARD_NO_PAD
                     .decode(value.split(|&byte| byte == b'=').next().unwrap_or_default());
-                xattrs.extend(value.map(|value| (pax::unescape(name), value)));
+                xattrs.extend(value.map(|value| (pax::unescape_url(name), value)));
             } else if key == b"SCHILY.acl.ace" {
                 lost_acl = true;
             } else if key == b"RHT.security.selinux" {

@@ -3,13 +3,19 @@
 
 mod acl;
 mod export;
+mod header;
 mod import;
+mod incremental;
+mod links;
 mod member;
 mod pax;
+mod sparse;
+mod trailer;
 
+pub use header::is_header;
 pub use import::TarFlow;
 
-const BLOCK: usize = 512;
+pub const BLOCK: usize = 512;
 
 /// The zeros that follow this much data.
 fn padding(len: u64) -> u64 {

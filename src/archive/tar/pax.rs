@@ -5,6 +5,7 @@ use crate::format::entry::Timestamp;
 pub type Record = (Vec<u8>, Vec<u8>);
 
 pub const XATTR: &[u8] = b"SCHILY.xattr.";
+pub const LIBARCHIVE_XATTR: &[u8] = b"LIBARCHIVE.xattr.";
 /// The keys of ACLs as text, and the xattrs that they stand for.
 pub const ACLS: [(&[u8], &[u8]); 2] =
     [(b"SCHILY.acl.access", crate::fs::xattrs::ACCESS_ACL), (b"SCHILY.acl.default", crate::fs::xattrs::DEFAULT_ACL)];
@@ -52,19 +53,44 @@ pub fn format_time(Timestamp { seconds, nanoseconds }: Timestamp) -> String {
     }
 }
 
-/// An xattr's name has `%` and `=` escaped as in a URL.
-pub fn escape(name: &[u8]) -> Vec<u8> {
-    name.iter()
-        .flat_map(|&byte| if matches!(byte, b'%' | b'=') { format!("%{byte:02X}").into() } else { vec![byte] })
-        .collect()
+/// GNU tar's escapes in an xattr's name.
+const ESCAPES: [(&[u8], u8); 2] = [(b"%25", b'%'), (b"%3D", b'=')];
+
+fn leading_escape(text: &[u8]) -> Option<(&'static [u8], u8)> {
+    ESCAPES.into_iter().find(|(escape, _)| text.starts_with(escape))
 }
 
+/// An xattr's name for a `SCHILY.xattr` key. bsdtar undoes no escape there, so a `%` stays if GNU tar can tell it from one.
+pub fn escape(name: &[u8]) -> Vec<u8> {
+    let mut text = Vec::new();
+    for (index, &byte) in name.iter().enumerate() {
+        match byte {
+            b'=' => text.extend(b"%3D"),
+            b'%' if leading_escape(&name[index..]).is_some() => text.extend(b"%25"),
+            _ => text.push(byte),
+        }
+    }
+    text
+}
+
+/// The name in a `SCHILY.xattr` key.
 pub fn unescape(mut text: &[u8]) -> Vec<u8> {
+    let mut name = Vec::new();
+    while let Some(&first) = text.first() {
+        let (written, byte) = leading_escape(text).unwrap_or((&text[..1], first));
+        name.push(byte);
+        text = &text[written.len()..];
+    }
+    name
+}
+
+/// The name in a `LIBARCHIVE.xattr` key, where any byte may be escaped as in a URL.
+pub fn unescape_url(mut text: &[u8]) -> Vec<u8> {
     let mut name = Vec::new();
     while let Some(&first) = text.first() {
         let escaped = text
             .get(1..3)
-            .filter(|_| first == b'%')
+            .filter(|hex| first == b'%' && hex.iter().all(u8::is_ascii_hexdigit))
             .and_then(|hex| u8::from_str_radix(str::from_utf8(hex).ok()?, 16).ok());
         name.push(escaped.unwrap_or(first));
         text = &text[if escaped.is_some() { 3 } else { 1 }..];

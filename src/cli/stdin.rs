@@ -1,0 +1,61 @@
+//! Refuses a command line on which two things would read stdin, since the second would find it empty.
+
+use super::arguments::is_stdio;
+use super::{Exit, Failure, Outcome};
+use clap::ArgMatches;
+use std::os::unix::fs::{FileTypeExt, MetadataExt};
+use std::path::Path;
+
+/// The arguments, of any command, that name a file to read or `-`: their ids, and what a message calls them.
+const READERS: [(&str, &str); 7] = [
+    ("archive", "the archive"),
+    ("from_tar", "--from-tar"),
+    ("files_from", "--files-from"),
+    ("exclude_from", "--exclude-from"),
+    ("identity", "--identity"),
+    ("passphrase_file", "--passphrase-file"),
+    ("recipient", "--recipient"),
+];
+
+/// The kernel follows no more than this.
+const MAX_LINKS: usize = 40;
+
+/// `matches` are those of one command.
+pub fn check_read_once(matches: &ArgMatches) -> Outcome<()> {
+    let paths = |id| matches.try_get_raw(id).ok().flatten().into_iter().flatten().map(Path::new);
+    let mut readers = Vec::new();
+    // The last of pack's paths is the archive to write.
+    readers.extend(paths("paths").rev().skip(1).filter(|path| is_stdio(path)).map(|_| "the source -"));
+    for (id, name) in READERS {
+        readers.extend(paths(id).filter(|path| is_stdio(path) || leads_to_stdin(path)).map(|_| name));
+    }
+    readers.extend(paths("base").filter(|path| leads_to_stdin(path)).map(|_| "--base"));
+    readers.extend(paths("command").map(|_| "--command, which inherits it"));
+    match readers[..] {
+        [first, second, ..] => {
+            Err(Failure::new(Exit::Usage, format!("stdin can be read only once, and not by both {first} and {second}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn leads_to_stdin(path: &Path) -> bool {
+    let links = std::iter::successors(Some(path.to_owned()), |link| Some(link.parent()?.join(link.read_link().ok()?)));
+    links.take(MAX_LINKS).any(|step| is_handle_zero(&step)) || is_the_pipe_on_stdin(path)
+}
+
+fn is_handle_zero(path: &Path) -> bool {
+    let is_own_handles = |folder: &Path| {
+        let Ok(folder) = Path::new(".").join(folder).canonicalize() else { return false };
+        ["/proc/self/fd", "/proc/thread-self/fd"]
+            .iter()
+            .any(|own| Path::new(own).canonicalize().is_ok_and(|own| own == folder))
+    };
+    path.ends_with("0") && path.parent().is_some_and(is_own_handles)
+}
+
+/// A pipe has one content under all its names, while a file that is opened by its own name starts afresh.
+fn is_the_pipe_on_stdin(path: &Path) -> bool {
+    let (Ok(named), Ok(stdin)) = (path.metadata(), rustix::fs::fstat(std::io::stdin())) else { return false };
+    named.file_type().is_fifo() && named.dev() == stdin.st_dev && named.ino() == stdin.st_ino
+}
