@@ -56,7 +56,7 @@ pub use format::bases::ArchiveId;
 pub use format::entry::{Entry, EntryKind, Owner, Timestamp};
 pub use format::frame::FrameKind;
 pub use fs::output::Target;
-pub use fs::rules::Selection;
+pub use fs::selection::Selection;
 pub use fs::temporary::remove_temporary_files;
 pub use report::{Monitor, Notice, NoticeKind, Summary};
 

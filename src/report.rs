@@ -19,6 +19,8 @@ pub enum NoticeKind {
     Damage,
     /// An entry cannot be restored because of damage.
     Lost,
+    /// Expected, and no cause for concern: a socket was passed over, or a file was packed under its new name.
+    Remark,
 }
 
 /// A problem that did not stop the work.
@@ -76,6 +78,8 @@ pub trait Monitor: Sync {
     fn advance(&self, bytes: u64) {}
     /// An entry has been packed, restored or checked.
     fn entry(&self, path: &Path) {}
+    /// A name has been left out as asked, with all that it holds. `reason` is the pattern or the tag.
+    fn excluded(&self, path: &Path, reason: &str) {}
     /// Something went wrong, and the work goes on.
     fn notice(&self, notice: &Notice) {}
 }
@@ -95,10 +99,16 @@ pub struct Summary {
     pub archive_bytes: u64,
     /// The content that is not stored because the same bytes already are. Only packing and listing count it.
     pub deduplicated_bytes: u64,
-    /// Notices of kind [`NoticeKind::Warning`].
+    /// The names that were left out as asked. A folder counts as one.
+    pub excluded: u64,
+    /// The mount points that were stored empty.
+    pub skipped_mounts: Vec<PathBuf>,
+    /// Notices of kind [`NoticeKind::Warning`] and [`NoticeKind::Remark`].
     pub warnings: u64,
     /// Notices of kind [`NoticeKind::Changed`].
     pub changed: u64,
+    /// How many of those are names that vanished before they were read.
+    pub vanished: u64,
     /// Notices of kind [`NoticeKind::LeftOut`].
     pub left_out: u64,
     /// Notices of kind [`NoticeKind::Damage`].
@@ -143,6 +153,20 @@ impl<'a> Reporter<'a> {
         crate::lock(&self.summary).deduplicated_bytes += bytes;
     }
 
+    pub fn excluded(&self, path: &Path, reason: &str) {
+        self.monitor.excluded(path, reason);
+        crate::lock(&self.summary).excluded += 1;
+    }
+
+    pub fn skipped_mount(&self, path: &Path) {
+        crate::lock(&self.summary).skipped_mounts.push(path.into());
+    }
+
+    pub fn vanished(&self, path: &Path) {
+        self.say(NoticeKind::Changed, path, "vanished before it was read");
+        crate::lock(&self.summary).vanished += 1;
+    }
+
     pub fn say(&self, kind: NoticeKind, path: impl AsRef<Path>, message: impl Into<String>) {
         self.notice(&Notice::new(kind, path, message));
     }
@@ -151,7 +175,7 @@ impl<'a> Reporter<'a> {
         self.monitor.notice(notice);
         let summary = &mut *crate::lock(&self.summary);
         *match notice.kind {
-            NoticeKind::Warning => &mut summary.warnings,
+            NoticeKind::Warning | NoticeKind::Remark => &mut summary.warnings,
             NoticeKind::Changed => &mut summary.changed,
             NoticeKind::LeftOut => &mut summary.left_out,
             NoticeKind::Damage => &mut summary.damage,
@@ -160,6 +184,6 @@ impl<'a> Reporter<'a> {
     }
 
     pub fn summary(&self, archive_bytes: u64) -> Summary {
-        Summary { archive_bytes, ..*crate::lock(&self.summary) }
+        Summary { archive_bytes, ..crate::lock(&self.summary).clone() }
     }
 }

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from container import CATALOG, Archive
+from container import CATALOG, TOP, Archive
 from notation import Reader, Unsupported, require, wrap
 
 FILE, DIRECTORY, SYMLINK, FIFO, CHARACTER_DEVICE, BLOCK_DEVICE = range(6)
@@ -121,19 +121,33 @@ class Columns:
         return record
 
 
+def parse_records(content: bytes) -> list[Record]:
+    reader = Reader(content)
+    count = reader.varint()
+    require(count <= 16384, "a frame has too many records")
+    columns = Columns(reader)
+    records = [columns.record() for _ in range(count)]
+    while reader.left():
+        reader.string()
+    for column in columns.all:
+        column.finish()
+    return records
+
+
+def read_top(archive: Archive) -> Record | None:
+    frames = archive.of_kind(TOP)
+    if not frames:
+        return None
+    records = parse_records(frames[-1].content)
+    require([(record.kind, record.path) for record in records] == [(DIRECTORY, b"")], "the top frame is malformed")
+    return records[0]
+
+
 def read_records(archive: Archive) -> list[Record]:
     records: list[Record] = []
     for frame in archive.of_kind(CATALOG):
         require(frame.position == len(records), "a catalog frame has the wrong position")
-        reader = Reader(frame.content)
-        count = reader.varint()
-        require(count <= 16384, "a frame has too many records")
-        columns = Columns(reader)
-        records += [columns.record() for _ in range(count)]
-        while reader.left():
-            reader.string()
-        for column in columns.all:
-            column.finish()
+        records += parse_records(frame.content)
     require(len(records) == archive.records, "the index has the wrong number of records")
     return records
 

@@ -12,7 +12,7 @@ from blake3 import blake3
 from notation import Reader, Unsupported, require
 
 DATA, CATALOG, INDEX, END, BASES, KEY = range(1, 7)
-COMMENT, SNAPSHOT, RECOVERY = 128, 129, 192
+COMMENT, SNAPSHOT, TOP, RECOVERY = 128, 129, 130, 192
 FIRST_SKIPPABLE = 128
 ENCRYPTED, HAS_BASES = 1, 2
 
@@ -66,7 +66,7 @@ def read_frame(reader: Reader, number: int) -> Frame:
     require(kind not in (END, BASES) or position == 0, f"frame {number} has a position")
     require(kind != END or raw_size == 0, "the end frame has a raw size")
     parts = []
-    if kind in (DATA, CATALOG, INDEX, BASES, SNAPSHOT):
+    if kind in (DATA, CATALOG, INDEX, BASES, SNAPSHOT, TOP):
         require(raw_size <= 1 << (27 if kind == DATA else 23), f"frame {number} is too large")
         parts = blocks.split(body, position, raw_size)
     return Frame(kind, flags, tag, offset, position, raw_size, body, parts)
@@ -78,7 +78,7 @@ def check_row(reader: Reader, frame: Frame) -> None:
     header = (frame.kind, frame.flags, frame.position, frame.raw_size, len(frame.body), crc32(frame.body))
     require(row == header, "a frame differs from its row in the index")
     # The body of an unknown kind may be blocks or not.
-    if frame.kind <= SNAPSHOT:
+    if frame.kind <= TOP:
         found = [(block.codec, block.filter, block.raw_size, len(block.payload)) for block in frame.parts]
         require(parts == found, "a frame's blocks differ from its row in the index")
 

@@ -91,6 +91,9 @@ class Restorer:
     def run(self) -> list[str]:
         """Returns a message for each entry that was left out."""
         entries = catalog.read_entries(self.archive)
+        top = catalog.read_top(self.archive)
+        if top and not os.path.lexists(self.dest):
+            self.folders[self.dest] = top
         os.makedirs(self.dest, exist_ok=True)
         problems = []
         for entry in entries:

@@ -9,10 +9,11 @@ use crate::error::{Error, Result, cannot};
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::path;
 use crate::fs::owners::{self, Owners};
-use crate::fs::rules::Selection;
+use crate::fs::selection::Selection;
 use crate::fs::source::{Opener, SourceFile};
 use crate::fs::status::Identity;
-use crate::fs::walk::{Item, Root, Tree, walk};
+use crate::fs::tree::{Item, Root, Tree};
+use crate::fs::walk::Walker;
 use crate::fs::xattrs::Found;
 use crate::fs::{as_bytes, as_path, folders};
 use crate::lock;
@@ -103,7 +104,8 @@ impl Archive {
         let problems = ProblemsOnly(&reporter, Mutex::default());
         let quiet = Reporter::new(&problems);
         let walkers = Workers::new(self.options.resources.workers(0, 0))?;
-        let tree = walkers.install(|| walk(roots, &options.selection, itself.as_slice(), &quiet))?;
+        let tree =
+            walkers.install(|| Walker::new(roots, &options.selection, Vec::from_iter(itself), &quiet)?.walk())?;
         drop(walkers);
 
         let (owners, is_root) = (Owners::new(options.numeric_owner), owners::current().0 == 0);
@@ -116,7 +118,7 @@ impl Archive {
         monitor.begin(Some(plan.content_bytes()));
         let lost = Mutex::new(std::collections::BTreeSet::from_iter(plan.missing.iter().copied()));
         let visited: Vec<_> = pairs.iter().map(|_| std::sync::Once::new()).collect();
-        let state = || (Opener::new(tree.follow_links), Vec::new());
+        let state = || (Opener::new(&tree), Vec::new());
         plan.run(&plan.workers()?, false, &reporter, state, |(opener, buffer), delivery| {
             let (entry, item) = pairs[delivery.entry];
             let mut is_first = false;
@@ -143,7 +145,7 @@ impl Archive {
     fn roots_in(&self, folder: &Path, entries: &[Entry]) -> Vec<Root> {
         let root = |stored: &[u8]| {
             let disk = path::join(as_bytes(folder), if stored.is_empty() { b"." } else { stored });
-            Root { disk, stored: stored.into(), listed: false }
+            Root::new(disk, stored.into(), false)
         };
         let mut roots = Vec::from_iter(self.header.holds_whole_folder().then(|| root(b"")));
         for entry in entries {
@@ -163,7 +165,7 @@ struct ProblemsOnly<'a>(&'a Reporter<'a>, Mutex<HashSet<PathBuf>>);
 
 impl Monitor for ProblemsOnly<'_> {
     fn notice(&self, notice: &crate::Notice) {
-        if notice.kind != NoticeKind::Warning {
+        if !matches!(notice.kind, NoticeKind::Warning | NoticeKind::Remark) {
             self.0.notice(notice);
         }
         lock(&self.1).extend((notice.kind == NoticeKind::LeftOut).then(|| notice.path.clone()));
@@ -222,10 +224,10 @@ impl<'a> Comparer<'a> {
         opener: &mut Opener,
         buffer: &mut Vec<u8>,
     ) -> io::Result<()> {
-        let (disk, status) = (self.tree.disk_path(item), &item.status);
+        let status = &item.status;
         if is_first {
             let restorable = |name: &[u8]| self.is_root || name.starts_with(b"user.") || name.starts_with(b"system.");
-            let Found { xattrs, failure } = opener.xattrs(&disk, status)?;
+            let (_, Found { xattrs, failure }) = opener.look_at(item)?;
             failure.map_or(Ok(()), Err)?;
             let on_disk =
                 xattrs.iter().map(|(name, value)| (&name[..], &value[..])).filter(|(name, _)| restorable(name));
@@ -244,7 +246,7 @@ impl<'a> Comparer<'a> {
             EntryKind::File if entry.size() != status.size => false,
             EntryKind::File if !delivery.intact => true,
             EntryKind::File => {
-                let file = opener.open(&disk)?;
+                let file = opener.open(item)?;
                 let mut same = !is_first || holes_are_zero(entry, &file, buffer)?;
                 for (offset, bytes) in delivery.writes() {
                     let room = scratch(buffer, bytes.len());
@@ -252,7 +254,7 @@ impl<'a> Comparer<'a> {
                 }
                 same
             }
-            EntryKind::Symlink => opener.link_target(&disk)? == entry.extras().target,
+            EntryKind::Symlink => opener.link_target(item)? == entry.extras().target,
             _ => entry.device().is_none_or(|device| device == status.device()),
         };
         if !same {

@@ -84,6 +84,9 @@ pub struct Common {
     /// Print the result as one JSON object
     #[arg(long, global = true)]
     pub json: bool,
+    /// The argument that reads stdin, if one does.
+    #[arg(skip)]
+    pub stdin_reader: Option<&'static str>,
 }
 
 impl Common {
@@ -176,7 +179,7 @@ impl SelectionFlags {
         for file in &self.exclude_from {
             let patterns = name_list::read_patterns(file)?;
             secrets::check_list(file, &patterns)?;
-            selection.exclude.extend(patterns);
+            selection.exclude_lines.extend(patterns);
         }
         selection.exclude.extend_from_slice(&self.exclude);
         selection.gitignore = self.gitignore;

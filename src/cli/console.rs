@@ -4,10 +4,14 @@ use super::arguments::Common;
 use super::{Exit, Outcome, json};
 use arc::{Monitor, Notice, NoticeKind, Summary, escaped};
 use indicatif::{DecimalBytes, ProgressBar, ProgressStyle};
+use std::collections::BTreeMap;
 use std::io::{IsTerminal, Write};
 use std::path::Path;
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
+
+/// A notice is shown for this many paths, and then counted.
+const REPEATS_SHOWN: u64 = 10;
 
 /// Prints a line on stderr. A closed stderr must not stop a backup.
 pub fn say(message: &str) {
@@ -29,13 +33,54 @@ pub struct Console<'a> {
     started: Instant,
     /// Kept for the JSON result.
     notices: Mutex<Vec<Notice>>,
+    /// How often each line has come, apart from its path.
+    repeats: Mutex<BTreeMap<(&'static str, String), u64>>,
+    sums_up_left_out: bool,
 }
 
 impl<'a> Console<'a> {
     pub fn new(common: &'a Common) -> Self {
         let shown = !common.quiet && std::io::stderr().is_terminal();
         let bar = if shown { ProgressBar::no_length() } else { ProgressBar::hidden() };
-        Self { common, bar, started: Instant::now(), notices: Mutex::default() }
+        Self {
+            common,
+            bar,
+            started: Instant::now(),
+            notices: Mutex::default(),
+            repeats: Mutex::default(),
+            sums_up_left_out: false,
+        }
+    }
+
+    /// For a restore. The archive still has what is left out, so not every name need be shown.
+    pub fn for_restoring(common: &'a Common) -> Self {
+        let mut console = Self::new(common);
+        console.sums_up_left_out = true;
+        console
+    }
+
+    /// Whether a notice has come so often that it is only counted.
+    fn is_repeat(&self, label: &'static str, notice: &Notice) -> bool {
+        let may_be_summed_up = match notice.kind {
+            NoticeKind::Warning | NoticeKind::Remark => true,
+            NoticeKind::LeftOut => self.sums_up_left_out,
+            _ => false,
+        };
+        if self.common.verbose || !may_be_summed_up {
+            return false;
+        }
+        let mut repeats = self.repeats.lock().expect("nothing panics under this lock");
+        let times = repeats.entry((label, notice.message.clone())).or_default();
+        *times += 1;
+        *times > REPEATS_SHOWN
+    }
+
+    fn sum_up_repeats(&self) {
+        self.bar.finish_and_clear();
+        let repeats = std::mem::take(&mut *self.repeats.lock().expect("nothing panics under this lock"));
+        for ((label, message), times) in repeats.into_iter().filter(|&(_, times)| times > REPEATS_SHOWN) {
+            say(&format!("{label}: {} more, which -v names: {message}", times - REPEATS_SHOWN));
+        }
     }
 
     pub fn take_notices(&self) -> Vec<Notice> {
@@ -44,7 +89,7 @@ impl<'a> Console<'a> {
 
     /// The closing line: what was done, such as "packed", and what went wrong.
     pub fn conclude(&self, verb: &str, summary: &Summary) {
-        self.bar.finish_and_clear();
+        self.sum_up_repeats();
         if self.common.quiet {
             return;
         }
@@ -54,12 +99,20 @@ impl<'a> Console<'a> {
             line += &format!(" into {} (ratio {:.2})", DecimalBytes(archive), ratio(content, archive));
         }
         line += &format!(" in {:.2} s", self.seconds());
-        for (number, what) in
-            [(summary.changed, "changed while read"), (summary.left_out, "left out"), (summary.lost, "lost")]
-        {
+        for (number, what) in [
+            (summary.excluded, "excluded"),
+            (summary.changed - summary.vanished, "changed while read"),
+            (summary.vanished, "vanished"),
+            (summary.left_out, "left out"),
+            (summary.lost, "lost"),
+        ] {
             if number > 0 {
                 line += &format!("; {number} {what}");
             }
+        }
+        if !summary.skipped_mounts.is_empty() {
+            let names: Vec<_> = summary.skipped_mounts.iter().map(|path| escaped(path).to_string()).collect();
+            line += &format!("; {} not entered: {}", count(names.len() as u64, "mount", "mounts"), names.join(", "));
         }
         if summary.is_damaged() {
             line += "; the archive is DAMAGED";
@@ -83,7 +136,7 @@ impl<'a> Console<'a> {
 
 impl Drop for Console<'_> {
     fn drop(&mut self) {
-        self.bar.finish_and_clear();
+        self.sum_up_repeats();
     }
 }
 
@@ -111,6 +164,13 @@ impl Monitor for Console<'_> {
         }
     }
 
+    fn excluded(&self, path: &Path, reason: &str) {
+        if self.common.verbose {
+            self.bar
+                .suspend(|| say(&format!("excluded: {}: by {}", escaped(path), reason.replace(char::is_control, "?"))));
+        }
+    }
+
     fn notice(&self, notice: &Notice) {
         let label = match notice.kind {
             NoticeKind::LeftOut => "left out",
@@ -118,7 +178,10 @@ impl Monitor for Console<'_> {
             NoticeKind::Lost => "lost",
             _ => "warning",
         };
-        self.bar.suspend(|| say(&format!("{label}: {notice}")));
+        let is_muted = self.common.quiet && notice.kind == NoticeKind::Remark;
+        if !is_muted && !self.is_repeat(label, notice) {
+            self.bar.suspend(|| say(&format!("{label}: {notice}")));
+        }
         if self.common.json {
             self.notices.lock().expect("nothing panics under this lock").push(notice.clone());
         }

@@ -6,7 +6,7 @@ use arc::{NoticeKind, Summary};
 use base64::Engine;
 use serde::ser::{Serialize, SerializeMap, Serializer};
 use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 pub fn print(value: &impl Serialize) -> Outcome<()> {
     super::print(|out| {
@@ -54,6 +54,15 @@ impl<T: std::fmt::Display> Serialize for Text<T> {
     }
 }
 
+/// An object with a `path`.
+pub struct NamedPath(pub PathBuf);
+
+impl Serialize for NamedPath {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        Bytes::path("path", &self.0).serialize(serializer)
+    }
+}
+
 pub struct Notice(pub arc::Notice);
 
 impl Serialize for Notice {
@@ -92,6 +101,9 @@ pub struct Report {
     ratio: f64,
     seconds: f64,
     changed: u64,
+    vanished: u64,
+    excluded: u64,
+    skipped_mounts: Vec<NamedPath>,
     left_out: u64,
     lost: u64,
     damaged: bool,
@@ -112,6 +124,9 @@ impl Report {
             ratio: if archive_bytes == 0 { 0.0 } else { ratio(content_bytes, archive_bytes) },
             seconds: console.seconds(),
             changed,
+            vanished: summary.vanished,
+            excluded: summary.excluded,
+            skipped_mounts: summary.skipped_mounts.iter().cloned().map(NamedPath).collect(),
             left_out,
             lost,
             damaged: summary.is_damaged(),

@@ -1,11 +1,11 @@
 //! Keys and passphrases from files and the terminal, and `arc keygen`. No secret is ever an argument.
 
-use super::arguments::{is_stdio, open_file};
+use super::arguments::is_stdio;
 use super::{Exit, Failure, Outcome, console, name_list, secrets};
 use arc::{Encryption, Identity, Keys, Passphrase, Recipient, escaped};
 use std::io::{IsTerminal, Write};
 use std::os::fd::AsFd;
-use std::os::unix::fs::{FileExt, OpenOptionsExt};
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
@@ -49,32 +49,9 @@ impl TypedPassphrase {
     }
 }
 
-/// Whether a regular file is in age's binary form.
-fn is_age_file(file: &Path) -> bool {
-    const SIGNATURE: &[u8] = b"age-encryption.org/";
-    let mut start = [0; SIGNATURE.len()];
-    (is_stdio(file) || file.is_file())
-        && open_file(file).is_ok_and(|file| file.read_exact_at(&mut start, 0).is_ok())
-        && start == SIGNATURE
-}
-
-/// The lines of a file of keys or a passphrase, which must not be encrypted itself.
-fn read_lines(file: &Path) -> Outcome<Vec<String>> {
-    const ARMOR: &str = "-----BEGIN AGE ENCRYPTED FILE-----";
-    let lines = name_list::read_text_lines(file);
-    let is_encrypted = match &lines {
-        Ok(lines) => lines.first().is_some_and(|line| line.trim() == ARMOR),
-        Err(_) => is_age_file(file),
-    };
-    if is_encrypted {
-        return Err(failed(format!("{}: is encrypted with age; decrypt it on the way: <(age -d FILE)", escaped(file))));
-    }
-    lines
-}
-
 /// The keys in a file, one a line, between comments. An error never shows a line, which may be secret.
 fn read_keys<K: std::str::FromStr<Err = arc::Error>>(file: &Path) -> Outcome<Vec<K>> {
-    let lines = read_lines(file)?;
+    let lines = name_list::read_text_lines(file)?;
     let lines =
         lines.iter().map(|line| line.trim()).zip(1..).filter(|(line, _)| !line.is_empty() && !line.starts_with('#'));
     let key = |(line, number): (&str, u32)| {
@@ -92,7 +69,7 @@ impl KeyFlags {
             keys.identities.extend(read_keys::<Identity>(file)?);
         }
         let passphrase = match &self.passphrase_file {
-            Some(file) => Some(read_lines(file)?.into_iter().next().unwrap_or_default()),
+            Some(file) => Some(name_list::read_text_lines(file)?.into_iter().next().unwrap_or_default()),
             None => self.passphrase.then(|| prompt("Passphrase: ")).transpose()?,
         };
         if passphrase.as_ref().is_some_and(String::is_empty) {

@@ -4,6 +4,7 @@ mod allocator;
 mod analyze;
 mod arguments;
 mod cat;
+mod command_output;
 mod console;
 mod diff;
 mod dump;
@@ -108,11 +109,12 @@ fn parse_arguments() -> Outcome<Arguments> {
             error.exit()
         }
     };
+    let mut arguments = Arguments::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     if let Some((_, of_command)) = matches.subcommand() {
         secrets::check_arguments(of_command)?;
-        stdin::check_read_once(of_command)?;
+        arguments.common.stdin_reader = stdin::only_reader(of_command)?;
     }
-    Ok(Arguments::from_arg_matches(&matches).unwrap_or_else(|error| error.exit()))
+    Ok(arguments)
 }
 
 pub fn run() -> Exit {

@@ -44,6 +44,9 @@ fn invalid(file: &Path, problem: &str) -> Failure {
 fn read(file: &Path) -> Outcome<Vec<u8>> {
     let mut bytes = Vec::new();
     open_file(file)?.read_to_end(&mut bytes).map_err(|error| arc::Error::io(file, "read", error))?;
+    if bytes.starts_with(b"age-encryption.org/") || bytes.trim_ascii_start().starts_with(b"-----BEGIN AGE ENCRYPTED") {
+        return Err(invalid(file, "is encrypted with age; decrypt it on the way: <(age -d FILE)"));
+    }
     let has_unit = |unit: [u8; 2]| bytes.as_chunks().0.contains(&unit);
     // Without a mark, only a line end sets UTF-16 apart from short names separated by NULs.
     let unmarked = bytes.len() % 2 == 0 && bytes.iter().filter(|&&byte| byte == 0).count() > bytes.len() / 4;

@@ -1,17 +1,18 @@
 //! `arc pack`.
 
 use super::arguments::{Common, SelectionFlags, is_stdio, open_file};
+use super::command_output::CommandOutput;
 use super::console::{self, Console};
 use super::keys::KeyFlags;
 use super::replacing::holds_other_data;
 use super::writing::{WritingFlags, target};
-use super::{Exit, Failure, Outcome, json, name_list, open_files, secrets, signals};
+use super::{Exit, Failure, Outcome, json, name_list, secrets, signals, stdin};
 use arc::{Monitor, Notice, PackOptions, Source, Summary, Target, escaped};
 use std::ffi::{OsStr, OsString};
-use std::io::{self, Read};
+use std::io;
 use std::path::{Path, PathBuf};
-use std::process::{Child, Stdio};
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -62,6 +63,12 @@ pub struct Arguments {
     /// Store owners' numbers without their names
     #[arg(long)]
     numeric_owner: bool,
+    /// With --base, read every file, even one whose size and times are unchanged
+    #[arg(long)]
+    reread: bool,
+    /// Store the content of the block devices that are named, and not just their nodes
+    #[arg(long)]
+    read_devices: bool,
     /// Read large files without mapping them
     #[arg(long)]
     no_mmap: bool,
@@ -87,7 +94,14 @@ pub fn run(arguments: Arguments, common: &Common) -> Outcome {
             Some(tar) => {
                 arc::pack_tar(open_file(tar)?, target, &options, monitor).map_err(|error| name_the_tar(tar, error))?
             }
-            None => arc::pack(arguments.sources(named)?, target, &options, monitor)?,
+            None => {
+                let command_wanted_stdin = AtomicBool::new(false);
+                let sources = arguments.sources(named, common.stdin_reader.map(|_| &command_wanted_stdin))?;
+                arc::pack(sources, target, &options, monitor).map_err(|error| match common.stdin_reader {
+                    Some(reader) if command_wanted_stdin.load(Relaxed) => stdin::read_twice(reader, "--command"),
+                    _ => error.into(),
+                })?
+            }
         })
     };
     let console = Console::new(common);
@@ -177,6 +191,8 @@ impl Arguments {
 
         options.full_paths = self.full_paths;
 
+        options.reread = self.reread;
+        options.read_devices = self.read_devices;
         options.no_mmap = self.no_mmap;
         options.numeric_owner = self.numeric_owner;
         options.reproducible = self.reproducible.then(source_date_epoch).transpose()?;
@@ -185,7 +201,7 @@ impl Arguments {
         Ok(options)
     }
 
-    fn sources(&self, named: &[PathBuf]) -> Outcome<Vec<Source<'static>>> {
+    fn sources<'a>(&self, named: &[PathBuf], wanted_stdin: Option<&'a AtomicBool>) -> Outcome<Vec<Source<'a>>> {
         let name = |default: &str| self.name.clone().unwrap_or_else(|| default.into());
         let source = |path: &PathBuf| {
             if is_stdio(path) { Source::stream(name("stdin"), io::stdin()) } else { Source::path(path) }
@@ -200,7 +216,7 @@ impl Arguments {
             sources.extend(names.into_iter().map(Source::listed));
         }
         if let Some(command) = self.command.clone() {
-            sources.push(Source::stream(name("stdout"), CommandOutput { command, child: None }));
+            sources.push(Source::stream(name("stdout"), CommandOutput::new(command, wanted_stdin)));
         }
         Ok(sources)
     }
@@ -212,34 +228,14 @@ fn source_date_epoch() -> Outcome<i64> {
     seconds.ok_or_else(|| usage(format!("SOURCE_DATE_EPOCH must be a whole number of seconds, not {}", escaped(&text))))
 }
 
-/// A shell command's output. The command starts at the first read, and its end is an error unless it succeeded.
-struct CommandOutput {
-    command: OsString,
-    child: Option<Child>,
-}
-
-impl Read for CommandOutput {
-    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        let child = match &mut self.child {
-            Some(child) => child,
-            none => none.insert(open_files::shell(&self.command).stdout(Stdio::piped()).spawn()?),
-        };
-        let len = child.stdout.as_mut().expect("stdout is piped").read(out)?;
-        if len == 0 && !out.is_empty() {
-            let status = child.wait()?;
-            if !status.success() {
-                return Err(io::Error::other(format!("the command failed ({status}), so no archive was made")));
-            }
-        }
-        Ok(len)
-    }
-}
-
 fn dry_run(pack: impl FnOnce(&dyn Monitor) -> Outcome<Summary>, console: &Console, common: &Common) -> Outcome {
     struct Collector<'a>(&'a Console<'a>, Mutex<Vec<PathBuf>>);
     impl Monitor for Collector<'_> {
         fn entry(&self, path: &Path) {
             self.1.lock().expect("nothing panics under this lock").push(path.into());
+        }
+        fn excluded(&self, path: &Path, reason: &str) {
+            self.0.excluded(path, reason);
         }
         fn notice(&self, notice: &Notice) {
             self.0.notice(notice);

@@ -20,8 +20,8 @@ const READERS: [(&str, &str); 7] = [
 /// The kernel follows no more than this.
 const MAX_LINKS: usize = 40;
 
-/// `matches` are those of one command.
-pub fn check_read_once(matches: &ArgMatches) -> Outcome<()> {
+/// The argument that reads stdin, if one does. `matches` are those of one command.
+pub fn only_reader(matches: &ArgMatches) -> Outcome<Option<&'static str>> {
     let paths = |id| matches.try_get_raw(id).ok().flatten().into_iter().flatten().map(Path::new);
     let mut readers = Vec::new();
     // The last of pack's paths is the archive to write.
@@ -30,13 +30,14 @@ pub fn check_read_once(matches: &ArgMatches) -> Outcome<()> {
         readers.extend(paths(id).filter(|path| is_stdio(path) || leads_to_stdin(path)).map(|_| name));
     }
     readers.extend(paths("base").filter(|path| leads_to_stdin(path)).map(|_| "--base"));
-    readers.extend(paths("command").map(|_| "--command, which inherits it"));
     match readers[..] {
-        [first, second, ..] => {
-            Err(Failure::new(Exit::Usage, format!("stdin can be read only once, and not by both {first} and {second}")))
-        }
-        _ => Ok(()),
+        [first, second, ..] => Err(read_twice(first, second)),
+        _ => Ok(readers.pop()),
     }
+}
+
+pub fn read_twice(first: &str, second: &str) -> Failure {
+    Failure::new(Exit::Usage, format!("stdin can be read only once, and not by both {first} and {second}"))
 }
 
 fn leads_to_stdin(path: &Path) -> bool {

@@ -301,6 +301,22 @@ impl<'a> Reader<'a> {
     }
 }
 
+/// The content of a top frame: one record, of a folder with an empty path.
+pub fn write_top(folder: &Entry) -> Vec<u8> {
+    let mut writer = Writer::default();
+    writer.push(folder, &[], Part::default());
+    writer.finish()
+}
+
+pub fn read_top(content: &[u8]) -> Result<Entry, Fault> {
+    const MALFORMED: Corrupt = Corrupt("it does not describe one nameless folder");
+    let mut reader = Reader::new(content)?;
+    require(reader.remaining() == 1, MALFORMED.0)?;
+    let (_, folder) = reader.next(&<[u8]>::is_empty)?;
+    reader.finish()?;
+    Ok(folder.filter(|folder| folder.kind == EntryKind::Directory).ok_or(MALFORMED)?)
+}
+
 /// Reads a frame's records, and keeps none.
 pub fn check(content: &[u8]) -> Result<(), Fault> {
     let mut reader = Reader::new(content)?;

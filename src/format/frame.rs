@@ -21,6 +21,7 @@ impl FrameKind {
     pub(crate) const KEY: Self = Self(6);
     pub(crate) const COMMENT: Self = Self(0x80);
     pub(crate) const SNAPSHOT: Self = Self(0x81);
+    pub(crate) const TOP: Self = Self(0x82);
     pub(crate) const RECOVERY: Self = Self(0xc0);
 
     /// Whether the frame holds file content.
@@ -34,7 +35,7 @@ impl FrameKind {
     }
 
     pub(crate) fn has_blocks(self) -> bool {
-        matches!(self, Self::DATA | Self::CATALOG | Self::INDEX | Self::BASES | Self::SNAPSHOT)
+        matches!(self, Self::DATA | Self::CATALOG | Self::INDEX | Self::BASES | Self::SNAPSHOT | Self::TOP)
     }
 
     /// Whether the archive's id covers it.
@@ -66,6 +67,7 @@ impl fmt::Display for FrameKind {
             Self::BASES => f.pad("bases"),
             Self::KEY => f.pad("key"),
             Self::SNAPSHOT => f.pad("snapshot"),
+            Self::TOP => f.pad("top"),
             Self::RECOVERY => f.pad("recovery"),
             Self(id) => f.pad(&format!("unknown-{id}")),
         }
@@ -159,7 +161,7 @@ impl FrameHeader {
 
     pub fn check_limits(&self) -> Decoded {
         let max_raw_size = match self.kind {
-            FrameKind::CATALOG | FrameKind::INDEX | FrameKind::BASES | FrameKind::SNAPSHOT => MAX_TABLE_FRAME_SIZE,
+            kind if kind.has_blocks() && !kind.is_data() => MAX_TABLE_FRAME_SIZE,
             _ => MAX_FRAME_SIZE,
         };
         let fits = self.raw_size as usize <= max_raw_size && self.body_size as usize <= MAX_BODY_SIZE;

@@ -1,7 +1,8 @@
 //! Folder handles: for paths of any length, and reused from one file to the next.
 
-use super::as_path;
-use rustix::fs::{CWD, Mode, OFlags};
+use crate::format::path;
+use rustix::fs::{CWD, Mode, OFlags, ResolveFlags};
+use rustix::io::Errno;
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 
@@ -29,11 +30,42 @@ pub fn open(path: &[u8]) -> io::Result<OwnedFd> {
     Ok(folder.expect("a path has at least one stretch"))
 }
 
-/// Like `open`, for reading the folder's names.
-pub fn open_to_list(path: &[u8]) -> io::Result<walkdir::cursor::Dir> {
-    let mut stretches = stretches(path).map(as_path);
-    let first = walkdir::cursor::Dir::open(stretches.next().expect("a path has at least one stretch"))?;
-    stretches.try_fold(first, |folder, stretch| folder.open_dir(stretch))
+/// Opens a folder below `anchor`. Unless `follow`, a link on the way counts as the folder being gone.
+pub fn open_beneath(anchor: BorrowedFd, below: &[u8], flags: OFlags, follow: bool) -> io::Result<OwnedFd> {
+    let below = if below.is_empty() { b"." } else { below };
+    let at_once = match follow {
+        true => rustix::fs::openat(anchor, below, flags, Mode::empty()),
+        false => rustix::fs::openat2(anchor, below, flags, Mode::empty(), ResolveFlags::NO_SYMLINKS),
+    };
+    if let Ok(folder) = at_once {
+        return Ok(folder);
+    }
+    // For old kernels and long paths, and to learn the true cause.
+    let links = if follow { OFlags::empty() } else { OFlags::NOFOLLOW };
+    let (above, name) = path::split(below);
+    let mut parent = anchor.try_clone_to_owned()?;
+    for step in path::components(above).filter(|step| !step.is_empty()) {
+        parent = rustix::fs::openat(&parent, step, TO_SEARCH | links, Mode::empty()).map_err(gone_if_replaced)?;
+    }
+    open_unnoticed(parent.as_fd(), name, flags | links).map_err(gone_if_replaced)
+}
+
+/// Opens something so that reading it keeps its access time, which only its owner and root may ask for.
+pub fn open_unnoticed(folder: BorrowedFd, name: &[u8], flags: OFlags) -> Result<OwnedFd, Errno> {
+    match rustix::fs::openat(folder, name, flags | OFlags::NOATIME, Mode::empty()) {
+        Err(Errno::PERM) => rustix::fs::openat(folder, name, flags - OFlags::NOATIME, Mode::empty()),
+        other => other,
+    }
+}
+
+/// For an open that met a link, or something that is no folder, where the walk saw none.
+pub fn gone_if_replaced(errno: Errno) -> io::Error {
+    if matches!(errno, Errno::LOOP | Errno::NOTDIR) { Errno::NOENT.into() } else { errno.into() }
+}
+
+/// Whether a name no longer leads to what was found there.
+pub fn is_gone(error: &io::Error) -> bool {
+    matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::StaleNetworkFileHandle)
 }
 
 /// The last few folders used, newest first.

@@ -1,6 +1,7 @@
 //! Every call to the operating system: walking, reading and mapping, restoring.
 
 mod close;
+pub mod file_system;
 pub mod folders;
 pub mod input;
 pub mod machine;
@@ -10,9 +11,11 @@ pub mod output;
 pub mod owners;
 pub mod restore;
 pub mod rules;
+pub mod selection;
 pub mod source;
 pub mod status;
 pub mod temporary;
+pub mod tree;
 pub mod walk;
 pub mod xattrs;
 

@@ -1,55 +1,116 @@
 //! Reads the files of a tree that may be changing.
 
-use super::folders::{self, FolderCache};
+use super::folders::{self, FolderCache, TO_SEARCH};
 use super::status::Status;
-use super::walk::split_disk_path;
+use super::tree::{Item, Root, Tree, split_disk_path};
 use super::{fill, map, xattrs};
 use crate::format::entry::EntryKind;
-use rustix::fs::{Mode, OFlags, SeekFrom};
+use crate::format::path;
+use rustix::fs::{OFlags, SeekFrom};
 use rustix::io::Errno;
 use std::fs::File;
 use std::io;
 use std::ops::Range;
-use std::os::fd::AsFd;
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::os::unix::fs::FileExt;
 
 /// Below this, setting up a map costs more than it can save.
 const MIN_MAPPED: usize = 1 << 20;
 
-/// Opens things by their path on disk, relative to the handles of recent folders.
-pub struct Opener {
-    folders: FolderCache,
-    follow_links: bool,
+const TO_READ: OFlags = OFlags::RDONLY.union(OFlags::CLOEXEC);
+
+/// The root that was used last, from which the folders below it are opened without following links.
+#[derive(Default)]
+pub struct Anchor(Option<(Vec<u8>, OwnedFd)>);
+
+impl Anchor {
+    fn open(&mut self, root: &Root, below: &[u8], flags: OFlags, follow: bool) -> io::Result<OwnedFd> {
+        let handle = match self.0.take() {
+            Some((disk, handle)) if disk == root.disk => self.0.insert((disk, handle)),
+            _ => self.0.insert((root.disk.clone(), root.open(follow)?)),
+        };
+        folders::open_beneath(handle.1.as_fd(), below, flags, follow)
+    }
+
+    pub fn open_to_list(&mut self, root: &Root, below: &[u8], follow: bool) -> io::Result<OwnedFd> {
+        let flags = TO_READ | OFlags::DIRECTORY | OFlags::NOATIME;
+        if !below.is_empty() {
+            return self.open(root, below, flags, follow);
+        }
+        // From its parent, since a folder may allow listing and not searching.
+        let flags = if follow { flags } else { flags | OFlags::NOFOLLOW };
+        folders::open_unnoticed(root.open_parent()?.as_fd(), root.name(), flags).map_err(folders::gone_if_replaced)
+    }
 }
 
-impl Opener {
-    pub fn new(follow_links: bool) -> Self {
-        Self { folders: FolderCache::default(), follow_links }
+/// Opens a tree's items, relative to the handles of recent folders. No link below a root is followed unless the tree
+/// was walked that way.
+pub struct Opener<'a> {
+    tree: &'a Tree,
+    anchor: Anchor,
+    folders: FolderCache,
+}
+
+impl<'a> Opener<'a> {
+    pub fn new(tree: &'a Tree) -> Self {
+        Self { tree, anchor: Anchor::default(), folders: FolderCache::default() }
+    }
+
+    /// The folder that holds an item, and its name there.
+    fn place<'s>(&'s mut self, item: &'s Item) -> io::Result<(BorrowedFd<'s>, &'s [u8])> {
+        let root = self.tree.root(item);
+        let (above, name) = path::split(root.below(&item.stored));
+        if name.is_empty() {
+            return Ok((self.folders.get(split_disk_path(&root.disk).0, |_| root.open_parent())?, root.name()));
+        }
+        let open = |_: &[u8]| self.anchor.open(root, above, TO_SEARCH, self.tree.follow_links);
+        Ok((self.folders.get(&path::join(&root.disk, above), open)?, name))
     }
 
     /// Opens what the walk saw as a file. Should it be a FIFO by now, this does not wait.
-    pub fn open(&mut self, disk: &[u8]) -> io::Result<SourceFile> {
-        let (folder, name) = split_disk_path(disk);
-        let mut flags = OFlags::RDONLY | OFlags::CLOEXEC | OFlags::NONBLOCK | OFlags::NOCTTY;
-        flags.set(OFlags::NOFOLLOW, !self.follow_links);
-        let folder = self.folders.get(folder, folders::open)?;
-        let file = match rustix::fs::openat(folder, name, flags, Mode::empty()) {
+    pub fn open(&mut self, item: &Item) -> io::Result<SourceFile> {
+        let mut flags = TO_READ | OFlags::NONBLOCK | OFlags::NOCTTY;
+        flags.set(OFlags::NOFOLLOW, !self.tree.follow_links);
+        let (folder, name) = self.place(item)?;
+        let file = match folders::open_unnoticed(folder, name, flags) {
             // A file server's lease is being broken, and that is worth waiting for.
-            Err(Errno::WOULDBLOCK) => rustix::fs::openat(folder, name, flags - OFlags::NONBLOCK, Mode::empty()),
+            Err(Errno::WOULDBLOCK) => folders::open_unnoticed(folder, name, flags - OFlags::NONBLOCK),
             other => other,
         };
-        Ok(SourceFile(file?.into()))
+        Ok(SourceFile(file.map_err(folders::gone_if_replaced)?.into()))
     }
 
-    pub fn link_target(&mut self, disk: &[u8]) -> io::Result<Vec<u8>> {
-        let (folder, name) = split_disk_path(disk);
-        Ok(rustix::fs::readlinkat(self.folders.get(folder, folders::open)?, name, Vec::new())?.into_bytes())
+    /// What has the item's name now.
+    pub fn status(&mut self, item: &Item) -> io::Result<Status> {
+        let follow = self.tree.follow_links;
+        let (folder, name) = self.place(item)?;
+        Status::of_name(folder, name, follow)
     }
 
-    /// The xattrs of something that is not opened.
-    pub fn xattrs(&mut self, disk: &[u8], status: &Status) -> io::Result<xattrs::Found> {
-        let folder = self.folders.get(split_disk_path(disk).0, folders::open)?;
-        Ok(xattrs::of_path(disk, folder, self.follow_links && !status.is(EntryKind::Symlink)))
+    pub fn link_target(&mut self, item: &Item) -> io::Result<Vec<u8>> {
+        let (folder, name) = self.place(item)?;
+        match rustix::fs::readlinkat(folder, name, Vec::new()) {
+            Err(Errno::INVAL) => Err(Errno::NOENT.into()),
+            target => Ok(target?.into_bytes()),
+        }
+    }
+
+    /// The status and xattrs of something whose content is not read.
+    pub fn look_at(&mut self, item: &Item) -> io::Result<(Status, xattrs::Found)> {
+        let tree = self.tree;
+        let is_folder = item.status.is(EntryKind::Directory);
+        if is_folder && tree.closed.contains(&item.stored) {
+            return Ok((item.status, xattrs::Found::default()));
+        }
+        let (folder, name) = self.place(item)?;
+        let mut flags = TO_READ | OFlags::DIRECTORY;
+        flags.set(OFlags::NOFOLLOW, !tree.follow_links);
+        if is_folder && let Ok(opened) = rustix::fs::openat(folder, name, flags, rustix::fs::Mode::empty()) {
+            return Ok((Status::of(&opened)?, xattrs::of_file(opened.as_fd())));
+        }
+        let follow = tree.follow_links && !item.status.is(EntryKind::Symlink);
+        let xattrs = xattrs::of_name(folder, name, &tree.disk_path(item), follow);
+        Ok((Status::of_name(folder, name, tree.follow_links)?, xattrs))
     }
 }
 
@@ -66,7 +127,11 @@ pub enum Whole {
 impl SourceFile {
     pub fn status(&self) -> io::Result<Status> {
         let status = Status::of(&self.0)?;
-        if status.is(EntryKind::File) { Ok(status) } else { Err(io::Error::other("it is no longer a regular file")) }
+        match status.kind {
+            Some(EntryKind::File) => Ok(status),
+            Some(EntryKind::Directory) => Err(Errno::NOENT.into()),
+            _ => Err(io::Error::other("it is no longer a regular file")),
+        }
     }
 
     pub fn xattrs(&self) -> xattrs::Found {
@@ -81,8 +146,10 @@ impl SourceFile {
             let len = fill(out, |rest, done| match done {
                 1.. if done == before.size => Ok(0),
                 _ => self.0.read_at(rest, done),
-            })?;
+            });
+            // If it is no file any more, that says more than the failed read.
             let status = self.status()?;
+            let len = len?;
             let changed = !status.is_unchanged_since(&before);
             attempts -= 1;
             if len == out.len() {

@@ -1,9 +1,9 @@
 //! The part of `stat` that arc uses.
 
 use crate::format::entry::{EntryKind, Timestamp};
-use rustix::fs::{AtFlags, FileType, Stat};
+use rustix::fs::{AtFlags, FileType, Stat, StatxFlags};
 use std::io;
-use std::os::fd::AsFd;
+use std::os::fd::{AsFd, BorrowedFd};
 use std::time::{Duration, SystemTime};
 
 /// A device and an inode.
@@ -34,6 +34,31 @@ impl Status {
     pub fn at(folder: impl AsFd, name: &[u8], follow: bool) -> io::Result<Self> {
         let flags = if follow { AtFlags::empty() } else { AtFlags::SYMLINK_NOFOLLOW };
         Ok(rustix::fs::statat(folder, name, flags)?.into())
+    }
+
+    /// Like `at`, but a link that leads nowhere stays a link, even when links are followed.
+    pub fn of_name(folder: BorrowedFd, name: &[u8], follow: bool) -> io::Result<Self> {
+        Self::at(folder, name, follow).or_else(|error| if follow { Self::at(folder, name, false) } else { Err(error) })
+    }
+
+    /// What the kernel remembers of a folder. The file system mounted there is not asked, since it may be dead.
+    pub fn of_mount_point(folder: BorrowedFd, name: &[u8]) -> Option<Self> {
+        let flags = AtFlags::SYMLINK_NOFOLLOW | AtFlags::NO_AUTOMOUNT | AtFlags::STATX_DONT_SYNC;
+        // Another user's FUSE mount tells only its device, and only to a call that asks for nothing.
+        let stat = rustix::fs::statx(folder, name, flags, StatxFlags::BASIC_STATS)
+            .or_else(|_| rustix::fs::statx(folder, name, flags, StatxFlags::empty()))
+            .ok()?;
+        let mode = stat.stx_mode & 0o7777;
+        Some(Self {
+            identity: (rustix::fs::makedev(stat.stx_dev_major, stat.stx_dev_minor), stat.stx_ino),
+            seconds: [stat.stx_mtime.tv_sec, stat.stx_ctime.tv_sec],
+            nanoseconds: [stat.stx_mtime.tv_nsec, stat.stx_ctime.tv_nsec],
+            uid: stat.stx_uid,
+            gid: stat.stx_gid,
+            kind: Some(EntryKind::Directory),
+            mode: if mode == 0 { 0o700 } else { mode },
+            ..Self::default()
+        })
     }
 
     pub fn is(&self, kind: EntryKind) -> bool {

@@ -8,6 +8,8 @@ use crate::format::path;
 use rustix::io::Errno;
 use std::io;
 use std::os::fd::BorrowedFd;
+use std::path::Path;
+use std::sync::LazyLock;
 
 pub const ACCESS_ACL: &[u8] = b"system.posix_acl_access";
 pub const DEFAULT_ACL: &[u8] = b"system.posix_acl_default";
@@ -33,11 +35,13 @@ pub fn of_file(file: BorrowedFd) -> Found {
     read(|out| rustix::fs::flistxattr(file, out), |name, out| rustix::fs::fgetxattr(file, name, out))
 }
 
-/// The xattrs of something that must not be opened. `folder` is the handle of the one it lies in.
-pub fn of_path(full_path: &[u8], folder: BorrowedFd, follow: bool) -> Found {
-    let path = match full_path.len() < libc::PATH_MAX as usize {
-        true => full_path,
-        false => &path::join(&super::handle_path(folder), path::split(full_path).1),
+/// The xattrs of something that must not be opened. Its `full_path`, which may have come to lead elsewhere, serves only
+/// where there is no /proc.
+pub fn of_name(folder: BorrowedFd, name: &[u8], full_path: &[u8], follow: bool) -> Found {
+    static HAS_HANDLE_PATHS: LazyLock<bool> = LazyLock::new(|| Path::new("/proc/self/fd").is_dir());
+    let path = match *HAS_HANDLE_PATHS && !name.starts_with(b"/") {
+        true => &path::join(&super::handle_path(folder), name),
+        false => full_path,
     };
     match follow {
         true => read(|out| rustix::fs::listxattr(path, out), |name, out| rustix::fs::getxattr(path, name, out)),

@@ -43,6 +43,7 @@ fn two_things_never_read_stdin() {
     scratch.shell("echo row | arc pack - new.arc --recipient /dev/fd/3 3<&0").exits(2).says("only once");
     assert!(!scratch.exists("new.arc"));
     scratch.shell("arc pack - b.arc --exclude-from /dev/null; arc pack src - --recipient - < a.pub > c.arc").ok();
+    scratch.shell("echo src/empty | arc pack --files-from - --command 'echo deaf' d.arc; arc cat d.arc stdout").ok();
     assert_eq!(scratch.shell("echo row | arc pack --command cat - | arc cat - stdout").ok().text(), "row\n");
 }
 

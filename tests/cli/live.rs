@@ -2,7 +2,7 @@
 
 use crate::support::*;
 use std::io::Read;
-use std::os::unix::fs::FileExt;
+use std::os::unix::fs::{FileExt, MetadataExt};
 
 /// Packs `src` to `a.arc` down a pipe, and calls `meddle` while the full pipe holds arc in its first frame.
 fn pack_while(scratch: &Scratch, flags: &str, meddle: impl FnOnce()) -> Run {
@@ -62,11 +62,80 @@ fn files_that_vanish_grow_or_turn_into_a_fifo_after_the_walk() {
         scratch.write("src/grown", text(5, 70_000));
         scratch.write("src/swollen", text(6, 9 << 20));
     };
-    pack_while(&scratch, "", meddle).ok().says("src/gone: vanished").says("; 1 changed");
+    pack_while(&scratch, "", meddle).ok().says("src/gone: vanished").says("; 1 vanished");
     scratch.shell("arc unpack a.arc out; diff -r src out/src").ok();
     pack_while(&scratch, "", || _ = scratch.shell("rm src/grown; mkfifo src/grown").ok())
         .exits(3)
         .says("left out: src/grown");
+}
+
+/// A tree whose first file holds arc back until the rest has been meddled with.
+fn with_slow_start() -> Scratch {
+    let scratch = Scratch::new();
+    scratch.write("src/0", noise(4, 9 << 20));
+    scratch
+}
+
+fn pack_during(scratch: &Scratch, flags: &str, script: &str) -> Run {
+    pack_while(scratch, flags, || _ = scratch.shell(script).ok())
+}
+
+#[test]
+fn each_hard_link_keeps_its_own_content_when_one_is_replaced() {
+    for (size, replaced) in [(100, "a"), (100, "b"), (2 << 20, "a"), (2 << 20, "b")] {
+        let scratch = with_slow_start();
+        scratch.write("src/a", text(1, size));
+        scratch.write("new", text(2, size));
+        scratch.shell("ln src/a src/b; ln src/a src/c").ok();
+        pack_during(&scratch, "--strict", &format!("mv new src/{replaced}")).ok();
+        scratch.shell("arc unpack a.arc out; diff -r src out/src").ok();
+        let kept = if replaced == "a" { "b" } else { "a" };
+        assert_eq!(scratch.stat(format!("out/src/{kept}")).ino(), scratch.stat("out/src/c").ino());
+    }
+}
+
+#[test]
+fn a_hard_link_outlives_its_first_name() {
+    let scratch = with_slow_start();
+    scratch.shell("echo kept > src/a; ln src/a src/b").ok();
+    pack_during(&scratch, "", "rm src/a").ok().says("src/a: vanished");
+    assert_eq!(scratch.arc("cat a.arc src/b").ok().text(), "kept\n");
+}
+
+#[test]
+fn a_folder_that_is_swapped_for_a_link_is_not_followed() {
+    let scratch = with_slow_start();
+    for (folder, seed) in [("src/d", 1), ("outside", 2)] {
+        scratch.write(format!("{folder}/deep/small"), text(seed, 100));
+        scratch.write(format!("{folder}/large"), text(seed, 2 << 20));
+        scratch.shell(&format!("ln -s target{seed} {folder}/link")).ok();
+    }
+    pack_during(&scratch, "", "mv src/d away; ln -s ../outside src/d").ok().says("src/d/large: vanished");
+    assert_eq!(scratch.listed_paths("a.arc"), ["src", "src/0", "src/d"]);
+    scratch.shell("arc verify a.arc; rm src/d; mv away src/d; find src > list").ok();
+    let run = pack_during(&scratch, "--no-recursion --files-from list", "mv src/d away; ln -s ../outside src/d");
+    run.exits(3).says("left out: src/d/large");
+    assert_eq!(scratch.listed_paths("a.arc"), ["src", "src/0", "src/d"]);
+}
+
+#[test]
+fn what_is_moved_after_the_walk_is_packed_under_its_new_name() {
+    let scratch = with_slow_start();
+    for name in ["mail/new/1", "mail/new/2", "mail/cur/0", "old/deep/f", "old/skip.o", "deleted"] {
+        scratch.write(format!("src/{name}"), name);
+    }
+    scratch.write("src/old/large", text(1, 2 << 20));
+    let script = "cd src; mv mail/new/1 mail/cur/1:2,S; mv old renamed; rm deleted";
+    let run = pack_during(&scratch, "--exclude *.o", script).ok().says("; 1 excluded; 1 vanished\n");
+    run.says("src/old: was moved, and is stored as src/renamed");
+    scratch.shell("arc unpack a.arc out; rm src/renamed/skip.o; diff -r src out/src").ok();
+}
+
+#[test]
+fn a_source_that_goes_away_is_no_ordinary_change() {
+    let scratch = with_slow_start();
+    scratch.write("src/d/f", "x");
+    pack_during(&scratch, "", "rm -r src").exits(3).says("src: this source went away");
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! Drives the real binary in scratch folders.
 
 mod basics;
+mod churn;
 mod damage;
 mod dedup;
 mod diff;

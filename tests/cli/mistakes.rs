@@ -45,9 +45,7 @@ fn what_is_left_of_a_damaged_archive_replaces_nothing() {
 #[test]
 fn requests_that_do_other_than_was_meant_get_a_warning() {
     let scratch = Scratch::with_tree();
-    scratch.arc("pack src a.arc --exclude src/sub -l 1 -l 2").ok().says("write /sub");
-    scratch.shell("arc pack $PWD/src b.arc --exclude $PWD/src/sub/deep").ok().says("write /sub/deep");
-    assert_eq!(scratch.shell("mkdir src/src; arc pack -q src c.arc --exclude src/sub; rm -r src").ok().stderr, "");
+    scratch.shell("arc pack src a.arc -l 1 -l 2; rm -r src").ok();
     scratch.arc("unpack a.arc out --strip-components 9").ok().says("leaves no entry");
     scratch.arc("unpack a.arc src/notes.txt").ok().says("--only restores one file");
     scratch

@@ -60,7 +60,17 @@ fn a_list_from_find_stores_each_name_once() {
     scratch.shell("find src -print0 | arc pack --files-from - a.arc; arc pack src b.arc; cmp a.arc b.arc").ok();
     scratch.shell("find src -type d | arc pack --files-from - --no-recursion --exclude /src/keep c.arc").ok();
     assert_eq!(scratch.listed_paths("c.arc"), ["src", "src/tmp"]);
-    scratch.arc_with_input("pack --files-from - d.arc", b"src/nope\n").exits(1).says("src/nope");
+}
+
+#[test]
+fn a_listed_name_that_has_vanished_costs_only_itself() {
+    let scratch = tree();
+    let list = b"src/nope\nsrc/tmp/a\nsrc/tmp/a/below\nsrc/gone.o\n";
+    let run = scratch.arc_with_input("pack --files-from - --exclude *.o a.arc --json", list).exits(3);
+    assert_eq!(run.noticed("left-out"), ["src/nope", "src/tmp/a/below"]);
+    assert_eq!(scratch.listed_paths("a.arc"), ["src/tmp/a"]);
+    // With nothing left, the list is more likely being read in the wrong folder.
+    scratch.arc_with_input("pack --files-from - b.arc", b"src/nope\n").exits(1).says("src/nope");
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! What an incremental pack knows of its bases: which chunks they hold, and which files have not changed.
 
+use super::PackOptions;
 use super::chunks::chunks_of;
 use super::dedup::MIN_DEDUPLICATED;
 use crate::archive::read::bases::needed_by;
@@ -14,6 +15,7 @@ use crate::format::limits::MAX_BASES;
 use crate::format::path;
 use crate::fs::as_bytes;
 use crate::fs::status::{Identity, Status};
+use crate::fs::tree::{Item, Tree};
 use crate::lock;
 use crate::report::{NoticeKind, Reporter};
 use std::collections::{HashMap, HashSet};
@@ -51,9 +53,11 @@ pub struct BaseIndex {
 }
 
 impl BaseIndex {
-    pub fn load(base_path: &Path, options: &ReadOptions, reporter: &Reporter) -> Result<Self> {
-        let base = Archive::open(base_path, options)?;
-        let mut entries = intact_entries(&base)?;
+    pub fn load(base_path: &Path, reading: &ReadOptions, options: &PackOptions, reporter: &Reporter) -> Result<Self> {
+        let base = Archive::open(base_path, reading)?;
+        let is_sound = |archive: &Archive| if options.verify { check(archive, reporter) } else { Ok(true) };
+        let base_is_sound = is_sound(&base)?;
+        let mut entries = if base_is_sound { intact_entries(&base)? } else { Vec::new() };
         let needed = needed_by(&entries);
         if base.open_bases(&needed)?.len() < needed.len() {
             return Err(base.error(ErrorKind::Damaged, "has content in a base that it does not list"));
@@ -61,30 +65,59 @@ impl BaseIndex {
         if base.bases.names.len() == MAX_BASES {
             return Err(base.error(ErrorKind::OverLimit, "has as many bases as the format allows; start a new chain"));
         }
-        let mut index = Self {
-            names: vec![BaseName { id: base.id()?, name: path::split(as_bytes(base_path)).1.into() }],
-            ..Self::default()
-        };
-        index.names.extend_from_slice(&base.bases.names);
-        // The oldest copy of a chunk wins, so that the newer bases may become unneeded.
-        index.fingerprints = index.add(&base, Extent::FIRST_BASE, reporter)?;
-        for source in (Extent::FIRST_BASE..).take(base.bases.names.len()) {
-            base.find_base(source)?.map(|older| index.add(older, source + 1, reporter)).transpose()?;
+        let mut index = Self::default();
+        // For each source of the base's extents, the same in the new archive. A damaged base is left out of its list, so
+        // that no later incremental finds it either.
+        let mut sources = HashMap::from([(Extent::HOLE, Extent::HOLE)]);
+        index.note(&base);
+        if base_is_sound {
+            let source = index.list(BaseName { id: base.id()?, name: path::split(as_bytes(base_path)).1.into() });
+            sources.insert(Extent::OWN, source);
+            index.fingerprints = index.add(&base, source, reporter)?;
         }
-        for extent in entries.iter_mut().flat_map(|entry| &mut entry.extents).filter(|extent| !extent.is_hole()) {
-            extent.source = if extent.source == Extent::OWN { Extent::FIRST_BASE } else { extent.source + 1 };
+        // The oldest copy of a chunk wins, so that the newer bases may become unneeded.
+        for (old_source, name) in (Extent::FIRST_BASE..).zip(&base.bases.names) {
+            let older = base.find_base(old_source)?;
+            if let Some(older) = older {
+                index.note(older);
+                if !is_sound(older)? {
+                    continue;
+                }
+            }
+            let source = index.list(name.clone());
+            sources.insert(old_source, source);
+            if let Some(older) = older {
+                index.add(older, source, reporter)?;
+            }
+        }
+        if options.reread {
+            entries.clear();
+        }
+        entries.retain(|entry| entry.extents.iter().all(|extent| sources.contains_key(&extent.source)));
+        for extent in entries.iter_mut().flat_map(|entry| &mut entry.extents) {
+            extent.source = sources[&extent.source];
         }
         Ok(Self { entries, ..index })
+    }
+
+    /// Adds a base to the new archive's list, and gives it its number as a source.
+    fn list(&mut self, name: BaseName) -> u32 {
+        self.names.push(name);
+        Extent::FIRST_BASE + self.names.len() as u32 - 1
+    }
+
+    /// Notes what holds of an archive in the chain whether or not it is used.
+    fn note(&mut self, archive: &Archive) {
+        self.is_encrypted |= archive.is_encrypted();
+        self.identities.extend(archive.input.identity());
     }
 
     /// Adds the chunks that an archive holds itself, and gives its fingerprints.
     fn add(&mut self, archive: &Archive, source: u32, reporter: &Reporter) -> Result<HashSet<Fingerprint>> {
         refuse_if_damaged(archive, &archive.reporter(&()))?;
-        self.is_encrypted |= archive.is_encrypted();
         if !archive.is_encrypted() {
             self.unencrypted = Some(archive.input.label.clone());
         }
-        self.identities.extend(archive.input.identity());
         let content_end =
             archive.frames.iter().filter(|frame| frame.kind().is_data()).map(|frame| frame.raw_size()).sum::<u64>();
         let (mut reader, mut fingerprints, mut has_snapshot) = (FrameReader::default(), HashSet::new(), false);
@@ -151,16 +184,31 @@ impl BaseIndex {
     }
 
     /// The base's entry for a file that is as it was then.
-    pub fn unchanged(&self, stored: &[u8], status: &Status) -> Option<&Entry> {
+    pub fn unchanged(&self, tree: &Tree, Item { stored, status, .. }: &Item) -> Option<&Entry> {
         if self.fingerprints.is_empty()
             || !status.is(EntryKind::File)
+            || !tree.file_system(status).has_true_change_time(status)
             || !self.fingerprints.contains(&fingerprint(stored, status))
         {
             return None;
         }
         let entry = self.entries.get(self.entries.partition_point(|entry| path::compare(&entry.path, stored).is_lt()));
-        entry.filter(|entry| *entry.path == *stored && entry.kind == EntryKind::File && entry.size() == status.size)
+        entry.filter(|entry| entry.path == *stored && entry.kind == EntryKind::File && entry.size() == status.size)
     }
+}
+
+/// Reads and decodes all that an archive holds itself, and warns if it is damaged.
+fn check(archive: &Archive, reporter: &Reporter) -> Result<bool> {
+    let findings = archive.reporter(&());
+    catalog::load(archive, &|_| false, &findings)?;
+    let plan = Plan::new(archive, &[], 0)?;
+    plan.run(&plan.workers_for_everything()?, true, &findings, || (), |(), _| Ok(()))?;
+    let is_sound = !findings.summary(0).is_damaged() && archive.id_of_content()? == archive.id()?;
+    if !is_sound {
+        let message = "is damaged, so what it holds is stored afresh; `arc verify` says what it has lost";
+        reporter.say(NoticeKind::Warning, &archive.input.label, message);
+    }
+    Ok(is_sound)
 }
 
 fn intact_entries(archive: &Archive) -> Result<Vec<Entry>> {
@@ -171,8 +219,10 @@ fn intact_entries(archive: &Archive) -> Result<Vec<Entry>> {
 
 fn refuse_if_damaged(archive: &Archive, reporter: &Reporter) -> Result<()> {
     match reporter.summary(0).is_damaged() {
-        true => Err(archive
-            .error(ErrorKind::Damaged, "is damaged, so nothing is built on it; repair it, or pack without --base")),
+        true => Err(archive.error(
+            ErrorKind::Damaged,
+            "is damaged, so nothing is built on it; repair it, or give --verify to store its content afresh",
+        )),
         false => Ok(()),
     }
 }

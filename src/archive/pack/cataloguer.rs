@@ -1,5 +1,7 @@
 //! Takes the jobs' steps in order, gives their content its place, and writes the catalog records.
 
+use super::PackOptions;
+use super::base::BaseIndex;
 use super::dedup::Seen;
 use super::describe::{Describer, Step};
 use crate::archive::restorable::restorable;
@@ -11,7 +13,7 @@ use crate::format::frame::FrameKind;
 use crate::format::path;
 use crate::fs::{as_path, machine};
 use crate::report::{Notice, NoticeKind, Reporter};
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::io;
 use std::ops::Range;
 
@@ -43,8 +45,17 @@ pub struct Catalogued {
     pub kept: Vec<Range<usize>>,
 }
 
+/// What calls for another walk.
+#[derive(Default)]
+pub struct Unfinished {
+    /// The items whose names no longer led to them.
+    pub stale: HashSet<usize>,
+    pub has_changed_folders: bool,
+}
+
 pub struct Cataloguer<'a> {
-    describer: &'a Describer<'a>,
+    options: &'a PackOptions,
+    base: &'a BaseIndex,
     reporter: &'a Reporter<'a>,
     current: Option<Current>,
     page: catalog::Writer,
@@ -64,35 +75,37 @@ pub struct Cataloguer<'a> {
     position: u64,
     records: u64,
     pub postponed: Vec<usize>,
+    pub unfinished: Unfinished,
 }
 
 impl<'a> Cataloguer<'a> {
-    pub fn new(describer: &'a Describer, reporter: &'a Reporter, sequence: u64) -> Self {
-        let (page, pages, seen, kept, postponed, snapshot, imported) = Default::default();
+    pub fn new(options: &'a PackOptions, base: &'a BaseIndex, reporter: &'a Reporter, sequence: u64) -> Self {
         Self {
-            describer,
+            options,
+            base,
             reporter,
-            seen,
-            kept,
             current: None,
-            page,
-            pages,
-            snapshot,
-            imported,
+            page: catalog::Writer::default(),
+            pages: Vec::new(),
+            seen: Seen::default(),
+            kept: Vec::new(),
+            snapshot: Snapshot::default(),
+            imported: HashMap::new(),
             imported_bytes: 0,
-            memory: machine::memory().max(describer.options.resources.memory.unwrap_or(0)),
+            memory: machine::memory().max(options.resources.memory.unwrap_or(0)),
             sequence,
             link_groups: 0,
             position: 0,
             records: 0,
-            postponed,
+            postponed: Vec::new(),
+            unfinished: Unfinished::default(),
         }
     }
 
-    pub fn take(&mut self, steps: Vec<Step>) -> Result<Catalogued> {
+    pub fn take(&mut self, steps: Vec<Step>, describer: &Describer) -> Result<Catalogued> {
         let position = self.position;
         for step in steps {
-            self.step(step);
+            self.step(step, describer);
             // Each hard link repeats its metadata, so a small tar can ask for any amount.
             if self.imported_bytes > self.memory / 2 {
                 return Err(Error::general(ErrorKind::OverLimit, "the entries' metadata does not fit in memory"));
@@ -135,7 +148,7 @@ impl<'a> Cataloguer<'a> {
     fn place(&mut self, range: Range<usize>, digest: Option<Digest>) -> Extent {
         let len = range.len() as u64;
         if let Some(digest) = digest {
-            let (base, options) = (self.describer.base, self.describer.options);
+            let (base, options) = (self.base, self.options);
             let mut own = || self.seen.find_or_add(digest, self.position).map(|earlier| Extent::own(earlier, len));
             if let Some(copy) = base.find_chunk(&digest, len).or_else(|| if options.no_dedup { None } else { own() }) {
                 self.reporter.deduplicated(len);
@@ -155,10 +168,10 @@ impl<'a> Cataloguer<'a> {
         Extent::own(self.position - len, len)
     }
 
-    fn step(&mut self, step: Step) {
+    fn step(&mut self, step: Step, describer: &Describer) {
         match (step, &mut self.current) {
             (Step::Begin(mut entry, item), current) => {
-                self.describer.redact(&mut entry);
+                describer.redact(&mut entry);
                 *current = Some(Current {
                     entry,
                     item,
@@ -170,10 +183,17 @@ impl<'a> Cataloguer<'a> {
                 });
             }
             (Step::Notice(notice), _) => self.reporter.notice(&notice),
-            (Step::Unreadable(item, notice), _) => self.report_all_names(item, notice),
+            (Step::Unreadable(item, notice), _) => self.report_all_names(item, notice, describer),
+            (Step::Stale(item), _) => self.unfinished.stale.extend([item].iter().chain(describer.other_names(item))),
+            (Step::Unsettled, _) => self.unfinished.has_changed_folders = true,
+            (Step::Top(mut folder), _) => {
+                describer.redact(&mut folder);
+                self.pages.retain(|page| page.kind != FrameKind::TOP);
+                self.pages.push(Page { kind: FrameKind::TOP, position: 0, content: catalog::write_top(&folder) });
+            }
             (Step::Postponed(item), _) => self.postponed.push(item),
             (Step::Link { path, to }, _) => self.link(path, &to),
-            (Step::End, _) => self.end(),
+            (Step::End, _) => self.end(describer),
             (_, None) => unreachable!("content comes between Begin and End"),
             (Step::Changed, Some(current)) => current.entry.changed = true,
             (_, Some(Current { cut_short: true, .. })) => {}
@@ -193,53 +213,39 @@ impl<'a> Cataloguer<'a> {
         }
     }
 
-    fn other_names(&self, item: Option<usize>) -> &'a [usize] {
-        item.and_then(|item| self.describer.order.other_names.get(&item)).map_or(&[], Vec::as_slice)
-    }
-
-    fn report_all_names(&self, item: usize, mut notice: Notice) {
+    fn report_all_names(&self, item: usize, mut notice: Notice, describer: &Describer) {
         self.reporter.notice(&notice);
-        // The content may live on under the other names, and then it is missing from the archive.
-        if notice.kind == NoticeKind::Changed && !self.current.as_ref().is_some_and(|current| current.entry.changed) {
-            notice = Notice::new(NoticeKind::LeftOut, "", "is a hard link to a name that vanished before it was read");
-        }
-        for &other in self.other_names(Some(item)) {
-            notice.path = as_path(&self.describer.disk_path(other)).into();
+        for &other in describer.other_names(item) {
+            notice.path = as_path(&describer.disk_path(other)).into();
             self.reporter.notice(&notice);
         }
     }
 
-    fn end(&mut self) {
-        let current = self.current.as_ref().expect("End follows Begin");
-        if let (Some(item), true) = (current.item, current.entry.changed && current.failure.is_none()) {
-            let disk = self.describer.disk_path(item);
-            self.report_all_names(
-                item,
-                Notice::new(NoticeKind::Changed, as_path(&disk), "changed while it was being read"),
-            );
-        }
+    fn end(&mut self, describer: &Describer) {
         let Current { mut entry, item, extents, announced, failure, fingerprint, .. } =
             self.current.take().expect("End follows Begin");
-        if let (Some(item), Some(error)) = (item, failure) {
-            let disk = self.describer.disk_path(item);
-            self.report_all_names(item, Notice::new(NoticeKind::LeftOut, as_path(&disk), cannot("read", error)));
+        let Some(item) = item else { return self.import(Entry { extents: extents.into(), ..entry }) };
+        let report = |kind, message: &str| {
+            self.report_all_names(item, Notice::new(kind, as_path(&describer.disk_path(item)), message), describer);
+        };
+        if let Some(error) = failure {
+            report(NoticeKind::LeftOut, &cannot("read", error));
             if announced {
                 self.record(&entry, &[], Part { withdrawn: true, ..Part::default() });
             }
             return;
-        }
-        if item.is_none() {
-            return self.import(Entry { extents: extents.into(), ..entry });
+        } else if entry.changed {
+            report(NoticeKind::Changed, "changed while it was being read");
         }
         self.snapshot.fingerprints.extend(fingerprint.filter(|_| !entry.changed));
-        let other_names = self.other_names(item);
+        let other_names = describer.other_names(item);
         if !other_names.is_empty() {
             self.link_groups += 1;
             entry.extras.get_or_insert_default().link_group = self.link_groups;
         }
         self.add_entry(&entry, &extents);
         for &other in other_names {
-            entry.path = self.describer.tree.items[other].stored.clone();
+            entry.path = describer.tree.items[other].stored.clone();
             self.add_entry(&entry, &extents);
         }
     }

@@ -5,12 +5,13 @@ use super::base::{BaseIndex, fingerprint};
 use super::order::Order;
 use crate::error::cannot;
 use crate::format::bases::{Digest, Fingerprint};
-use crate::format::entry::{Entry, EntryKind, Extent, Extras, Timestamp};
-use crate::fs::as_path;
+use crate::format::entry::{Entry, EntryKind, Extent, Extras, Timestamp, Xattrs};
 use crate::fs::owners::{self, Owners};
+use crate::fs::source::Opener;
 use crate::fs::status::Status;
-use crate::fs::walk::{Item, Tree};
+use crate::fs::tree::{Item, Tree};
 use crate::fs::xattrs::Found;
+use crate::fs::{as_path, folders};
 use crate::report::{Notice, NoticeKind};
 use std::io;
 use std::ops::Range;
@@ -40,6 +41,12 @@ pub enum Step {
     },
     /// An item cannot be stored, and so neither can its other names.
     Unreadable(usize, Notice),
+    /// An item's name, or one of its other names, no longer leads to it. All of them are left to the next walk.
+    Stale(usize),
+    /// A folder has changed since the walk, which may have missed something that was moved.
+    Unsettled,
+    /// The folder whose contents stand at the top.
+    Top(Entry),
     /// An item is far longer than it was said to be, and is read at the end.
     Postponed(usize),
     Notice(Notice),
@@ -69,7 +76,56 @@ impl<'a> Describer<'a> {
     }
 
     pub fn unreadable(&self, item: usize, action: &str, error: io::Error) -> Step {
-        Step::Unreadable(item, crate::fs::walk::unreadable(&self.disk_path(item), action, error))
+        if folders::is_gone(&error) {
+            return Step::Stale(item);
+        }
+        Step::Unreadable(item, Notice::new(NoticeKind::LeftOut, as_path(&self.disk_path(item)), cannot(action, error)))
+    }
+
+    pub fn other_names(&self, item: usize) -> &'a [usize] {
+        self.order.other_names.get(&item).map_or(&[], Vec::as_slice)
+    }
+
+    /// Checks what was opened against what was walked. If it differs, each of the item's names must lead to it now, by
+    /// way of no folder handle that is kept.
+    pub fn confirm(&self, item: usize, opened: &Status) -> io::Result<()> {
+        let walked = &self.tree.items[item].status;
+        if opened.is_unchanged_since(walked) {
+            return Ok(());
+        }
+        let mut opener = Opener::new(self.tree);
+        for &name in std::iter::once(&item).chain(self.other_names(item)) {
+            if opened.kind != walked.kind || opener.status(&self.tree.items[name])?.identity != opened.identity {
+                return Err(io::ErrorKind::NotFound.into());
+            }
+        }
+        Ok(())
+    }
+
+    /// The steps for the folder whose contents stand at the top.
+    pub fn top(&self) -> Vec<Step> {
+        let Some(top) = &self.tree.top else { return Vec::new() };
+        let (now, xattrs) = Opener::new(self.tree).look_at(top).unwrap_or_default();
+        let mut steps = Vec::from_iter(self.xattr_failure(top, xattrs.failure));
+        steps.push(Step::Top(self.entry(top, &top.status, Vec::new(), xattrs.xattrs)));
+        if !now.is_unchanged_since(&top.status) {
+            steps.push(Step::Unsettled);
+        }
+        steps
+    }
+
+    fn xattr_failure(&self, item: &Item, failure: Option<io::Error>) -> Option<Step> {
+        let message = cannot("read all its xattrs, so it is stored without some", failure?);
+        Some(Step::Notice(Notice::new(NoticeKind::Warning, as_path(&self.tree.disk_path(item)), message)))
+    }
+
+    fn entry(&self, item: &Item, status: &Status, target: Vec<u8>, xattrs: Xattrs) -> Entry {
+        let kind = status.kind.expect("the walk leaves sockets out");
+        let mut entry = Entry::new(&item.stored, kind, status.mode, self.owners.owner((status.uid, status.gid)));
+        entry.modified = Some(status.modified());
+        let device = if kind.is_device() { status.device() } else { (0, 0) };
+        entry.set_extras(Extras { target, device, link_group: 0, xattrs });
+        entry
     }
 
     /// The steps that begin an item. Unreadable xattrs are reported, and the rest of it is still stored.
@@ -80,34 +136,25 @@ impl<'a> Describer<'a> {
         target: Vec<u8>,
         Found { xattrs, failure }: Found,
     ) -> impl Iterator<Item = Step> + use<> {
-        let failure = failure.map(|error| {
-            let message = cannot("read all its xattrs, so it is stored without some", error);
-            Step::Notice(Notice::new(NoticeKind::Warning, as_path(&self.disk_path(item)), message))
-        });
-        let kind = status.kind.expect("the walk leaves sockets out");
-        let Item { stored, status: walked, .. } = &self.tree.items[item];
-        let mut entry = Entry::new(stored, kind, status.mode, self.owners.owner((status.uid, status.gid)));
-        entry.modified = Some(status.modified());
-        entry.set_extras(Extras {
-            target,
-            device: if kind.is_device() { status.device() } else { (0, 0) },
-            link_group: 0,
-            xattrs,
-        });
+        let walked = &self.tree.items[item];
+        let failure = self.xattr_failure(walked, failure);
         // A change since the walk may have come within the clock's tick, and then the next would not show.
         let is_settled = self.options.wants_snapshot()
-            && kind == EntryKind::File
+            && status.is(EntryKind::File)
             && failure.is_none()
-            && status.is_unchanged_since(walked);
+            && status.is_unchanged_since(&walked.status)
+            && self.tree.file_system(status).has_true_change_time(status);
         failure
             .into_iter()
-            .chain([Step::Begin(entry, Some(item))])
-            .chain(is_settled.then(|| Step::Looked(fingerprint(stored, status))))
+            .chain([Step::Begin(self.entry(walked, status, target, xattrs), Some(item))])
+            .chain(is_settled.then(|| Step::Looked(fingerprint(&walked.stored, status))))
     }
 
-    /// A stream has no time of its own, and the clock's would make its archives differ.
-    pub fn begin_stream(&self, stored: &[u8]) -> Step {
-        Step::Begin(Entry::new(stored, EntryKind::File, 0o600, self.owners.owner(owners::current())), None)
+    /// A stream has no time of its own, and the clock's would make its archives differ. A device's content gets the
+    /// device's owner and mode.
+    pub fn begin_stream(&self, stored: &[u8], device: Option<&Status>) -> Step {
+        let (mode, ids) = device.map_or((0o600, owners::current()), |device| (device.mode, (device.uid, device.gid)));
+        Step::Begin(Entry::new(stored, EntryKind::File, mode, self.owners.owner(ids)), None)
     }
 
     /// Takes out of an entry what the options say not to store.

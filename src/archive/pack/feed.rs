@@ -2,10 +2,11 @@
 
 use super::chunks::{SEARCHED, last_certain_cut};
 use super::describe::{Describer, Step};
-use super::flows::{Event, Flow, LateFile};
+use super::flows::{Event, Flow, LateFile, MAX_MADE_UP, endless};
 use super::order::content_size;
 use crate::error::Result;
 use crate::format::limits::MAX_FILE_SIZE;
+use crate::fs::file_system::FileSystem;
 use crate::fs::source::{Opener, SourceFile};
 use crate::fs::status::Status;
 use std::collections::VecDeque;
@@ -25,6 +26,8 @@ const TASKS_PER_MIB: usize = 1 << 11;
 pub struct OpenFile {
     pub file: SourceFile,
     pub status: Status,
+    /// The kernel makes it up as it is read. Mapping it could reach a device's memory, and it may have no end.
+    pub is_made_up: bool,
 }
 
 pub enum Task {
@@ -63,7 +66,9 @@ struct Spread {
 
 pub struct Feed<'a, 's> {
     describer: &'a Describer<'a>,
-    opener: Opener,
+    opener: Opener<'a>,
+    /// The steps that come before all others.
+    opening: Vec<Step>,
     items: &'a [usize],
     pub postponed: VecDeque<usize>,
     flows: VecDeque<Box<dyn Flow + 's>>,
@@ -76,12 +81,18 @@ pub struct Feed<'a, 's> {
 }
 
 impl<'a, 's> Feed<'a, 's> {
-    pub fn new(describer: &'a Describer, flows: Vec<Box<dyn Flow + 's>>, frame_size: usize) -> Self {
+    pub fn new(
+        describer: &'a Describer,
+        opening: Vec<Step>,
+        flows: Vec<Box<dyn Flow + 's>>,
+        frame_size: usize,
+    ) -> Self {
         let items = &describer.order.items;
         Self {
             describer,
             carried: Vec::new(),
-            opener: Opener::new(describer.tree.follow_links),
+            opener: Opener::new(describer.tree),
+            opening,
             items,
             postponed: VecDeque::new(),
             flows: flows.into(),
@@ -100,6 +111,7 @@ impl<'a, 's> Feed<'a, 's> {
         if job.tasks.is_empty() {
             self.read_flows(&mut job, &mut buffer[..self.frame_size as usize])?;
         }
+        job.tasks.splice(..0, self.opening.drain(..).map(Task::Ready));
         Ok(Some(job).filter(|job| !job.tasks.is_empty()))
     }
 
@@ -140,18 +152,28 @@ impl<'a, 's> Feed<'a, 's> {
 
     /// On a compressing file system every file takes less room than its length.
     fn has_holes(&mut self, item: usize, size: u64) -> bool {
-        self.opener.open(&self.describer.disk_path(item)).is_ok_and(|file| file.next_data(0..size) != (0..size))
+        self.opener.open(&self.describer.tree.items[item]).is_ok_and(|file| file.next_data(0..size) != (0..size))
     }
 
     fn open(&mut self, item: usize, job: &mut Job) -> Option<OpenFile> {
-        let opened = self.opener.open(&self.describer.disk_path(item)).and_then(|file| match file.status()? {
-            status if status.size > MAX_FILE_SIZE => Err(io::Error::other("it is larger than the format allows")),
-            status => Ok(OpenFile { file, status }),
-        });
-        let open = opened.map_err(|error| job.push(self.describer.unreadable(item, "open", error))).ok()?;
+        let open =
+            self.try_open(item).map_err(|error| job.push(self.describer.unreadable(item, "open", error))).ok()?;
         self.describer.begin(item, &open.status, Vec::new(), open.file.xattrs()).for_each(|step| job.push(step));
         job.open += 1;
         Some(open)
+    }
+
+    fn try_open(&mut self, item: usize) -> io::Result<OpenFile> {
+        let file = self.opener.open(&self.describer.tree.items[item])?;
+        let status = file.status()?;
+        self.describer.confirm(item, &status)?;
+        let is_made_up = self.describer.tree.file_system(&status) == FileSystem::Kernel;
+        if status.size > MAX_FILE_SIZE {
+            return Err(io::Error::other("it is larger than the format allows"));
+        } else if is_made_up && status.size > MAX_MADE_UP {
+            return Err(endless());
+        }
+        Ok(OpenFile { file, status, is_made_up })
     }
 
     /// Plans the next hole or stretch of data, and gives what remains of the file.

@@ -11,7 +11,8 @@ use crate::format::limits::MAX_FILE_SIZE;
 use crate::fs::fill;
 use crate::report::Reporter;
 use std::collections::{HashMap, VecDeque};
-use std::io::Read;
+use std::io::{self, Read};
+use std::ops::Range;
 use std::path::PathBuf;
 
 pub enum Event {
@@ -45,6 +46,51 @@ impl Flow for StreamFlow<'_> {
     }
 }
 
+/// A block device's content, with its runs of zeros as holes. An error from it fails the whole pack.
+pub struct DeviceFlow<'a> {
+    stream: StreamFlow<'a>,
+    buffer: Vec<u8>,
+    /// What has been read into the buffer, and not yet given.
+    pending: Range<usize>,
+}
+
+impl<'a> DeviceFlow<'a> {
+    /// Shorter runs of zeros compress to less than their extents would take.
+    const SMALLEST_HOLE: usize = 64 << 10;
+
+    pub fn new(stream: StreamFlow<'a>) -> Self {
+        Self { stream, buffer: vec![0; 16 * Self::SMALLEST_HOLE], pending: 0..0 }
+    }
+}
+
+impl Flow for DeviceFlow<'_> {
+    fn next(&mut self, room: &mut [u8]) -> Result<Option<Event>> {
+        if self.pending.is_empty() {
+            match self.stream.next(&mut self.buffer)? {
+                Some(Event::Content(len)) => self.pending = 0..len,
+                other => return Ok(other),
+            }
+        }
+        let start = self.pending.start;
+        let rest = &self.buffer[start..self.pending.end.min((start + 1).next_multiple_of(Self::SMALLEST_HOLE))];
+        if start.is_multiple_of(Self::SMALLEST_HOLE) && rest.iter().fold(0, |bits, byte| bits | byte) == 0 {
+            self.pending.start += rest.len();
+            return Ok(Some(Event::Step(Step::Hole(rest.len() as u64))));
+        }
+        let len = rest.len().min(room.len());
+        room[..len].copy_from_slice(&rest[..len]);
+        self.pending.start += len;
+        Ok(Some(Event::Content(len)))
+    }
+}
+
+/// The most that is read of a file in /proc or /sys. The longer ones show a whole address space.
+pub const MAX_MADE_UP: u64 = 64 << 20;
+
+pub fn endless() -> io::Error {
+    io::Error::other("the kernel makes it up, and it goes on for over 64 MiB")
+}
+
 /// The content of a file that turned out far longer than it was said to be.
 pub struct LateFile {
     open: OpenFile,
@@ -56,7 +102,12 @@ pub struct LateFile {
 impl LateFile {
     pub fn new(open: OpenFile) -> Self {
         // A file that is growing must not be chased for ever; one with a false size is read to its end.
-        Self { left: if open.status.size >= LARGE { open.status.size } else { MAX_FILE_SIZE }, open, closing: None }
+        let left = match open.status.size {
+            _ if open.is_made_up => MAX_MADE_UP,
+            LARGE.. => open.status.size,
+            _ => MAX_FILE_SIZE,
+        };
+        Self { left, open, closing: None }
     }
 }
 
@@ -65,6 +116,7 @@ impl Flow for LateFile {
         if self.closing.is_none() {
             let mut reader = (&mut self.open.file).take(self.left);
             let outcome = match fill(room, |rest, _| reader.read(rest)) {
+                Ok(0) if self.open.is_made_up && self.left == 0 => Some(Step::Failed(endless())),
                 Ok(0) => (!self.open.is_unchanged()).then_some(Step::Changed),
                 Ok(len) => {
                     self.left = reader.limit();

@@ -19,7 +19,7 @@ const MIN_SEARCHED: usize = 128 << 10;
 
 pub struct Loader<'a> {
     describer: &'a Describer<'a>,
-    opener: Opener,
+    opener: Opener<'a>,
     pub buffer: Vec<u8>,
     pub filled: usize,
     /// What is left of the job's `GROWTH_ALLOWANCE`.
@@ -29,7 +29,7 @@ pub struct Loader<'a> {
 
 impl<'a> Loader<'a> {
     pub fn new(describer: &'a Describer, frame_size: usize) -> Self {
-        let (opener, buffer) = (Opener::new(describer.tree.follow_links), vec![0; frame_size + GROWTH_ALLOWANCE]);
+        let (opener, buffer) = (Opener::new(describer.tree), vec![0; frame_size + GROWTH_ALLOWANCE]);
         Self { describer, opener, buffer, filled: 0, allowance: 0, steps: Vec::new() }
     }
 
@@ -74,35 +74,55 @@ impl<'a> Loader<'a> {
     }
 
     fn load_whole(&mut self, index: usize) -> io::Result<()> {
-        let (item, disk) = (&self.describer.tree.items[index], self.describer.disk_path(index));
-        if let Some(entry) = self
-            .describer
-            .order
-            .is_unchanged(index)
-            .then(|| self.describer.base.unchanged(&item.stored, &item.status))
-            .flatten()
+        let Describer { tree, order, base, .. } = self.describer;
+        let item = &tree.items[index];
+        if order.is_unchanged(index)
+            && let Some(entry) = base.unchanged(tree, item)
         {
             let xattrs = Found { xattrs: entry.extras().xattrs.clone(), failure: None };
             self.steps.extend(self.describer.begin(index, &item.status, Vec::new(), xattrs));
-            self.steps.push(Step::Reused(entry.extents.clone()));
+            self.steps.extend([Step::Reused(entry.extents.clone()), Step::End]);
+            Ok(())
         } else if item.status.is(EntryKind::File) {
-            let file = self.opener.open(&disk)?;
-            let planned = content_size(item) as usize;
-            let room = &mut self.buffer[self.filled..][..planned + self.allowance];
-            let Whole::Read { len, status, changed } = file.read_whole(item.status, room)? else {
-                self.steps.push(Step::Postponed(index));
-                return Ok(());
-            };
-            self.allowance -= len.saturating_sub(planned);
-            self.steps.extend(self.describer.begin(index, &status, Vec::new(), file.xattrs()));
-            self.push_content(len, self.describer.order.is_unique(index));
-            self.steps.extend(changed.then_some(Step::Changed));
+            self.load_file(index)
         } else {
-            let target = if item.status.is(EntryKind::Symlink) { self.opener.link_target(&disk)? } else { Vec::new() };
-            let mut xattrs = self.opener.xattrs(&disk, &item.status)?;
-            xattrs.failure.take_if(|error| error.kind() == io::ErrorKind::NotFound).map_or(Ok(()), Err)?;
-            self.steps.extend(self.describer.begin(index, &item.status, target, xattrs));
+            self.load_metadata(index)
         }
+    }
+
+    fn load_file(&mut self, index: usize) -> io::Result<()> {
+        let item = &self.describer.tree.items[index];
+        let file = self.opener.open(item)?;
+        let planned = content_size(item) as usize;
+        let room = &mut self.buffer[self.filled..][..planned + self.allowance];
+        let Whole::Read { len, status, changed } = file.read_whole(item.status, room)? else {
+            self.steps.push(Step::Postponed(index));
+            return Ok(());
+        };
+        self.describer.confirm(index, &status)?;
+        self.allowance -= len.saturating_sub(planned);
+        self.steps.extend(self.describer.begin(index, &status, Vec::new(), file.xattrs()));
+        self.push_content(len, self.describer.order.is_unique(index));
+        self.steps.extend(changed.then_some(Step::Changed));
+        self.steps.push(Step::End);
+        Ok(())
+    }
+
+    /// For a folder, a link or a node.
+    fn load_metadata(&mut self, index: usize) -> io::Result<()> {
+        let item = &self.describer.tree.items[index];
+        let is_link = item.status.is(EntryKind::Symlink);
+        let target = if is_link { self.opener.link_target(item)? } else { Vec::new() };
+        let (status, xattrs) = self.opener.look_at(item)?;
+        self.describer.confirm(index, &status)?;
+        if !status.is_unchanged_since(&item.status) {
+            if is_link && self.opener.link_target(item)? != target {
+                return Err(io::ErrorKind::NotFound.into());
+            } else if status.is(EntryKind::Directory) {
+                self.steps.push(Step::Unsettled);
+            }
+        }
+        self.steps.extend(self.describer.begin(index, &status, target, xattrs));
         self.steps.push(Step::End);
         Ok(())
     }
@@ -110,7 +130,7 @@ impl<'a> Loader<'a> {
     fn load_part(&mut self, open: &OpenFile, range: Range<u64>) {
         let wanted = (range.end - range.start) as usize;
         let room = &mut self.buffer[self.filled..][..wanted];
-        let read = match self.describer.options.no_mmap {
+        let read = match self.describer.options.no_mmap || open.is_made_up {
             true => open.file.read_at(range.start, room),
             false => open.file.read_mapped(range.start, room),
         };

@@ -13,6 +13,7 @@ mod flows;
 mod load;
 mod order;
 mod pipeline;
+mod rescan;
 mod similar;
 mod sources;
 mod writer;
@@ -28,14 +29,18 @@ use super::tar::TarFlow;
 use super::workers::{Resources, Workers};
 use crate::codec::Method;
 use crate::error::{Error, ErrorKind, Result};
+use crate::format::entry::Entry;
 use crate::format::limits::MAX_COMMENT;
 use crate::fs::output::{Output, Target};
-use crate::fs::rules::{Selection, compile_excludes};
-use crate::fs::walk::{Root, walk};
+use crate::fs::rules::Excludes;
+use crate::fs::selection::Selection;
+use crate::fs::tree::Root;
+use crate::fs::walk::Walker;
 use crate::fs::{as_path, status::Identity};
 use crate::report::{Monitor, Notice, NoticeKind, Reporter, Summary};
 use base::BaseIndex;
-use pipeline::Inflow;
+use pipeline::{Inflow, Packer};
+use rescan::Rescan;
 use std::io::Read;
 use std::path::PathBuf;
 
@@ -54,7 +59,8 @@ pub struct PackOptions {
     pub selection: Selection,
     /// Replace an existing archive.
     pub force: bool,
-    /// Decode every block and compare it with its input before the archive is committed.
+    /// Decode every block and compare it with its input before the archive is committed. The bases are checked too, and
+    /// nothing is taken from a damaged one.
     pub verify: bool,
     /// Store a source under its path as given, less its root, and not under its last component.
     pub full_paths: bool,
@@ -88,6 +94,10 @@ pub struct PackOptions {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub bases: Vec<PathBuf>,
+    /// Read every file, even one whose times say that a base has it. What a base holds is still not stored again.
+    pub reread: bool,
+    /// Store the content of the block devices among the sources as files, with runs of zeros as holes.
+    pub read_devices: bool,
     /// What opens the bases.
     pub keys: Keys,
     /// Record what makes an incremental on this archive quick. Having a base implies it.
@@ -144,30 +154,31 @@ impl PackOptions {
 pub fn pack(sources: Vec<Source>, target: Target, options: &PackOptions, monitor: &dyn Monitor) -> Result<Summary> {
     let reporter = Reporter::new(monitor);
     let (roots, streams) = sources::resolve(sources, options, &reporter)?;
+    sources::check_devices(&streams, &target)?;
     let whole_folder = roots.iter().any(|root| root.stored.is_empty());
-    run(
-        Input { roots, inflow: Inflow::Streams(streams), whole_folder, archives: Vec::new() },
-        target,
-        options,
-        &reporter,
-    )
+    let input = Input { roots, inflow: Inflow::Streams(streams), top: None, whole_folder, archives: Vec::new() };
+    run(input, target, options, &reporter)
 }
 
-/// Packs the entries of an uncompressed ustar, GNU or pax archive. Of the selection, only the excludes apply.
+/// Packs the entries of a ustar, GNU or pax archive, which may be compressed with gzip, xz, zstd or bzip2. Of the
+/// selection, only the excludes apply.
 pub fn pack_tar(
     tar: impl Read + Send,
     target: Target,
     options: &PackOptions,
     monitor: &dyn Monitor,
 ) -> Result<Summary> {
-    let flow = TarFlow::new(Box::new(tar), compile_excludes(&options.selection.exclude)?);
+    let reporter = Reporter::new(monitor);
+    let excludes = Excludes::new(&options.selection, &[], &reporter)?;
+    let flow = TarFlow::new(Box::new(tar), &excludes, options.resources, &reporter);
     let input = Input {
         roots: Vec::new(),
         inflow: Inflow::Import(Box::new(flow), None),
+        top: None,
         whole_folder: false,
         archives: Vec::new(),
     };
-    run(input, target, options, &Reporter::new(monitor))
+    run(input, target, options, &reporter)
 }
 
 impl Archive {
@@ -199,7 +210,13 @@ impl Archive {
         let inflow =
             Inflow::Import(Box::new(flows::ArchiveFlow::new(self, entries, catalog.footprint, &quiet)?), Some(total));
         run(
-            Input { roots: Vec::new(), inflow, whole_folder: self.header.holds_whole_folder(), archives },
+            Input {
+                roots: Vec::new(),
+                inflow,
+                top: self.top_folder(&reporter)?,
+                whole_folder: self.header.holds_whole_folder(),
+                archives,
+            },
             target,
             &options,
             &reporter,
@@ -210,13 +227,15 @@ impl Archive {
 struct Input<'a> {
     roots: Vec<Root>,
     inflow: Inflow<'a>,
+    /// The top folder of the archive that is imported.
+    top: Option<Entry>,
     whole_folder: bool,
     /// The archives that are read, and so must not be replaced.
     archives: Vec<Identity>,
 }
 
 fn run(
-    Input { roots, inflow, whole_folder, archives }: Input,
+    Input { roots, inflow, top, whole_folder, archives }: Input,
     target: Target,
     options: &PackOptions,
     reporter: &Reporter,
@@ -226,8 +245,9 @@ fn run(
     let keys = options.keys.noting_readers();
     let base = match options.bases.split_first() {
         Some((base, places)) => {
-            let (resources, keys) = (options.resources, keys.clone());
-            BaseIndex::load(base, &ReadOptions { resources, keys, bases: places.into(), spool: None }, reporter)?
+            let reading =
+                ReadOptions { resources: options.resources, keys: keys.clone(), bases: places.into(), spool: None };
+            BaseIndex::load(base, &reading, options, reporter)?
         }
         None => BaseIndex::default(),
     };
@@ -245,20 +265,24 @@ fn run(
         _ => {}
     }
     let workers = Workers::new(options.resources.workers(0, SMALLEST_WORKER))?;
-    let itself = output.as_ref().map_or(&[][..], |output| &output.identities);
-    let tree = workers.install(|| walk(roots, &options.selection, itself, reporter))?;
+    let itself = output.as_ref().map(|output| output.identities.clone()).unwrap_or_default();
     let streams = if let Inflow::Streams(streams) = &inflow { &streams[..] } else { &[] };
+    let rescan = Rescan::new(streams.iter().map(|stream| stream.stored[..].into()).collect());
+    let mut walker = Walker::new(roots, &options.selection, itself, reporter)?;
+    let tree = workers.install(|| walker.walk())?;
     sources::check_stream_names(streams, &tree)?;
     let Some(output) = output else {
         tree.items.iter().for_each(|item| reporter.entry(as_path(&item.stored), order::content_size(item)));
-        streams.iter().for_each(|stream| reporter.entry(as_path(&stream.stored), 0));
+        streams
+            .iter()
+            .for_each(|stream| reporter.entry(as_path(&stream.stored), stream.device.map_or(0, |device| device.size)));
         inflow.list(reporter)?;
         return Ok(reporter.summary(0));
     };
-    if options.wants_snapshot() {
-        crate::fs::status::outwait(tree.items.iter().map(|item| &item.status));
-    }
     let writer = writer::Writer::start(output, whole_folder, &tree, &base.names, options)?;
-    let archive_bytes = pipeline::run(&tree, inflow, &base, writer, options, &workers, reporter)?;
+    let mut packer = Packer::new(writer, options, &base, &workers, reporter);
+    let unfinished = packer.add(&tree, inflow, top)?;
+    rescan.run(tree, unfinished, &walker, &mut packer, &workers, reporter)?;
+    let archive_bytes = packer.finish()?;
     Ok(reporter.summary(archive_bytes))
 }

@@ -3,7 +3,7 @@
 use super::base::BaseIndex;
 use super::similar::{self, MIN_SKETCHED};
 use crate::format::entry::EntryKind;
-use crate::fs::walk::{Item, Tree};
+use crate::fs::tree::{Item, Tree};
 use rayon::prelude::*;
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
@@ -30,12 +30,8 @@ pub struct Order {
 impl Order {
     /// Runs on the current pool.
     pub fn by_path(tree: &Tree, base: &BaseIndex) -> Self {
-        let unchanged = tree
-            .items
-            .par_iter()
-            .with_min_len(1024)
-            .map(|item| base.unchanged(&item.stored, &item.status).is_some())
-            .collect();
+        let unchanged =
+            tree.items.par_iter().with_min_len(1024).map(|item| base.unchanged(tree, item).is_some()).collect();
         let (other_names, family_sizes, unique) = Default::default();
         let mut order = Self {
             items: Vec::with_capacity(tree.items.len()),

@@ -2,11 +2,11 @@
 
 use super::PackOptions;
 use super::base::BaseIndex;
-use super::cataloguer::{Catalogued, Cataloguer};
+use super::cataloguer::{Catalogued, Cataloguer, Unfinished};
 use super::describe::Describer;
 use super::describe::Step;
 use super::feed::{Feed, Job};
-use super::flows::{Event, Flow, StreamFlow};
+use super::flows::{DeviceFlow, Event, Flow, StreamFlow};
 use super::load::Loader;
 use super::order::Order;
 use super::sources::Stream;
@@ -17,10 +17,11 @@ use crate::entropy::scratch;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::block::EncodedFrame;
 use crate::format::catalog;
+use crate::format::entry::Entry;
 use crate::format::frame::FrameKind;
 use crate::format::seal::Key;
 use crate::fs::as_path;
-use crate::fs::walk::{Item, Tree};
+use crate::fs::tree::{Item, Tree};
 use crate::lock;
 use crate::report::Reporter;
 use std::collections::BTreeMap;
@@ -44,18 +45,16 @@ pub enum Inflow<'a> {
 impl<'a> Inflow<'a> {
     fn size(&self) -> Option<u64> {
         match self {
-            Self::Streams(streams) => streams.is_empty().then_some(0),
+            Self::Streams(streams) => streams.iter().map(|stream| Some(stream.device?.size)).sum(),
             Self::Import(_, size) => *size,
         }
     }
 
     fn into_flows(self, describer: &Describer) -> Vec<Box<dyn Flow + 'a>> {
-        let flow = |Stream { stored, reader }| {
-            Box::new(StreamFlow {
-                begin: Some(describer.begin_stream(&stored)),
-                name: as_path(&stored).into(),
-                reader: Some(reader),
-            }) as _
+        let flow = |Stream { stored, reader, device }| -> Box<dyn Flow + 'a> {
+            let begin = Some(describer.begin_stream(&stored, device.as_ref()));
+            let stream = StreamFlow { begin, name: as_path(&stored).into(), reader: Some(reader) };
+            if device.is_some() { Box::new(DeviceFlow::new(stream)) } else { Box::new(stream) }
         };
         match self {
             Self::Streams(streams) => streams.into_iter().map(flow).collect(),
@@ -91,7 +90,7 @@ struct Outbox<'w> {
     spare_bodies: Vec<Vec<u8>>,
 }
 
-struct Pipeline<'a, 's, 'w> {
+struct Pipeline<'a, 's, 'c, 'w> {
     describer: &'a Describer<'a>,
     reporter: &'a Reporter<'a>,
     key: Option<Arc<Key>>,
@@ -99,58 +98,85 @@ struct Pipeline<'a, 's, 'w> {
     in_flight: usize,
     /// The feed, and how many jobs it has given out.
     feed: Mutex<(Feed<'a, 's>, usize)>,
-    cataloguer: Mutex<Cataloguer<'a>>,
+    cataloguer: Mutex<&'a mut Cataloguer<'c>>,
     catalogued: Gate,
     outbox: Mutex<Outbox<'w>>,
     written: Gate,
 }
 
-/// Packs the tree and then the inflow, commits the archive, and gives its size.
-pub fn run(
-    tree: &Tree,
-    inflow: Inflow,
-    base: &BaseIndex,
-    writer: Writer,
-    options: &PackOptions,
-    workers: &Workers,
-    reporter: &Reporter,
-) -> Result<u64> {
-    let mut order = workers.install(|| Order::by_path(tree, base));
-    let total = inflow.size().map(|size| size.saturating_add(order.total_size));
-    reporter.monitor.begin(total);
-    let frame_size = options.method.frame_size(total, super::feed::MOST_UNUSED);
-    if !options.no_dedup {
-        workers.install(|| order.gather_relatives(tree, frame_size as u64, options.method.groups_content()));
-    }
-    let describer = Describer::new(tree, &order, base, options);
-    let tree_memory: u64 = tree.items.iter().map(|item| (size_of::<Item>() + item.stored.len() + 32) as u64).sum();
-    let dedup_memory = super::dedup::memory(tree.items.len() as u64 + (order.total_size >> 16));
-    let count = options.resources.workers(tree_memory + dedup_memory, worker_memory(options, frame_size));
-    let pipeline = Pipeline {
-        describer: &describer,
-        reporter,
-        key: writer.key.clone(),
-        frame_size,
-        in_flight: count * JOBS_PER_WORKER,
-        feed: Mutex::new((Feed::new(&describer, inflow.into_flows(&describer), frame_size), 0)),
-        cataloguer: Mutex::new(Cataloguer::new(&describer, reporter, writer.sequence)),
-        catalogued: Gate::default(),
-        outbox: Mutex::new(Outbox {
-            writer: Some(writer),
-            next: 0,
-            waiting: BTreeMap::new(),
-            spare_bodies: Vec::new(),
-        }),
-        written: Gate::default(),
-    };
-    workers.run(count, &[&pipeline.catalogued, &pipeline.written], || pipeline.work())?;
-    let writer = lock(&pipeline.outbox).writer.take().expect("the writer is back once every job is done");
-    let records = lock(&pipeline.cataloguer).finish();
-    writer.output.spare_old_file(&reporter.summary(0))?;
-    writer.finish(records)
+/// An archive that is being written.
+pub struct Packer<'a, 'w> {
+    options: &'a PackOptions,
+    base: &'a BaseIndex,
+    workers: &'a Workers,
+    reporter: &'a Reporter<'a>,
+    cataloguer: Cataloguer<'a>,
+    /// The pipeline has it while it runs.
+    writer: Option<Writer<'w>>,
+    has_begun: bool,
 }
 
-impl Pipeline<'_, '_, '_> {
+impl<'a, 'w> Packer<'a, 'w> {
+    pub fn new(
+        writer: Writer<'w>,
+        options: &'a PackOptions,
+        base: &'a BaseIndex,
+        workers: &'a Workers,
+        reporter: &'a Reporter,
+    ) -> Self {
+        let cataloguer = Cataloguer::new(options, base, reporter, writer.sequence);
+        Self { options, base, workers, reporter, cataloguer, writer: Some(writer), has_begun: false }
+    }
+
+    /// Packs the tree and then the inflow. `top` is an import's top folder.
+    pub fn add(&mut self, tree: &Tree, inflow: Inflow, top: Option<Entry>) -> Result<Unfinished> {
+        let Self { options, base, workers, reporter, .. } = *self;
+        if options.wants_snapshot() {
+            crate::fs::status::outwait(tree.items.iter().map(|item| &item.status));
+        }
+        let mut order = workers.install(|| Order::by_path(tree, base));
+        let total = inflow.size().map(|size| size.saturating_add(order.total_size));
+        if !std::mem::replace(&mut self.has_begun, true) {
+            reporter.monitor.begin(total);
+        }
+        let frame_size = options.method.frame_size(total, super::feed::MOST_UNUSED);
+        if !options.no_dedup {
+            workers.install(|| order.gather_relatives(tree, frame_size as u64, options.method.groups_content()));
+        }
+        let describer = Describer::new(tree, &order, base, options);
+        let tree_memory: u64 = tree.items.iter().map(|item| (size_of::<Item>() + item.stored.len() + 32) as u64).sum();
+        let dedup_memory = super::dedup::memory(tree.items.len() as u64 + (order.total_size >> 16));
+        let count = options.resources.workers(tree_memory + dedup_memory, worker_memory(options, frame_size));
+        let opening = top.map_or_else(|| describer.top(), |top| vec![Step::Top(top)]);
+        let writer = self.writer.take();
+        let pipeline = Pipeline {
+            describer: &describer,
+            reporter,
+            key: writer.as_ref().and_then(|writer| writer.key.clone()),
+            frame_size,
+            in_flight: count * JOBS_PER_WORKER,
+            feed: Mutex::new((Feed::new(&describer, opening, inflow.into_flows(&describer), frame_size), 0)),
+            cataloguer: Mutex::new(&mut self.cataloguer),
+            catalogued: Gate::default(),
+            outbox: Mutex::new(Outbox { writer, next: 0, waiting: BTreeMap::new(), spare_bodies: Vec::new() }),
+            written: Gate::default(),
+        };
+        workers.run(count, &[&pipeline.catalogued, &pipeline.written], || pipeline.work())?;
+        self.writer = lock(&pipeline.outbox).writer.take();
+        drop(pipeline);
+        Ok(std::mem::take(&mut self.cataloguer.unfinished))
+    }
+
+    /// Commits the archive, and gives its size.
+    pub fn finish(mut self) -> Result<u64> {
+        let writer = self.writer.expect("the writer is back once every job is done");
+        let records = self.cataloguer.finish();
+        writer.output.spare_old_file(&self.reporter.summary(0))?;
+        writer.finish(records)
+    }
+}
+
+impl Pipeline<'_, '_, '_, '_> {
     fn work(&self) -> Result<()> {
         let options = self.describer.options;
         let mut loader = Loader::new(self.describer, self.frame_size);
@@ -161,7 +187,7 @@ impl Pipeline<'_, '_, '_> {
             if !self.catalogued.wait_for(ticket) {
                 break;
             }
-            let Catalogued { sequence, pages, position, kept } = lock(&self.cataloguer).take(steps)?;
+            let Catalogued { sequence, pages, position, kept } = lock(&self.cataloguer).take(steps, self.describer)?;
             self.catalogued.pass();
             let read = loader.filled;
             loader.keep(kept);

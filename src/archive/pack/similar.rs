@@ -5,7 +5,7 @@ use super::order::content_size;
 use crate::codec::Content;
 use crate::format::path;
 use crate::fs::source::Opener;
-use crate::fs::walk::Tree;
+use crate::fs::tree::Tree;
 use rayon::prelude::*;
 use std::collections::HashMap;
 
@@ -42,10 +42,10 @@ pub fn sketch_all(tree: &Tree, items: &[usize], classify: bool) -> (Vec<Sketch>,
         let item = &tree.items[item];
         let offset = item.status.size.saturating_sub(SAMPLE as u64);
         let wanted = &mut buffer[..(item.status.size - offset) as usize];
-        let len = opener.open(&tree.disk_path(item)).and_then(|file| file.read_at(offset, wanted)).unwrap_or(0);
+        let len = opener.open(item).and_then(|file| file.read_at(offset, wanted)).unwrap_or(0);
         (sketch_of(&buffer[..len]), if classify { Content::of(&buffer[..len]) } else { Content::default() })
     };
-    items.par_iter().with_min_len(64).map_init(|| (Opener::new(tree.follow_links), [0; SAMPLE]), sketch).unzip()
+    items.par_iter().with_min_len(64).map_init(|| (Opener::new(tree), [0; SAMPLE]), sketch).unzip()
 }
 
 /// For each of `items`, the earlier one that it is most like, as an index into `items`.

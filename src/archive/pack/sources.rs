@@ -1,14 +1,18 @@
 //! Gives each source its stored name.
 
 use super::PackOptions;
-use crate::error::{Error, ErrorKind, Result, escaped};
+use crate::error::{Error, ErrorKind, Result};
 use crate::format::entry::EntryKind;
 use crate::format::path;
-use crate::fs::walk::{Root, Tree};
+use crate::fs::output::Target;
+use crate::fs::status::Status;
+use crate::fs::tree::{Root, Tree};
 use crate::fs::{as_bytes, as_path};
 use crate::report::{NoticeKind, Reporter};
-use std::io::Read;
-use std::path::{Path, PathBuf};
+use std::fs::File;
+use std::io::{Read, Seek, SeekFrom};
+use std::os::unix::fs::MetadataExt;
+use std::path::PathBuf;
 
 /// Something to pack.
 pub struct Source<'a>(Kind<'a>);
@@ -47,6 +51,8 @@ impl std::fmt::Debug for Source<'_> {
 pub struct Stream<'a> {
     pub stored: Vec<u8>,
     pub reader: Box<dyn Read + Send + 'a>,
+    /// The block device that it reads, with the content's length for its size.
+    pub device: Option<Status>,
 }
 
 pub fn resolve<'a>(
@@ -56,22 +62,21 @@ pub fn resolve<'a>(
 ) -> Result<(Vec<Root>, Vec<Stream<'a>>)> {
     let (mut roots, mut streams) = (Vec::new(), Vec::new());
     for Source(kind) in sources {
-        match kind {
-            Kind::Listed(typed) => {
-                roots.push(Root {
-                    disk: as_bytes(&typed).into(),
-                    stored: without_root(as_bytes(&typed)),
-                    listed: true,
-                });
-            }
-            Kind::Path(typed) => roots.push(named_root(typed, options, reporter)?),
+        let root = match kind {
+            Kind::Listed(typed) => Root::new(as_bytes(&typed).into(), without_root(as_bytes(&typed)), true),
+            Kind::Path(typed) => named_root(typed, options, reporter)?,
             Kind::Stream(name, reader) => {
                 let stored = path::normalise(as_bytes(&name));
                 if path::danger(&stored).is_some() || stored.contains(&0) || !path::is_within_limits(&stored) {
                     return Err(Error::new(ErrorKind::Usage, name, "cannot be the name of a stored file"));
                 }
-                streams.push(Stream { stored, reader });
+                streams.push(Stream { stored, reader, device: None });
+                continue;
             }
+        };
+        match options.read_devices && leads_to(&root, EntryKind::BlockDevice) {
+            true => streams.push(open_device(root)?),
+            false => roots.push(root),
         }
     }
     Ok((roots, streams))
@@ -85,30 +90,52 @@ fn named_root(typed: PathBuf, options: &PackOptions, reporter: &Reporter) -> Res
         b".." => path::split(as_bytes(&typed.canonicalize().map_err(failed)?)).1.into(),
         name => name.into(),
     };
-    let root = Root { disk: as_bytes(&typed).into(), stored, listed: false };
-    if root.status(options.selection.follow_links).map_err(failed)?.is(EntryKind::Symlink) && typed.is_dir() {
-        let message = "is a link, and is stored as one; add a slash to store the folder that it points to";
-        reporter.say(NoticeKind::Warning, &typed, message);
-    }
-    warn_of_excludes_from_outside(&root, &typed, options, reporter);
+    let root = Root::new(as_bytes(&typed).into(), stored, false);
+    let status = root.status(options.selection.follow_links).map_err(failed)?;
+    let is_link = status.is(EntryKind::Symlink);
+    let message = if is_link && typed.is_dir() {
+        "is a link, and is stored as one; add a slash to store the folder that it points to"
+    } else if !options.read_devices
+        && (is_link || status.is(EntryKind::BlockDevice))
+        && leads_to(&root, EntryKind::BlockDevice)
+    {
+        "is a block device, and none of its data is stored; --read-devices stores its content"
+    } else if status.is(EntryKind::CharDevice) || status.is(EntryKind::Fifo) {
+        "is stored as a node, and none of its data; to store that, give - as the source and redirect stdin from it"
+    } else {
+        return Ok(root);
+    };
+    reporter.say(NoticeKind::Warning, &typed, message);
     Ok(root)
 }
 
-/// With tar, `--exclude dir/tmp` leaves out a part of `dir`. Here it would silently pack it.
-fn warn_of_excludes_from_outside(root: &Root, typed: &Path, options: &PackOptions, reporter: &Reporter) {
-    let starts = [path::normalise(&root.disk), root.stored.clone()];
-    for pattern in options.selection.exclude.iter().filter(|pattern| pattern.contains('/')) {
-        let names = path::normalise(pattern.as_bytes());
-        let first = path::components(&names).next().unwrap_or_default();
-        let start = starts.iter().find(|start| !start.is_empty() && path::is_inside(&names, start));
-        if let Some(start) = start.filter(|_| typed.join(as_path(first)).symlink_metadata().is_err()) {
-            let (pattern, meant) = (escaped(pattern), escaped(as_path(&names[start.len()..])));
-            let message = format!(
-                "the pattern {pattern} matches nothing here, since patterns start inside the source; write {meant}"
-            );
-            reporter.say(NoticeKind::Warning, typed, message);
-        }
+/// Disks mostly go by links, such as `/dev/mapper/home`.
+fn leads_to(root: &Root, kind: EntryKind) -> bool {
+    root.status(true).is_ok_and(|status| status.is(kind))
+}
+
+fn open_device<'a>(root: Root) -> Result<Stream<'a>> {
+    let open = || {
+        let mut file = File::open(as_path(&root.disk))?;
+        let size = file.seek(SeekFrom::End(0))?;
+        file.rewind()?;
+        let mut device = Status::of(&file)?;
+        device.size = size;
+        std::io::Result::Ok((file, device))
+    };
+    let (file, device) = open().map_err(|error| Error::io(as_path(&root.disk), "read", error))?;
+    Ok(Stream { stored: root.stored, reader: Box::new(file), device: Some(device) })
+}
+
+/// Refuses to write the archive over a device that is being packed.
+pub fn check_devices(streams: &[Stream], target: &Target) -> Result<()> {
+    let Target::Path(path) = target else { return Ok(()) };
+    let Ok(output) = path.metadata() else { return Ok(()) };
+    let is_output = |device: Status| device.identity == (output.dev(), output.ino());
+    if streams.iter().any(|stream| stream.device.is_some_and(is_output)) {
+        return Err(Error::new(ErrorKind::Usage, path, "the archive would replace one of its own sources"));
     }
+    Ok(())
 }
 
 /// A path from after its last `..`, with no leading slash.

@@ -14,7 +14,7 @@ use crate::format::limits::{MAX_BLOCKS_PER_FRAME, MAX_TABLE_FRAME_SIZE};
 use crate::format::recovery::{Common, Layout};
 use crate::format::seal::Key;
 use crate::fs::output::Output;
-use crate::fs::walk::Tree;
+use crate::fs::tree::Tree;
 use std::sync::Arc;
 
 pub struct Writer<'a> {

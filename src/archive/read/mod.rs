@@ -15,6 +15,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::format::Fault;
 use crate::format::bases::Digest;
 use crate::format::block::BlockShape;
+use crate::format::entry::Entry;
 use crate::format::frame::{FrameHeader, FrameKind};
 use crate::format::header::Header;
 use crate::format::index::Preamble;
@@ -237,6 +238,19 @@ impl Archive {
             }
             _ => Err(error),
         })
+    }
+
+    /// The folder whose contents stand at the top, if the archive describes it. Damage is only reported.
+    pub(crate) fn top_folder(&self, reporter: &Reporter) -> Result<Option<Entry>> {
+        let Some(frame) = self.frames.iter().rfind(|frame| frame.kind() == FrameKind::TOP) else { return Ok(None) };
+        let mut reader = frames::FrameReader::default();
+        let loaded = reader.load(self, frame, usize::MAX)?;
+        loaded.report_damage(self, frame, reporter);
+        if !loaded.losses.ranges.is_empty() {
+            return Ok(None);
+        }
+        let folder = self.triage(crate::format::catalog::read_top(loaded.content))?;
+        Ok(folder.inspect_err(|cause| self.report_damage(reporter, frame.describe_damage(cause))).ok())
     }
 
     pub(crate) fn error(&self, kind: ErrorKind, message: impl Into<String>) -> Error {

@@ -51,6 +51,12 @@ impl Archive {
         output.warn_if_replacing_encrypted(&reporter);
         let (mut sequence, mut writer) = (Sequence::new(plan, &reporter)?, Writer(output, Vec::new()));
         let links: HashMap<_, _> = round.links.iter().map(|&(link, original)| (&link.path, original)).collect();
+        if options.only.is_empty()
+            && options.strip_components == 0
+            && let Some(top) = self.top_folder(&reporter)?
+        {
+            writer.write(&head_of(&Entry { path: b".".as_slice().into(), ..top }, None, options.numeric_owner).0)?;
+        }
         let mut written = Vec::new();
         for entry in &catalog.entries {
             let original = links.get(&entry.path).copied();

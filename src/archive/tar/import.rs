@@ -14,9 +14,9 @@ use crate::error::{Error, ErrorKind, Result, cannot, escaped};
 use crate::format::entry::{Entry, EntryKind, Extras, Owner};
 use crate::format::limits::{MAX_FILE_SIZE, MAX_PATH, MAX_XATTR_BYTES};
 use crate::format::{header::foreign_format, path};
+use crate::fs::rules::Excludes;
 use crate::fs::{as_path, fill};
-use crate::report::{Notice, NoticeKind};
-use ignore::gitignore::Gitignore;
+use crate::report::{Notice, NoticeKind, Reporter};
 use std::collections::{BTreeMap, VecDeque};
 use std::io::{self, Read};
 use std::sync::Arc;
@@ -42,7 +42,8 @@ pub struct TarFlow<'a> {
     /// In the tar, after decompression.
     offset: u64,
     has_ended: bool,
-    excludes: Gitignore,
+    excludes: &'a Excludes,
+    reporter: &'a Reporter<'a>,
     globals: Vec<Record>,
     pending: VecDeque<Pending>,
     /// The last entry's owner, which the next usually shares.
@@ -52,14 +53,20 @@ pub struct TarFlow<'a> {
 }
 
 impl<'a> TarFlow<'a> {
-    pub fn new(input: Box<dyn Read + Send + 'a>, excludes: Gitignore) -> Self {
+    pub fn new(
+        input: Box<dyn Read + Send + 'a>,
+        excludes: &'a Excludes,
+        resources: Resources,
+        reporter: &'a Reporter,
+    ) -> Self {
         // The other half is for packing.
-        let max_window = Resources::default().memory() / 2;
+        let max_window = resources.memory() / 2;
         Self {
             input: Lookahead::new(Decompressor::new(input, is_header, max_window)),
             offset: 0,
             has_ended: false,
             excludes,
+            reporter,
             globals: Vec::new(),
             pending: VecDeque::new(),
             owner: Arc::default(),
@@ -107,6 +114,7 @@ impl<'a> TarFlow<'a> {
     /// Reads what follows the last entry, and queues what could be known only then.
     fn finish(&mut self) -> io::Result<()> {
         self.has_ended = true;
+        self.excludes.report_unmatched(self.reporter);
         self.pending.extend(self.links.rejoin().into_iter().map(Pending::Step));
         if let Some(warning) = self.listings.warning() {
             self.warn(LABEL.as_bytes(), warning);
@@ -244,14 +252,11 @@ impl<'a> TarFlow<'a> {
         let refusal = path::danger(&name)
             .or(name.contains(&0).then_some("its path has a NUL"))
             .or(too_large.then_some("it exceeds the format's limits"));
-        // The folder that was packed as `.`, and a volume label, are no entries.
-        let is_no_entry = (name.is_empty() && kind == EntryKind::Directory) || flag == b'V';
-        let is_dropped = is_no_entry
-            || refusal.is_some()
-            || self.excludes.matched_path_or_any_parents(as_path(&name), kind == EntryKind::Directory).is_ignore();
-        self.pending.extend(
-            refusal.filter(|_| !is_no_entry).map(|reason| notice(NoticeKind::LeftOut, &format!("refused: {reason}"))),
-        );
+        let is_top = name.is_empty() && kind == EntryKind::Directory && !too_large;
+        let is_label = flag == b'V';
+        let refusal = refusal.filter(|_| !is_top && !is_label);
+        let is_dropped = is_label || refusal.is_some() || self.excludes.leaves_out_imported(&name, kind, self.reporter);
+        self.pending.extend(refusal.map(|reason| notice(NoticeKind::LeftOut, &format!("refused: {reason}"))));
         let linked_to = (flag == b'1').then(|| path::normalise(&target));
         let name = match &linked_to {
             _ if !is_dropped => name,
@@ -296,6 +301,10 @@ impl<'a> TarFlow<'a> {
             link_group: 0,
             xattrs,
         });
+        if is_top {
+            self.pending.extend([Pending::Step(Step::Top(entry)), Pending::Skip(stored + padding(stored))]);
+            return Ok(());
+        }
         self.pending.push_back(Pending::Step(Step::Begin(entry, None)));
         let (mut end, mut left) = (0, stored);
         for &[offset, len] in map.as_chunks().0 {

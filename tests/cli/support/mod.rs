@@ -19,6 +19,14 @@ pub fn is_root() -> bool {
     rustix::process::geteuid().is_root()
 }
 
+/// Says that a test cannot run here. Where every test must run, as in CI, that is a failure.
+#[track_caller]
+pub fn skip(reason: &str) {
+    assert!(std::env::var_os("ARC_TESTS_MUST_RUN").is_none(), "this test must run, but {reason}");
+    // Past the harness, which shows what a test prints only if it fails.
+    let _ = writeln!(std::io::stderr(), "{} is skipped: {reason}", std::thread::current().name().unwrap_or("a test"));
+}
+
 pub fn noise(seed: u64, len: usize) -> Vec<u8> {
     let mut bytes = vec![0; len];
     fastrand::Rng::with_seed(seed).fill(&mut bytes);
@@ -133,6 +141,16 @@ impl Scratch {
         Run::of(self.program("bash").args(["-euo", "pipefail", "-c", script]).output().unwrap())
     }
 
+    /// Runs a script that mounts something at `folder`. `None`, with a remark, where that cannot be done.
+    pub fn mount(&self, folder: &str, script: &str) -> Option<Mount> {
+        let run = self.shell(&format!("mkdir -p {folder}; {script}"));
+        if run.code != Some(0) {
+            skip(&format!("it cannot mount: {}", run.stderr.trim()));
+            return None;
+        }
+        Some(Mount(self.path(folder)))
+    }
+
     pub fn listing(&self, archive: &str) -> Value {
         self.arc(&format!("list --json {archive}")).ok().json()
     }
@@ -183,6 +201,16 @@ impl Scratch {
         scratch.write("src/sub/deep/main.c", text(3, 900));
         scratch.shell("mkdir src/hollow; ln -s sub/photo.jpg src/link; chmod 750 src/sub; chmod 604 src/empty").ok();
         scratch
+    }
+}
+
+/// Unmounts when it is dropped.
+pub struct Mount(PathBuf);
+
+impl Drop for Mount {
+    fn drop(&mut self) {
+        let script = "umount -l \"$0\" || fusermount3 -uz \"$0\"";
+        let _ = Command::new("sh").args(["-c", script]).arg(&self.0).stderr(Stdio::null()).status();
     }
 }
 

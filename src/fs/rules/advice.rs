@@ -1,0 +1,73 @@
+//! What a pattern that was written for tar or rsync would be in our spelling.
+
+use super::pattern::{PatternSet, SourcePaths, is_anchored, quoted};
+use crate::format::path;
+use crate::fs::tree::Root;
+use gix_glob::wildmatch::Mode;
+
+/// The pattern of an rsync rule such as `- /x/`, and whether it is one that keeps.
+pub fn rsync_rule(line: &str) -> Option<(&str, bool)> {
+    let (word, pattern) = line.split_once(' ')?;
+    match word {
+        "-" | "exclude" => Some((pattern, false)),
+        "+" | "include" => Some((pattern, true)),
+        _ => None,
+    }
+}
+
+/// Spellings that would do what other tools do with `pattern`, the narrowest first.
+pub fn respellings(pattern: &str) -> Vec<String> {
+    let mut meant = match rsync_rule(pattern) {
+        Some((_, true)) => return Vec::new(),
+        Some((rest, false)) => rest.to_string(),
+        None => pattern.to_string(),
+    };
+    if let (Some(rest), Ok(home)) = (meant.strip_prefix("~/"), std::env::var("HOME")) {
+        meant = format!("{}/{rest}", quoted(&home));
+    }
+    if let Some(folder) = meant.strip_suffix("/***") {
+        meant = format!("{folder}/");
+    }
+    while meant.contains("//") || meant.contains("/./") {
+        meant = meant.replace("//", "/").replace("/./", "/");
+    }
+    let mut spellings = vec![meant.clone()];
+    if is_anchored(&meant) {
+        // For tar, a star matches slashes too.
+        let names: Vec<_> = meant.split('/').collect();
+        let deepen = |(index, &name): (usize, &&str)| match name {
+            "*" if index + 1 < names.len() => "**".to_string(),
+            "*" | "**" => name.into(),
+            _ if name.starts_with('*') => format!("**/{name}"),
+            _ => name.into(),
+        };
+        let deep = names.iter().enumerate().map(deepen).collect::<Vec<_>>().join("/");
+        spellings.push(deep.clone());
+        // For both tools, a pattern may start at any depth.
+        if !["/", "./", "**/"].iter().any(|start| deep.starts_with(start)) {
+            spellings.extend([format!("**/{meant}"), format!("**/{deep}")]);
+        }
+    }
+    // Neither tool knows braces.
+    spellings.push(meant.replace('{', "\\{").replace('}', "\\}"));
+    spellings.retain(|spelling| spelling != pattern && PatternSet::is_valid(spelling));
+    spellings
+}
+
+/// For a pattern that starts above a source, as `/home/*/.cache` does for `/home/ann`: the same from the source on.
+pub fn respelling_for(pattern: &str, root: &Root, paths: &SourcePaths) -> Option<String> {
+    let pattern = rsync_rule(pattern).map_or(pattern, |(rest, _)| rest);
+    let typed = str::from_utf8(&root.disk).ok()?.trim_end_matches('/');
+    let normal = String::from_utf8(path::normalise(pattern.as_bytes())).ok()?;
+    let ends = normal.match_indices('/').map(|(at, _)| at).chain([normal.len()]);
+    let leads_to_source = |start: &str| {
+        let start = if pattern.starts_with('/') { start.into() } else { format!("**/{start}") };
+        let matches =
+            |path: &Vec<u8>| gix_glob::wildmatch(start.as_str().into(), path[..].into(), Mode::NO_MATCH_SLASH_LITERAL);
+        paths.absolute.iter().any(matches)
+    };
+    // A leading star leads to every source, and `respellings` has that case.
+    let end =
+        ends.filter(|&end| !normal[..end].trim_matches('*').is_empty()).find(|&end| leads_to_source(&normal[..end]))?;
+    Some(format!("{}{}", quoted(typed), &normal[end..])).filter(|spelling| PatternSet::is_valid(spelling))
+}

@@ -1,0 +1,276 @@
+//! The one decision on whether `--exclude` leaves a name out, for a walk, a list of names and an import alike.
+
+use super::advice;
+use super::pattern::{self, Hit, PatternSet, SourcePaths, is_anchored, split_sign};
+use crate::error::Result;
+use crate::format::entry::EntryKind;
+use crate::format::path;
+use crate::fs::as_path;
+use crate::fs::selection::Selection;
+use crate::fs::tree::Root;
+use crate::lock;
+use crate::report::{NoticeKind, Reporter};
+use std::collections::{BTreeMap, HashMap};
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+pub enum Verdict<'a> {
+    /// By this pattern.
+    Excluded(&'a str),
+    /// By a pattern that starts with `!`, which overrides an ignore file too.
+    Kept,
+    Unmatched,
+}
+
+struct Pattern {
+    typed: String,
+    /// It matches nothing, and only gets advice.
+    is_comment: bool,
+    has_matched: AtomicBool,
+}
+
+/// Another spelling of a pattern.
+struct Advice {
+    pattern: usize,
+    spelling: String,
+}
+
+/// The patterns as they hold for some sources.
+struct Scope {
+    rules: PatternSet,
+    /// Numbered as `Excludes::advice`.
+    advice: PatternSet,
+    /// The last pattern that is the source's own path.
+    itself: Option<Hit>,
+    /// The patterns that start with the source's path, and still match from its top.
+    ambiguous: Vec<usize>,
+}
+
+pub struct Excludes {
+    patterns: Vec<Pattern>,
+    advice: Vec<Advice>,
+    /// For imports, and for the sources that no pattern names.
+    common: Scope,
+    /// For listed names that are relative to the current folder.
+    listed: Option<Scope>,
+    /// By the number of the root.
+    named: HashMap<usize, Scope>,
+    has_several_roots: bool,
+    /// For each advice, the first path that was packed and that it would have left out.
+    missed: Mutex<BTreeMap<usize, Vec<u8>>>,
+}
+
+impl Excludes {
+    pub fn new(selection: &Selection, roots: &[Root], reporter: &Reporter) -> Result<Self> {
+        let lines = selection.exclude_lines.iter().map(|line| (line, line.starts_with('#')));
+        let typed = selection.exclude.iter().map(|text| (text, text.starts_with('#') && !PatternSet::is_valid(text)));
+        let pattern = |(typed, is_comment): (&String, bool)| Pattern {
+            typed: typed.clone(),
+            is_comment,
+            has_matched: AtomicBool::new(false),
+        };
+        let patterns: Vec<_> = lines.chain(typed).map(pattern).collect();
+        let mut advice = Vec::new();
+        for (number, pattern) in patterns.iter().enumerate().filter(|(_, pattern)| !pattern.typed.starts_with('!')) {
+            let spellings = match pattern.is_comment {
+                true => Vec::from_iter(Some(format!("\\{}", pattern.typed)).filter(|text| PatternSet::is_valid(text))),
+                false => advice::respellings(&pattern.typed),
+            };
+            advice.extend(spellings.into_iter().map(|spelling| Advice { pattern: number, spelling }));
+        }
+        let common = Scope {
+            rules: PatternSet::new(rules_of(&patterns))?,
+            advice: PatternSet::new(advice.iter().map(|advice| &advice.spelling).enumerate().rev())?,
+            itself: None,
+            ambiguous: Vec::new(),
+        };
+        let mut excludes = Self {
+            patterns,
+            advice,
+            common,
+            listed: None,
+            named: HashMap::new(),
+            has_several_roots: roots.len() > 1,
+            missed: Mutex::default(),
+        };
+        if excludes.patterns.iter().any(|pattern| is_anchored(&pattern.typed)) {
+            excludes.add_scopes(roots, reporter)?;
+        }
+        Ok(excludes)
+    }
+
+    fn add_scopes(&mut self, roots: &[Root], reporter: &Reporter) -> Result<()> {
+        let general = self.advice.len();
+        if roots.iter().any(|root| root.listed) {
+            self.listed = self.scope_for(&Root::new(b".".into(), Vec::new(), true), general, reporter)?;
+        }
+        for (number, root) in roots.iter().enumerate().filter(|(_, root)| !root.listed) {
+            if let Some(scope) = self.scope_for(root, general, reporter)? {
+                self.named.insert(number, scope);
+            }
+        }
+        Ok(())
+    }
+
+    /// The scope of a root that some pattern names. The first `general` pieces of advice are for every root.
+    fn scope_for(&mut self, root: &Root, general: usize, reporter: &Reporter) -> Result<Option<Scope>> {
+        let paths = SourcePaths::of(root);
+        let own_advice = self.advice.len();
+        let mut rules = Vec::new();
+        let mut itself = None;
+        let mut ambiguous = Vec::new();
+        let mut is_named = false;
+        for (number, typed) in rules_of(&self.patterns) {
+            let rebased = paths.rebase(typed).filter(|_| is_anchored(typed));
+            is_named |= rebased.is_some();
+            match rebased {
+                Some(rebased) if pattern::matches_inside(typed, &root.disk) => {
+                    warn_of_two_meanings(typed, &rebased, root, reporter);
+                    ambiguous.push(number);
+                }
+                Some(sign) if split_sign(&sign).1.is_empty() => itself = Some(Hit { number, takes_back: sign == "!" }),
+                Some(rebased) => {
+                    rules.push((number, rebased));
+                    continue;
+                }
+                None if is_anchored(typed) && !typed.starts_with('!') => {
+                    let spelling = advice::respelling_for(typed, root, &paths);
+                    self.advice.extend(spelling.map(|spelling| Advice { pattern: number, spelling }));
+                }
+                None => {}
+            }
+            rules.push((number, typed.to_string()));
+        }
+        let mut advice = Vec::new();
+        for number in (0..general).chain(own_advice..self.advice.len()).rev() {
+            let spelling = &self.advice[number].spelling;
+            let rebased = paths.rebase(spelling).filter(|_| is_anchored(spelling) || number >= own_advice);
+            is_named |= rebased.is_some() || number >= own_advice;
+            if rebased.as_deref() == Some("") && self.has_several_roots {
+                lock(&self.missed).insert(number, root.stored.clone());
+            }
+            advice.push((number, rebased.unwrap_or_else(|| spelling.clone())));
+        }
+        if !is_named {
+            return Ok(None);
+        }
+        Ok(Some(Scope { rules: PatternSet::new(rules)?, advice: PatternSet::new(advice)?, itself, ambiguous }))
+    }
+
+    fn scope(&self, number: usize, root: &Root) -> &Scope {
+        let own = match root.listed {
+            true => self.listed.as_ref().filter(|_| !root.disk.starts_with(b"/")),
+            false => self.named.get(&number),
+        };
+        own.unwrap_or(&self.common)
+    }
+
+    /// For a name that a walk has found below a root, in a folder that is not excluded.
+    pub fn of_found(&self, number: usize, root: &Root, stored: &[u8], is_folder: bool) -> Verdict<'_> {
+        if self.patterns.is_empty() {
+            return Verdict::Unmatched;
+        }
+        let anchored = if root.listed { stored } else { root.below(stored) };
+        self.verdict(self.decide(self.scope(number, root), anchored, stored, is_folder))
+    }
+
+    /// For a source itself. The only folder that is named is never excluded: `pack build --exclude build` is about the
+    /// folders inside.
+    pub fn of_root(&self, number: usize, root: &Root, is_folder: bool) -> Verdict<'_> {
+        let scope = self.scope(number, root);
+        if root.listed {
+            return self.verdict(self.decide_path(scope, &root.stored, is_folder));
+        } else if is_folder && !self.has_several_roots {
+            return Verdict::Unmatched;
+        }
+        // With `/*` and `!/keep`, the star is about what each folder holds.
+        let is_about_contents = |hit: &Hit| {
+            let is_all_stars = self.patterns[hit.number].typed.trim_matches(['/', '*']).is_empty();
+            is_folder && (is_all_stars || scope.ambiguous.contains(&hit.number))
+        };
+        let by_name = self.decide_path(&self.common, &root.stored, is_folder).filter(|hit| !is_about_contents(hit));
+        let hit = by_name.into_iter().chain(scope.itself).max_by_key(|hit| hit.number);
+        if let Some(hit) = hit {
+            self.patterns[hit.number].has_matched.store(true, Relaxed);
+        }
+        self.verdict(hit)
+    }
+
+    /// For an entry of another archive. It is reported if it is excluded.
+    pub fn leaves_out_imported(&self, stored: &[u8], kind: EntryKind, reporter: &Reporter) -> bool {
+        let hit = self.decide_path(&self.common, stored, kind == EntryKind::Directory);
+        let Verdict::Excluded(pattern) = self.verdict(hit) else { return false };
+        reporter.excluded(as_path(stored), pattern);
+        true
+    }
+
+    /// Decides from the top down, as a walk would, so that nothing comes back from an excluded folder.
+    fn decide_path(&self, scope: &Scope, stored: &[u8], is_folder: bool) -> Option<Hit> {
+        if self.patterns.is_empty() || stored.is_empty() {
+            return None;
+        }
+        memchr::memchr_iter(b'/', stored)
+            .filter_map(|end| self.decide(scope, &stored[..end], &stored[..end], true))
+            .find(|hit| !hit.takes_back)
+            .or_else(|| self.decide(scope, stored, stored, is_folder))
+    }
+
+    fn decide(&self, scope: &Scope, anchored: &[u8], stored: &[u8], is_folder: bool) -> Option<Hit> {
+        let hit = scope.rules.find(anchored, is_folder);
+        if let Some(hit) = hit {
+            self.patterns[hit.number].has_matched.store(true, Relaxed);
+        } else if let Some(advice) = scope.advice.find(anchored, is_folder) {
+            let mut missed = lock(&self.missed);
+            let first = missed.entry(advice.number).or_insert_with(|| stored.into());
+            if path::compare(stored, first).is_lt() {
+                *first = stored.into();
+            }
+        }
+        hit
+    }
+
+    fn verdict(&self, hit: Option<Hit>) -> Verdict<'_> {
+        match hit {
+            Some(Hit { takes_back: true, .. }) => Verdict::Kept,
+            Some(Hit { number, .. }) => Verdict::Excluded(&self.patterns[number].typed),
+            None => Verdict::Unmatched,
+        }
+    }
+
+    /// Warns of each pattern that has matched nothing, and would have by another tool's rules.
+    pub fn report_unmatched(&self, reporter: &Reporter) {
+        // The widest spelling that has matched covers the others.
+        let missed = lock(&self.missed);
+        let widest: BTreeMap<_, _> =
+            missed.iter().map(|(&number, path)| (self.advice[number].pattern, (number, path))).collect();
+        for (number, Pattern { typed, is_comment, has_matched }) in self.patterns.iter().enumerate() {
+            if has_matched.load(Relaxed) {
+                continue;
+            }
+            if let Some(&(advice, path)) = widest.get(&number) {
+                let cause = if *is_comment { "is a comment" } else { "matches nothing by gitignore's rules" };
+                let spelling = &self.advice[advice].spelling;
+                let message = format!("is not excluded, since the pattern {typed} {cause}; write {spelling}");
+                reporter.say(NoticeKind::Warning, as_path(path), message);
+            } else if let Some((kept, true)) = advice::rsync_rule(typed) {
+                let message = format!("is a rule of rsync's; write !{kept} after the patterns that it takes back");
+                reporter.say(NoticeKind::Warning, typed, message);
+            }
+        }
+    }
+}
+
+fn rules_of(patterns: &[Pattern]) -> impl Iterator<Item = (usize, &str)> {
+    let rules = patterns.iter().enumerate().filter(|(_, pattern)| !pattern.is_comment);
+    rules.map(|(number, pattern)| (number, &pattern.typed[..]))
+}
+
+/// `proj/build` may mean `proj/proj/build` or `proj/build`. It keeps the first meaning, which scripts may rely on.
+fn warn_of_two_meanings(typed: &str, rebased: &str, root: &Root, reporter: &Reporter) {
+    if !split_sign(rebased).1.is_empty() && pattern::matches_inside(rebased, &root.disk) {
+        let message = format!(
+            "the pattern {typed} matches a path inside this folder, and is taken for that; for the path that starts with the folder's own name, write {rebased}"
+        );
+        reporter.say(NoticeKind::Warning, as_path(&root.disk), message);
+    }
+}

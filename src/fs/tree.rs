@@ -1,0 +1,112 @@
+//! What a walk has found, and where each thing lies on disk.
+
+use super::file_system::{FileSystem, FileSystems};
+use super::folders::{self, TO_SEARCH};
+use super::status::{Identity, Status};
+use crate::format::path;
+use rustix::fs::{CWD, Mode, OFlags};
+use std::collections::HashSet;
+use std::io;
+use std::os::fd::{AsFd, OwnedFd};
+use std::sync::{Arc, OnceLock};
+
+/// A place on disk and its stored name. With an empty name, what the folder holds is stored at the top.
+#[derive(Debug)]
+pub struct Root {
+    pub disk: Vec<u8>,
+    pub stored: Vec<u8>,
+    /// The root comes from a list of names, so patterns apply to its whole stored path.
+    pub listed: bool,
+    /// The folder in which it was first found.
+    parent: OnceLock<Identity>,
+}
+
+impl Root {
+    pub fn new(disk: Vec<u8>, stored: Vec<u8>, listed: bool) -> Self {
+        Self { disk, stored, listed, parent: OnceLock::new() }
+    }
+
+    /// The part of a stored path that lies below the root.
+    pub fn below<'a>(&self, stored: &'a [u8]) -> &'a [u8] {
+        let rest = &stored[self.stored.len()..];
+        rest.strip_prefix(b"/").unwrap_or(rest)
+    }
+
+    pub fn disk_path(&self, stored: &[u8]) -> Vec<u8> {
+        path::join(&self.disk, self.below(stored))
+    }
+
+    /// Its name in its parent. A trailing slash is kept, and follows a link as everywhere.
+    pub fn name(&self) -> &[u8] {
+        split_disk_path(&self.disk).1
+    }
+
+    /// Opens the folder that holds the root. Links on the way are the user's own choice, but only as they were at first.
+    pub fn open_parent(&self) -> io::Result<OwnedFd> {
+        let disk = split_disk_path(&self.disk).0;
+        let parent = folders::open(disk)?;
+        let identity = Status::of(&parent)?.identity;
+        if identity == *self.parent.get_or_init(|| identity) {
+            return Ok(parent);
+        }
+        // Some file systems renumber their folders, so another identity alone proves nothing.
+        let start = rustix::fs::openat(CWD, if disk.starts_with(b"/") { "/" } else { "." }, TO_SEARCH, Mode::empty())?;
+        folders::open_beneath(start.as_fd(), &path::normalise(disk), TO_SEARCH, false)
+    }
+
+    /// Opens the root, which is a folder, to name things in it.
+    pub fn open(&self, follow: bool) -> io::Result<OwnedFd> {
+        let flags = if follow { TO_SEARCH } else { TO_SEARCH | OFlags::NOFOLLOW };
+        rustix::fs::openat(self.open_parent()?, self.name(), flags, Mode::empty()).map_err(folders::gone_if_replaced)
+    }
+
+    pub fn status(&self, follow: bool) -> io::Result<Status> {
+        Status::of_name(self.open_parent()?.as_fd(), self.name(), follow)
+    }
+}
+
+/// A folder, and a name in it that the kernel resolves as it would the whole path.
+pub fn split_disk_path(disk: &[u8]) -> (&[u8], &[u8]) {
+    let end = disk.iter().rposition(|&byte| byte != b'/').map_or(0, |last| last + 1);
+    let (folder, name) = path::split(&disk[..end]);
+    (folder, &disk[end - name.len()..])
+}
+
+/// One name that was found.
+#[derive(Clone)]
+pub struct Item {
+    pub stored: Box<[u8]>,
+    /// An index into the tree's roots.
+    pub root: u32,
+    pub status: Status,
+}
+
+/// All that a walk has found.
+#[derive(Default)]
+pub struct Tree {
+    pub roots: Arc<[Root]>,
+    /// In path order, each name once.
+    pub items: Vec<Item>,
+    /// The folder whose contents stand at the top, as with `arc pack .`.
+    pub top: Option<Item>,
+    /// Names that were listed, and gone at the next look. They have no status.
+    pub gone: Vec<Item>,
+    /// The mount points that were not entered. Nothing is asked of their file systems, which may not answer.
+    pub closed: HashSet<Box<[u8]>>,
+    pub file_systems: Arc<FileSystems>,
+    pub follow_links: bool,
+}
+
+impl Tree {
+    pub fn root(&self, item: &Item) -> &Root {
+        &self.roots[item.root as usize]
+    }
+
+    pub fn disk_path(&self, item: &Item) -> Vec<u8> {
+        self.root(item).disk_path(&item.stored)
+    }
+
+    pub fn file_system(&self, status: &Status) -> FileSystem {
+        self.file_systems.of(status)
+    }
+}
