@@ -6,14 +6,20 @@ use super::writing::target;
 use super::{Exit, Outcome, json, signals};
 use std::path::PathBuf;
 
+const AFTER_HELP: &str = "\
+Example:
+  arc repair damaged.arc mended.arc
+
+If not all can be mended, OUTPUT gets what can, the bytes that are still bad are named, and the exit code is 4.";
+
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  arc repair damaged.arc mended.arc")]
+#[command(after_help = AFTER_HELP)]
 pub struct Arguments {
     /// An archive that was packed with --recovery; - for stdin
     archive: PathBuf,
     /// Where to write its original bytes; - for stdout
     output: PathBuf,
-    /// Replace an existing OUTPUT, once the repair has succeeded
+    /// Replace an existing OUTPUT, if all the damage can be mended
     #[arg(long)]
     force: bool,
 }
@@ -21,7 +27,17 @@ pub struct Arguments {
 pub fn run(Arguments { archive, output, force }: Arguments, common: &Common) -> Outcome {
     let (console, damaged) = (Console::new(common), Some(&*archive).filter(|path| !is_stdio(path)));
     signals::clean_up_on_signals();
-    let summary = arc::repair(damaged, target(&output, common.json)?, force, &common.read_options(), &console)?;
+    let summary = match arc::repair(damaged, target(&output, common.json)?, force, &common.read_options(), &console) {
+        // The notices name the ranges that are still bad.
+        Err(error) if error.kind() == arc::ErrorKind::Damaged && common.json => {
+            let mut summary = arc::Summary::default();
+            summary.damage = 1;
+            summary.repairable = Some(false);
+            json::print(&json::Report::new(&summary, &console, Exit::Damaged))?;
+            return Err(error.into());
+        }
+        outcome => outcome?,
+    };
     if common.json {
         json::print(&json::Report::new(&summary, &console, Exit::Done))?;
     }

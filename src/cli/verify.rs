@@ -17,7 +17,9 @@ pub fn run(arguments: Arguments, common: &Common) -> Outcome {
     if summary.is_damaged() {
         super::console::say(match summary.repairable {
             Some(true) => "the damage can be repaired: run `arc repair` on each archive named above",
-            Some(false) => "the damage cannot be repaired: it is more than the recovery data covers",
+            Some(false) => {
+                "the damage cannot be repaired: it is more than the recovery data covers; `arc repair` may mend a part"
+            }
             None => "the damage cannot be repaired: there is no recovery data",
         });
     }

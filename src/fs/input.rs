@@ -3,9 +3,10 @@
 use super::fill;
 use super::status::{Identity, Status};
 use crate::error::{Error, Result};
+use rustix::fs::Advice;
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
-use std::os::unix::fs::FileExt;
+use std::os::unix::fs::{FileExt, FileTypeExt};
 use std::path::{Path, PathBuf};
 
 pub struct Input {
@@ -17,6 +18,7 @@ pub struct Input {
     pub label: PathBuf,
     /// Whether checksums will be tested on what is read, so that a bad sector need be no error.
     is_checked: bool,
+    is_device: bool,
 }
 
 impl Input {
@@ -29,7 +31,8 @@ impl Input {
         }
         match file.stream_position().and_then(|start| Ok((start, file.seek(SeekFrom::End(0))?))) {
             Ok((start, end)) if end > 0 || !kind.is_file() => {
-                Ok(Self { file, start, len: end.saturating_sub(start), label: label.into(), is_checked: true })
+                let input = Self::of_start(file, end.saturating_sub(start), label);
+                Ok(Self { start, is_device: kind.is_block_device(), ..input })
             }
             // Files in /proc say that they are empty.
             _ => Self::spooled(&mut file, label, spool),
@@ -38,7 +41,7 @@ impl Input {
 
     /// The first `len` bytes of a file.
     pub fn of_start(file: File, len: u64, label: &Path) -> Self {
-        Self { file, start: 0, len, label: label.into(), is_checked: true }
+        Self { file, start: 0, len, label: label.into(), is_checked: true, is_device: false }
     }
 
     /// For bytes that no checksum will be tested on. A bad sector is then an error.
@@ -46,10 +49,16 @@ impl Input {
         Self { is_checked: false, ..self }
     }
 
-    /// Opens nothing but a regular file, since opening a FIFO or a device has effects.
+    /// Opens nothing but a regular file or a block device, since opening a FIFO or a tape has effects.
     pub fn of_regular_file(path: &Path) -> Option<Self> {
-        let len = path.metadata().ok().filter(|metadata| metadata.is_file())?.len();
-        Some(Self::of_start(File::open(path).ok()?, len, path))
+        let metadata = path.metadata().ok()?;
+        if metadata.is_file() {
+            Some(Self::of_start(File::open(path).ok()?, metadata.len(), path))
+        } else if metadata.file_type().is_block_device() {
+            Self::new(File::open(path).ok()?, path, &std::env::temp_dir()).ok()
+        } else {
+            None
+        }
     }
 
     pub fn spooled(reader: &mut dyn Read, label: &Path, spool: &Path) -> Result<Self> {
@@ -64,6 +73,18 @@ impl Input {
             if count < buffer.len() {
                 return Ok(Self::of_start(file, len, label));
             }
+        }
+    }
+
+    /// Whether it is a block device, which goes on after the archive with whatever was there before.
+    pub fn is_device(&self) -> bool {
+        self.is_device
+    }
+
+    /// Has the kernel start on bytes that will soon be read, since it cannot foresee reads that skip.
+    pub fn prefetch(&self, offset: u64, len: u64) {
+        if offset < self.len {
+            let _ = rustix::fs::fadvise(&self.file, self.start + offset, len.try_into().ok(), Advice::WillNeed);
         }
     }
 
@@ -93,10 +114,10 @@ impl Input {
     }
 }
 
-/// What can be listed of a folder, which is the current one if the path is empty.
+/// The regular files of a folder, which is the current one if the path is empty. A search must not open every disk in /dev.
 pub fn files_in(folder: &Path) -> impl Iterator<Item = PathBuf> {
     let names = Path::new(".").join(folder).read_dir().into_iter().flatten().flatten();
-    names.map(|entry| folder.join(entry.file_name()))
+    names.map(|entry| folder.join(entry.file_name())).filter(|path| path.is_file())
 }
 
 #[cfg(test)]

@@ -4,7 +4,7 @@ use crate::archive::read::Archive;
 use crate::error::Result;
 use crate::format::frame::{FrameHeader, FrameKind};
 use crate::format::index::EndRecord;
-use crate::format::recovery::{Common, PARTS};
+use crate::format::recovery::Common;
 
 /// For an archive in which no other damage has been found. The parity itself is under its frames' CRCs.
 pub fn has_sound_recovery(archive: &Archive) -> Result<bool> {
@@ -18,7 +18,7 @@ pub fn has_sound_recovery(archive: &Archive) -> Result<bool> {
         return Ok(false);
     };
     let (layout, end) = (common.layout, EndRecord { index_offset: archive.frames[index].at, id: archive.id()? });
-    let mut is_sound = (layout.protected, common.sequence, common.end, PARTS * layout.groups)
+    let mut is_sound = (layout.protected, common.sequence, common.end, layout.frames())
         == (frames[0].at, frames[0].number(), end, frames.len() as u64);
     let mut head = vec![0; layout.head_size()];
     for frame in frames {

@@ -1,7 +1,10 @@
 //! Reed-Solomon recovery data over an archive's stored bytes: making it, and mending with it.
 
 mod check;
+mod code;
 mod create;
+mod find;
+mod mend;
 mod repair;
 
 pub use check::has_sound_recovery;
@@ -13,12 +16,18 @@ use crate::format::recovery::Layout;
 use crate::fs::input::Input;
 use std::io::{Read, Seek, SeekFrom, Write};
 
-/// Fills `shard` from `offset`, with zeros beyond the protected bytes and for whatever is missing of them.
-fn read_shard(input: &Input, layout: &Layout, offset: u64, shard: &mut [u8]) -> Result<()> {
-    let len = layout.protected.saturating_sub(offset).min(shard.len() as u64) as usize;
-    let len = input.read(offset, &mut shard[..len])?.len();
-    shard[len..].fill(0);
+/// Fills `out` from `offset`, with zeros for whatever is missing.
+fn read_padded(input: &Input, offset: u64, out: &mut [u8]) -> Result<()> {
+    let len = input.read(offset, out)?.len();
+    out[len..].fill(0);
     Ok(())
+}
+
+/// Fills `shards` from `offset`, with zeros beyond the protected bytes and for whatever is missing of them.
+fn read_shards(input: &Input, layout: &Layout, offset: u64, shards: &mut [u8]) -> Result<()> {
+    let len = layout.protected.saturating_sub(offset).min(shards.len() as u64) as usize;
+    shards[len..].fill(0);
+    read_padded(input, offset, &mut shards[..len])
 }
 
 /// Bytes put aside until their turn comes: in memory while they are few, and then in a nameless file.

@@ -1,144 +1,29 @@
-//! Finds the bad shards by their CRCs, and works them out from the rest. It needs no key, header or index.
+//! Writes a damaged archive anew, as far as its recovery data reaches.
 
-use super::{Shelf, append, read_shard};
-use crate::archive::read::scan::search_headers;
+use super::create::ClosingFrames;
+use super::find::Recovery;
+use super::mend::{Mending, Verdict};
+use super::read_padded;
 use crate::archive::read::{ReadOptions, open_input};
-use crate::error::{Error, ErrorKind, Result};
-use crate::format::frame::{FrameHeader, FrameKind};
-use crate::format::index::EndRecord;
-use crate::format::recovery::{Common, PARTS};
+use crate::error::{Error, ErrorKind, Result, escaped};
 use crate::fs::input::Input;
 use crate::fs::output::{Output, Target};
 use crate::report::{Monitor, NoticeKind, Reporter, Summary};
-use reed_solomon_simd::engine::DefaultEngine;
-use reed_solomon_simd::rate::{HighRateDecoder, RateDecoder};
-use std::collections::BTreeMap;
+use std::collections::BTreeSet;
+use std::os::unix::fs::FileTypeExt;
 use std::path::Path;
-
-/// The recovery data of an archive, as one intact frame head tells of it.
-struct Recovery<'a> {
-    input: &'a Input,
-    common: Common,
-    tag: u32,
-}
-
-/// One group's state.
-struct Survey {
-    bad_shards: Vec<u64>,
-    /// The parity shards that are intact: each one's number and offset.
-    parity: Vec<(usize, u64)>,
-}
-
-impl<'a> Recovery<'a> {
-    fn find(input: &'a Input) -> Result<Option<Self>> {
-        // Parity is at most as large as what it protects, so it starts earlier only if much follows, as on a device.
-        let likely = input.len / 3;
-        Self::find_in(input, likely, u64::MAX)?.map_or_else(|| Self::find_in(input, 0, likely), |found| Ok(Some(found)))
-    }
-
-    fn find_in(input: &'a Input, from: u64, until: u64) -> Result<Option<Self>> {
-        search_headers(input, from, until, |header, at| {
-            if header.kind != FrameKind::RECOVERY || header.offset != at {
-                return Ok(None);
-            }
-            let body = at + FrameHeader::SIZE as u64;
-            let Ok(common) = Common::parse(input.read(body, &mut [0; Common::SIZE])?) else { return Ok(None) };
-            let is_intact = common.layout.protected <= at
-                && common.checks_in(input.read(body, &mut vec![0; common.layout.head_size()])?).is_ok();
-            Ok(is_intact.then_some(Self { input, common, tag: header.tag }))
-        })
-    }
-
-    fn frame_size(&self) -> u64 {
-        (FrameHeader::SIZE + self.common.layout.body_size()) as u64
-    }
-
-    fn original_size(&self) -> u64 {
-        self.common.layout.protected
-            + PARTS * self.common.layout.groups * self.frame_size()
-            + (FrameHeader::SIZE + EndRecord::SIZE) as u64
-    }
-
-    /// A group that has lost all its heads is taken to be intact. The hash of the whole tells if it is not.
-    fn survey(&self, group: u64) -> Result<Survey> {
-        let layout = &self.common.layout;
-        let (mut head, mut shard) = (vec![0; layout.head_size()], vec![0; layout.shard_size as usize]);
-        let (mut shard_checks, mut parity) = (Vec::new(), Vec::new());
-        for part in 0..PARTS {
-            let body = layout.protected + (part * layout.groups + group) * self.frame_size() + FrameHeader::SIZE as u64;
-            let Ok(mut checks) = self.common.checks_in(self.input.read(body, &mut head)?) else { continue };
-            for (check, index) in checks.split_off(layout.shards_per_group() as usize).into_iter().zip(0..) {
-                let offset = body + head.len() as u64 + index * layout.shard_size;
-                let read = self.input.read(offset, &mut shard)?;
-                if read.len() as u64 == layout.shard_size && crc32fast::hash(read) == check {
-                    parity.push(((part * layout.parity_per_part + index) as usize, offset));
-                }
-            }
-            shard_checks = checks;
-        }
-        let mut bad_shards = Vec::new();
-        for (check, index) in shard_checks.into_iter().zip(0..) {
-            read_shard(self.input, layout, layout.offset(group, index), &mut shard)?;
-            bad_shards.extend((crc32fast::hash(&shard) != check).then_some(index));
-        }
-        Ok(Survey { bad_shards, parity })
-    }
-
-    /// Gives the original protected bytes to `write`, in order. Gives the number of shards that were mended, or why that
-    /// cannot be done; the bytes must then be thrown away.
-    fn restore(&self, spool: &Path, mut write: impl FnMut(&[u8]) -> Result<()>) -> Result<Result<usize, String>> {
-        const VALID: &str = "the layout was checked, and there are enough shards";
-        let layout = &self.common.layout;
-        let (mut shelf, mut mended, mut shard) =
-            (Shelf::new(spool), BTreeMap::new(), vec![0; layout.shard_size as usize]);
-        for group in 0..layout.groups {
-            let Survey { bad_shards, parity } = self.survey(group)?;
-            if bad_shards.len() > parity.len() {
-                let (bad, left) = (bad_shards.len(), parity.len());
-                return Ok(Err(format!(
-                    "{bad} pieces of {} bytes are bad, and there is parity for {left}",
-                    layout.shard_size
-                )));
-            } else if bad_shards.is_empty() {
-                continue;
-            }
-            let counts = (layout.shards_per_group() as usize, (PARTS * layout.parity_per_part) as usize);
-            let mut decoder =
-                HighRateDecoder::new(counts.0, counts.1, shard.len(), DefaultEngine::new(), None).expect(VALID);
-            for index in (0..counts.0 as u64).filter(|index| bad_shards.binary_search(index).is_err()) {
-                read_shard(self.input, layout, layout.offset(group, index), &mut shard)?;
-                decoder.add_original_shard(index as usize, &shard).expect(VALID);
-            }
-            for (number, offset) in parity {
-                self.input.read(offset, &mut shard)?;
-                decoder.add_recovery_shard(number, &shard).expect(VALID);
-            }
-            for (index, shard) in decoder.decode().expect(VALID).restored_original_iter() {
-                mended.insert(layout.offset(group, index as u64), shelf.put(shard)?);
-            }
-        }
-        let mut hasher = blake3::Hasher::new();
-        for offset in (0..layout.protected).step_by(shard.len()) {
-            match mended.get(&offset) {
-                Some(&place) => shelf.take(place, &mut shard)?,
-                None => read_shard(self.input, layout, offset, &mut shard)?,
-            }
-            let bytes = &shard[..(layout.protected - offset).min(layout.shard_size) as usize];
-            hasher.update(bytes);
-            write(bytes)?;
-        }
-        let is_original = hasher.finalize() == self.common.digest;
-        Ok(if is_original { Ok(mended.len()) } else { Err("too much of the recovery data is gone".into()) })
-    }
-}
 
 /// Whether `repair` would succeed; `None` if no recovery data is left.
 pub fn is_repairable(input: &Input, spool: &Path) -> Result<Option<bool>> {
-    Recovery::find(input)?.map(|recovery| Ok(recovery.restore(spool, |_| Ok(()))?.is_ok())).transpose()
+    let Some(recovery) = Recovery::find(input)? else { return Ok(None) };
+    Mending::work_out(&recovery, spool)?.replay(|_| Ok(())).map(Some)
 }
 
 /// Writes the original bytes of the archive at `damaged` (`None` for stdin), from its recovery data. No key is needed.
 /// The summary has a warning that says what was mended.
+///
+/// If not all can be mended, the result is an error of kind [`ErrorKind::Damaged`], and the monitor is told each range of
+/// bytes that is still bad. The partly mended archive is written all the same, unless it would replace a file.
 ///
 /// ```
 /// # use arc::{PackOptions, ReadOptions, Source, Target};
@@ -161,38 +46,88 @@ pub fn repair(
     options: &ReadOptions,
     monitor: &dyn Monitor,
 ) -> Result<Summary> {
-    let (input, reporter) = (open_input(damaged, options)?, Reporter::new(monitor));
+    let input = open_input(damaged, options)?;
+    let reporter = Reporter::new(monitor);
     let Some(recovery) = Recovery::find(&input)? else {
         let message = "has no recovery data, or none that is intact; `arc unpack` still restores what it can";
         return Err(Error::new(ErrorKind::NotFound, &input.label, message));
     };
-    let mut output = Output::open(target, force)?;
-    output.keep_readable()?;
-    monitor.begin(Some(recovery.common.layout.protected));
-    let spool = output.spool_folder();
-    let write = |bytes: &[u8]| output.write(bytes).inspect(|()| monitor.advance(bytes.len() as u64));
-    let beyond_repair =
-        |why: String| Error::new(ErrorKind::Damaged, &input.label, format!("cannot be repaired: {why}"));
-    let mended = recovery.restore(&spool, write)?.map_err(beyond_repair)?;
     let layout = recovery.common.layout;
-    append(&mut output, recovery.common, recovery.tag)?;
+    let is_replacing = holds_data(&target);
+    let mut output = Output::open(target, force)?;
+    let destination = escaped(&output.label).to_string();
+    let beyond_repair = |why: &str| Error::new(ErrorKind::Damaged, &input.label, format!("cannot be repaired{why}"));
+    output.keep_readable()?;
+    monitor.begin(Some(layout.protected));
+
+    let mut mending = Mending::work_out(&recovery, &output.spool_folder())?;
+    // What is there may be the better copy, and writing to a device cannot be taken back.
+    if is_replacing && !mending.replay(|_| Ok(()))? {
+        report_flaws(mending, &input, &reporter);
+        let why = format!(" in full, so {destination} was not replaced; give a new name to get what can be mended");
+        return Err(beyond_repair(&why));
+    }
+    let is_original = mending.replay(|bytes| {
+        monitor.advance(bytes.len() as u64);
+        output.write(bytes)
+    })?;
+    if is_original {
+        mending.failed_groups.clear();
+    } else if is_replacing || mending.failed_groups.is_empty() {
+        return Err(beyond_repair(": what its recovery data gives is not what was packed"));
+    }
+    write_closing_frames(&recovery, &mending.failed_groups, &mut output)?;
     output.commit()?;
-    if mended > 0 {
-        reporter.say(
-            NoticeKind::Warning,
-            &input.label,
-            format!("mended {mended} of its pieces, of {} bytes each", layout.shard_size),
-        );
+
+    let warn = |message: String| reporter.say(NoticeKind::Warning, &input.label, message);
+    if let mended @ 1.. = mending.mended_shards() {
+        warn(format!("mended {mended} of its pieces, of {} bytes each", layout.shard_size));
     }
-    if let missing @ 1.. = recovery.original_size().saturating_sub(input.len) {
-        reporter.say(
-            NoticeKind::Warning,
-            &input.label,
-            format!("was cut short by {missing} bytes, which are restored"),
-        );
+    if !is_original {
+        let left = report_flaws(mending, &input, &reporter);
+        let why = format!(" in full: {destination} has all that could be mended, and up to {left} bytes that are bad");
+        return Err(beyond_repair(&why));
     }
-    if let extra @ 1.. = input.len.saturating_sub(recovery.original_size()) {
-        reporter.say(NoticeKind::Warning, &input.label, format!("{extra} bytes after its end were not copied"));
+    let size = layout.archive_size();
+    if input.len < size {
+        warn(format!("was cut short by {} bytes, which are restored", size - input.len));
+    } else if input.len > size && !input.is_device() {
+        warn(format!("{} bytes after its end were not copied", input.len - size));
     }
-    Ok(reporter.summary(recovery.original_size()))
+    Ok(reporter.summary(size))
+}
+
+fn holds_data(target: &Target) -> bool {
+    let Target::Path(path) = target else { return false };
+    path.metadata().is_ok_and(|metadata| metadata.is_file() || metadata.file_type().is_block_device())
+}
+
+/// A group that is still damaged keeps the recovery frames that it had. New ones would vouch for its bad shards.
+fn write_closing_frames(recovery: &Recovery, failed_groups: &BTreeSet<u64>, output: &mut Output) -> Result<()> {
+    let layout = recovery.common.layout;
+    let mut frames = ClosingFrames::compute(output, recovery.common, recovery.tag)?;
+    for number in 0..layout.frames() {
+        if failed_groups.contains(&(number % layout.groups)) {
+            let mut frame = vec![0; layout.frame_size() as usize];
+            read_padded(recovery.input, layout.frame_offset(number), &mut frame)?;
+            output.write(&frame)?;
+        } else {
+            frames.write_recovery(output, number)?;
+        }
+    }
+    frames.write_end(output)
+}
+
+/// Names each range that could not be mended, and gives their total size.
+fn report_flaws(mending: Mending, input: &Input, reporter: &Reporter) -> u64 {
+    let mut total = 0;
+    for (range, verdict) in mending.into_flaws() {
+        let state = match verdict {
+            Verdict::Bad => "are still bad",
+            Verdict::Unchecked => "may still be bad: their checksums are damaged",
+        };
+        reporter.say(NoticeKind::Damage, &input.label, format!("bytes {} to {} {state}", range.start, range.end - 1));
+        total += range.end - range.start;
+    }
+    total
 }
