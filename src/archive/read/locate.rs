@@ -1,6 +1,7 @@
 //! Finds an archive's frames through its header, end record and index.
 
 use super::frames::FrameReader;
+use super::scan::Found;
 use super::{Archive, Frame, scan};
 use crate::entropy::bytes::Cursor;
 use crate::entropy::{Corrupt, Decoded, require};
@@ -10,6 +11,9 @@ use crate::format::header::{self, Header};
 use crate::format::index::{self, EndRecord, Preamble};
 use crate::format::limits::{MAX_BODY_SIZE, MAX_KEY_FRAME};
 use crate::fs::input::Input;
+
+/// How far to look for a sign that something without the magic is an archive at all: two frames' length.
+const PATIENCE_WITHOUT_MAGIC: u64 = 2 * MAX_BODY_SIZE as u64;
 
 /// Why the index cannot be used: damage, which a scan gets round, or an error, which it does not.
 enum Unusable {
@@ -44,9 +48,19 @@ pub fn locate(archive: &mut Archive) -> Result<()> {
         unlock(archive, &first, Header::SIZE as u64)?;
     }
 
-    if let Err(cause) = use_index(archive)? {
-        // Without the magic, look no further than two frames' length for a sign that this is an archive at all.
-        let found = scan::scan(&archive.input, if has_magic { u64::MAX } else { 2 * MAX_BODY_SIZE as u64 })?;
+    let patience = if has_magic { u64::MAX } else { PATIENCE_WITHOUT_MAGIC };
+    // On a device only the frames tell where the archive ends.
+    let walked = archive.input.is_device().then(|| scan::scan(&archive.input, patience)).transpose()?;
+    if let Some((end, at)) = walked.as_ref().and_then(Found::end_frame) {
+        archive.input.len = archive.input.len.min(at + end.total_size());
+    }
+
+    if let Err(cause) = use_index(archive, walked.as_ref())? {
+        let is_device = walked.is_some();
+        let found = match walked {
+            Some(found) => found,
+            None => scan::scan(&archive.input, patience)?,
+        };
         if !has_magic && found.headers.is_empty() {
             return Err(archive.error(ErrorKind::NotAnArchive, not_an_archive(start)));
         }
@@ -57,7 +71,7 @@ pub fn locate(archive: &mut Archive) -> Result<()> {
                 archive.error(ErrorKind::Damaged, "is encrypted, and both copies of its key are damaged or missing")
             );
         }
-        if was_locked && archive.key.is_some() && use_index(archive)?.is_ok() {
+        if was_locked && archive.key.is_some() && use_index(archive, is_device.then_some(&found))?.is_ok() {
             archive.damage.push("the first copy of its key is damaged".into());
         } else {
             archive.damage.extend(if found.damage.is_empty() {
@@ -117,8 +131,19 @@ fn header_in_place(input: &Input, at: u64) -> Result<Decoded<FrameHeader>> {
         .and_then(|header| require(header.offset == at, "a frame is out of place").and(Ok(header))))
 }
 
-/// The end frame's header and record, from the last bytes of the input.
+/// The end frame's header and record, of an archive that has not been opened.
 pub fn read_end(input: &Input) -> Result<Decoded<(FrameHeader, EndRecord)>> {
+    if !input.is_device() {
+        return read_last_frame(input);
+    }
+    match scan::scan(input, PATIENCE_WITHOUT_MAGIC)?.end_frame() {
+        Some((header, at)) => Ok(read_end_record(input, &header, at)?.map(|end| (header, end))),
+        None => Ok(Err(Corrupt("there is no end record"))),
+    }
+}
+
+/// The end frame's header and record, from the last bytes of the input.
+fn read_last_frame(input: &Input) -> Result<Decoded<(FrameHeader, EndRecord)>> {
     match header_in_place(input, input.len.saturating_sub((FrameHeader::SIZE + EndRecord::SIZE) as u64))? {
         Ok(header) if header.kind == FrameKind::END => {
             Ok(read_end_record(input, &header, header.offset)?.map(|end| (header, end)))
@@ -127,8 +152,15 @@ pub fn read_end(input: &Input) -> Result<Decoded<(FrameHeader, EndRecord)>> {
     }
 }
 
-fn use_index(archive: &mut Archive) -> Result<Decoded> {
+/// `walked` is what a scan has found on a device, where the index may be one that an older archive left behind.
+fn use_index(archive: &mut Archive, walked: Option<&Found>) -> Result<Decoded> {
+    if walked.is_some_and(|found| found.end_frame().is_none()) {
+        return Ok(Err(Corrupt("there is no end record")));
+    }
     match read_index(archive) {
+        Ok((frames, _)) if walked.is_some_and(|found| !found.is_among(&frames)) => {
+            return Ok(Err(Corrupt("it describes other frames than those that are there")));
+        }
         Ok((frames, preamble)) => (archive.frames, archive.preamble) = (frames, Some(preamble)),
         Err(Unusable::Failed(error)) => return Err(error),
         Err(Unusable::Damaged(cause)) => return Ok(Err(cause)),
@@ -137,7 +169,7 @@ fn use_index(archive: &mut Archive) -> Result<Decoded> {
 }
 
 fn read_index(archive: &Archive) -> Result<(Vec<Frame>, Preamble), Unusable> {
-    let (end_header, end) = read_end(&archive.input)??;
+    let (end_header, end) = read_last_frame(&archive.input)??;
     let (tag, mut preamble) = (end_header.tag, None);
     let (mut frames, mut closing) = (Vec::new(), Vec::new());
     let (mut reader, mut at) = (FrameReader::default(), end.index_offset);

@@ -18,6 +18,17 @@ pub struct Found {
 }
 
 impl Found {
+    pub fn end_frame(&self) -> Option<(FrameHeader, u64)> {
+        self.headers.last().copied().filter(|(header, _)| header.kind == FrameKind::END)
+    }
+
+    /// Whether each frame that was found is the one with its number among an index's `frames`.
+    pub fn is_among(&self, frames: &[Frame]) -> bool {
+        self.headers.iter().all(|(header, _)| {
+            frames.get(header.sequence as usize).is_some_and(|frame| frame.header.visible() == header.visible())
+        })
+    }
+
     /// Whether a header found at `at` can come next. The frames of an archive stored inside this one stand later than
     /// they say, and carry another tag. Ours stand where they say, or earlier once bytes have gone missing.
     fn accepts(&self, header: &FrameHeader, at: u64) -> bool {
@@ -92,7 +103,9 @@ pub fn scan(input: &Input, patience: u64) -> Result<Found> {
                 }
                 Err(cause) => found.damage.push(cause.to_string()),
             }
-            found.damage.extend(describe_trailer(input, expected_at)?);
+            if !input.is_device() {
+                found.damage.extend(describe_trailer(input, expected_at)?);
+            }
             return Ok(found);
         }
     }
