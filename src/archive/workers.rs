@@ -14,11 +14,15 @@ pub struct Resources {
     /// The most threads; by default one per core.
     pub threads: Option<NonZeroUsize>,
     /// The bytes of memory to stay within; by default three quarters of the control group's limit or of the RAM.
+    ///
+    /// `ulimit -v` and `ulimit -d` cut the threads too. glibc reserves 64 MiB for each thread that allocates, so a program
+    /// that runs under `ulimit -v` should set `MALLOC_ARENA_MAX`.
     pub memory: Option<u64>,
 }
 
 /// The most handles that a worker holds open.
 pub const HANDLES_PER_WORKER: u64 = 20;
+const STACK: u64 = 8 << 20;
 
 impl Resources {
     pub(crate) fn memory(&self) -> u64 {
@@ -31,15 +35,25 @@ impl Resources {
         let wanted = self.threads.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get);
         let by_memory = self.memory().saturating_sub(fixed) / each.max(1);
         let by_handles = machine::open_files().saturating_sub(HANDLES_PER_WORKER) / HANDLES_PER_WORKER;
-        (wanted as u64).min(by_memory).min(by_handles).clamp(1, MOST) as usize
+        let by_room = machine::room_to_map().map_or(MOST, |room| workers_in(room, fixed, each));
+        (wanted as u64).min(by_memory).min(by_handles).min(by_room).clamp(1, MOST) as usize
     }
+}
+
+/// How many workers to start where at most `room` bytes can be mapped, and one byte more ends the program.
+fn workers_in(room: u64, fixed: u64, each: u64) -> u64 {
+    // Threads are started before it is known how many can work, and the idle ones must not crowd those out.
+    let for_stacks = room / 16;
+    // Repacking has decoders, a cache and encoders at once, and none of them knows of the others.
+    let for_buffers = room.saturating_sub(fixed) / 3;
+    (for_stacks / STACK).min(for_buffers / each.max(1))
 }
 
 pub struct Workers(rayon::ThreadPool);
 
 impl Workers {
     pub fn new(count: usize) -> Result<Self> {
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(count).stack_size(8 << 20).build();
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(count).stack_size(STACK as usize).build();
         pool.map(Self).map_err(|error| Error::general(ErrorKind::Io, format!("cannot start {count} threads: {error}")))
     }
 

@@ -1,7 +1,10 @@
 //! Gives large buffers huge pages: 512 times fewer page faults, and hash tables that fit the TLB.
 #![allow(unsafe_code)]
 
+mod shortage;
+
 use rustix::mm::{Advice, MapFlags, MremapFlags, ProtFlags};
+use shortage::or_exit;
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::ptr::null_mut;
 
@@ -34,12 +37,12 @@ fn map(size: usize) -> *mut u8 {
 unsafe impl GlobalAlloc for HugePages {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller's promises are passed on.
-        mapped_size(layout).map_or_else(|| unsafe { System.alloc(layout) }, map)
+        or_exit(mapped_size(layout).map_or_else(|| unsafe { System.alloc(layout) }, map))
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller's promises are passed on.
-        mapped_size(layout).map_or_else(|| unsafe { System.alloc_zeroed(layout) }, map)
+        or_exit(mapped_size(layout).map_or_else(|| unsafe { System.alloc_zeroed(layout) }, map))
     }
 
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
@@ -53,9 +56,9 @@ unsafe impl GlobalAlloc for HugePages {
     }
 
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, new_size: usize) -> *mut u8 {
-        // SAFETY: the caller promises that the block was made for `layout` and that the new size makes a valid one. A
-        // failed `mremap` or allocation leaves the old block as it was.
-        unsafe {
+        // SAFETY: the caller promises that the block was made for `layout` and that the new size makes a valid one.
+        // `alloc` never gives null.
+        or_exit(unsafe {
             let new_layout = Layout::from_size_align_unchecked(new_size, layout.align());
             match (mapped_size(layout), mapped_size(new_layout)) {
                 (None, None) => System.realloc(block, layout, new_size),
@@ -64,14 +67,12 @@ unsafe impl GlobalAlloc for HugePages {
                 }
                 _ => {
                     let moved = self.alloc(new_layout);
-                    if !moved.is_null() {
-                        moved.copy_from_nonoverlapping(block, layout.size().min(new_size));
-                        self.dealloc(block, layout);
-                    }
+                    moved.copy_from_nonoverlapping(block, layout.size().min(new_size));
+                    self.dealloc(block, layout);
                     moved
                 }
             }
-        }
+        })
     }
 }
 
