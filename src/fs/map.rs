@@ -3,6 +3,7 @@
 //! Touching a mapped page past a file's new end raises SIGBUS. While a thread copies, a handler answers that by putting
 //! zero pages in place of the thread's map and noting the fault; the caller then reads the range the plain way. The map
 //! is read once, and never through a reference, so a concurrent write can only change which bytes the copy gets.
+//! Any other SIGBUS is passed on to the handler that was there before.
 #![allow(unsafe_code)]
 
 use std::fs::File;
@@ -25,39 +26,79 @@ thread_local! {
 /// What handled SIGBUS before; `None` if our handler could not be installed.
 static PREVIOUS: OnceLock<Option<libc::sigaction>> = OnceLock::new();
 
+/// Set once the handler that was there before has taken the place of ours.
+static IS_DISPLACED: AtomicBool = AtomicBool::new(false);
+
+type Handler = extern "C" fn(libc::c_int, *mut libc::siginfo_t, *mut libc::c_void);
+
+/// Gives what handled the signal until now.
 fn install_handler() -> Option<libc::sigaction> {
     // SAFETY: all zeros is a valid `sigaction`, both pointers are to live values, and `on_bus_error` has the
     // signature that SA_SIGINFO calls for.
     unsafe {
         let [mut action, mut previous]: [libc::sigaction; 2] = std::mem::zeroed();
-        action.sa_sigaction = on_bus_error as *const () as usize;
-        action.sa_flags = libc::SA_SIGINFO | libc::SA_ONSTACK;
+        action.sa_sigaction = on_bus_error as Handler as usize;
+        action.sa_flags = libc::SA_SIGINFO | libc::SA_ONSTACK | libc::SA_RESTART;
         (libc::sigaction(libc::SIGBUS, &action, &mut previous) == 0).then_some(previous)
     }
 }
 
-extern "C" fn on_bus_error(signal: libc::c_int, info: *mut libc::siginfo_t, _: *mut libc::c_void) {
+fn is_handler_installed() -> bool {
+    // SAFETY: all zeros is a valid `sigaction`, and with no new action the call only writes the old one to it.
+    unsafe {
+        let mut current: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(libc::SIGBUS, std::ptr::null(), &mut current) == 0
+            && current.sa_sigaction == on_bus_error as Handler as usize
+    }
+}
+
+extern "C" fn on_bus_error(signal: libc::c_int, info: *mut libc::siginfo_t, context: *mut libc::c_void) {
     // SAFETY: with SA_SIGINFO the kernel passes a valid `siginfo_t`.
-    let address = unsafe { (*info).si_addr() } as usize;
-    let mended = GUARDED.with(|guarded| {
-        let (start, len) = (guarded.start.load(SeqCst), guarded.len.load(SeqCst));
-        let flags = libc::MAP_FIXED | libc::MAP_PRIVATE | libc::MAP_ANONYMOUS;
-        guarded.faulted.store(true, SeqCst);
-        // SAFETY: the range is page-aligned and is a map that only the interrupted copy uses. Its owner unmaps the
-        // replacement as it would the original. On Linux `mmap` is a bare system call, and safe in a handler.
-        address.wrapping_sub(start) < len
-            && unsafe { libc::mmap(start as _, len, libc::PROT_READ, flags, -1, 0) } != libc::MAP_FAILED
-    });
-    if !mended {
-        // SAFETY: both calls are async-signal-safe, and `previous` is what `sigaction` gave us. The faulting
-        // instruction runs again and meets the handler that was there before.
-        unsafe {
-            match PREVIOUS.get() {
-                Some(Some(previous)) => _ = libc::sigaction(signal, previous, std::ptr::null_mut()),
-                _ => _ = libc::signal(signal, libc::SIG_DFL),
+    let (code, address) = unsafe { ((*info).si_code, (*info).si_addr() as usize) };
+    // Otherwise it was sent, as by `kill`: it has no address, and does not come again when the handler returns.
+    let is_fault = code > 0 && code != libc::BUS_MCEERR_AO;
+    if is_fault && replace_guarded_map(address) {
+        return;
+    }
+    let previous = PREVIOUS.get().copied().flatten();
+    let takes_info = previous.is_some_and(|previous| previous.sa_flags & libc::SA_SIGINFO != 0);
+    // SAFETY: `signal` and `raise` are async-signal-safe. Any other value is the handler that `sigaction` gave us, whose
+    // flags tell its signature, and it gets what the kernel would have passed.
+    unsafe {
+        match previous.map_or(libc::SIG_DFL, |previous| previous.sa_sigaction) {
+            libc::SIG_IGN if !is_fault => {}
+            libc::SIG_DFL | libc::SIG_IGN => {
+                libc::signal(signal, libc::SIG_DFL);
+                libc::raise(signal);
+                return;
             }
+            handler if takes_info => std::mem::transmute::<usize, Handler>(handler)(signal, info, context),
+            handler => std::mem::transmute::<usize, extern "C" fn(libc::c_int)>(handler)(signal),
         }
     }
+    // Rust's own handler puts back the default action, for the fault to meet when its instruction runs again.
+    if !is_handler_installed() {
+        if is_fault {
+            IS_DISPLACED.store(true, SeqCst);
+        } else {
+            install_handler();
+        }
+    }
+}
+
+/// Puts zero pages in place of this thread's map, if `address` lies in it.
+fn replace_guarded_map(address: usize) -> bool {
+    GUARDED.with(|guarded| {
+        let (start, len) = (guarded.start.load(SeqCst), guarded.len.load(SeqCst));
+        if address.wrapping_sub(start) >= len {
+            return false;
+        }
+        guarded.faulted.store(true, SeqCst);
+        let flags = libc::MAP_FIXED | libc::MAP_PRIVATE | libc::MAP_ANONYMOUS;
+        // SAFETY: the range is page-aligned and is a map that only the interrupted copy uses. Its owner unmaps the
+        // replacement as it would the original. On Linux `mmap` is a bare system call, and safe in a handler.
+        unsafe { libc::mmap(start as _, len, libc::PROT_READ, flags, -1, 0) != libc::MAP_FAILED }
+    })
 }
 
 /// A fault kills the process while its signal is blocked, and a parent can pass that state on.
@@ -73,7 +114,7 @@ fn is_signal_blocked() -> bool {
 /// Fills `out` from `file` at `offset`. False if the file cannot be mapped or turned out too short; a cut within the
 /// last page goes unnoticed, and gives zeros.
 pub fn copy_mapped(file: &File, offset: u64, out: &mut [u8]) -> bool {
-    if is_signal_blocked() || PREVIOUS.get_or_init(install_handler).is_none() {
+    if is_signal_blocked() || PREVIOUS.get_or_init(install_handler).is_none() || IS_DISPLACED.load(SeqCst) {
         return false;
     }
     let skipped = (offset % rustix::param::page_size() as u64) as usize;
@@ -111,6 +152,9 @@ mod tests {
         assert!(copy_mapped(&file, 5001, &mut out));
         assert_eq!(out, content[5001..205_001]);
         file.set_len(70_000).unwrap();
+        assert!(!copy_mapped(&file, 5001, &mut out));
+        // SAFETY: the signal goes to this thread, whose handlers let it go on.
+        unsafe { libc::raise(libc::SIGBUS) };
         assert!(!copy_mapped(&file, 5001, &mut out));
         assert!(copy_mapped(&file, 0, &mut out[..70_000]));
         // SAFETY: all ones is a valid `sigset_t`, and the mask ends with this test's thread.
