@@ -2,17 +2,24 @@
 
 use crate::support::*;
 
-#[test]
-fn the_cron_script_keeps_restorable_chains_here_and_off_site() {
+fn with_script() -> Scratch {
     let scratch = Scratch::with_tree();
     let guide = include_str!("../../docs/backups.md");
     scratch.write("backup", guide.split("```bash\n").nth(1).unwrap().split("```").next().unwrap());
     scratch.shell("arc keygen backup.key > backup.pub").ok();
-    let run = |day: &str| {
-        scratch.shell(&format!(
-            "SOURCE=src STORE=store KEYS=. WEEKS=2 REMOTE='sh -c' REMOTE_STORE=far TODAY={day} bash backup"
-        ))
-    };
+    scratch
+}
+
+fn back_up(scratch: &Scratch, day: &str, remote: &str) -> Run {
+    scratch.shell(&format!(
+        "SOURCE=src STORE=store KEYS=. WEEKS=2 REMOTE='{remote}' REMOTE_STORE=far TODAY={day} bash backup"
+    ))
+}
+
+#[test]
+fn the_cron_script_keeps_restorable_chains_here_and_off_site() {
+    let scratch = with_script();
+    let run = |day: &str| back_up(&scratch, day, "sh -c");
     for day in ["2024-03-02", "2024-03-03", "2024-03-04", "2024-03-10", "2024-03-11", "2024-03-12"] {
         scratch.write(format!("src/{day}"), text(day.bytes().map(u64::from).sum(), 5000));
         assert_eq!(run(day).ok().stderr, "");
@@ -30,4 +37,28 @@ fn the_cron_script_keeps_restorable_chains_here_and_off_site() {
     scratch.shell("mv src unmounted; mkdir src").ok();
     run("2024-03-17").exits(1).says("src is empty");
     assert_eq!(scratch.names("store"), [".lock", "2024-03-03", "2024-03-10"]);
+}
+
+#[test]
+fn the_cron_script_makes_up_for_failed_uploads() {
+    let scratch = with_script();
+    scratch.write("cutting", "head -c 100 | sh -c \"$1\"");
+    let change_and_run = |day: &str, remote: &str| {
+        scratch.write(format!("src/{day}"), text(day.bytes().map(u64::from).sum(), 5000));
+        back_up(&scratch, day, remote)
+    };
+    change_and_run("2024-03-02", "false").exits(1);
+    change_and_run("2024-03-03", "false").exits(1);
+    change_and_run("2024-03-04", "sh cutting").exits(1);
+    assert_eq!(scratch.shell("find far -name '*.arc'").ok().text(), "");
+    change_and_run("2024-03-05", "sh -c").ok();
+    assert_eq!(scratch.names("far/2024-02-25"), ["2024-03-02.arc"]);
+    scratch.arc("unpack far/2024-03-03/2024-03-05.arc out --identity backup.key").ok();
+    scratch.assert_same_tree("src", "out/src");
+
+    let sent_once = scratch.snapshot("far/2024-02-25");
+    change_and_run("2024-03-06", "false").exits(1);
+    back_up(&scratch, "2024-03-06", "sh -c").ok().says("nothing new is packed");
+    scratch.arc("diff far/2024-03-03/2024-03-06.arc --identity backup.key").ok();
+    assert_eq!(scratch.snapshot("far/2024-02-25"), sent_once);
 }
