@@ -288,7 +288,7 @@ fn resources(value: Resources) {
     is::<Option<u64>>(&value.memory);
 }
 
-fn source<'a>() {
+fn source<'a>(_: Source<'a>) {
     implements!(Source<'a>: Debug);
     implements!(Source<'a>: Send + Unpin);
     fn path<'a>(path: impl Into<PathBuf>) -> Source<'a> {
@@ -467,7 +467,7 @@ fn frame_kind() {
     let _: fn(FrameKind) -> bool = FrameKind::is_skippable;
 }
 
-fn target<'a>() {
+fn target<'a>(_: Target<'a>) {
     implements!(Target<'a>: Debug);
     implements!(Target<'a>: Send + Unpin);
     let _: fn(&'a Path) -> Target<'a> = Target::Path;
