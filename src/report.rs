@@ -103,6 +103,8 @@ pub struct Summary {
     pub excluded: u64,
     /// The mount points that were stored empty.
     pub skipped_mounts: Vec<PathBuf>,
+    /// Entries that a resumed unpack found in place. They are not among `entries`.
+    pub already_restored: u64,
     /// Notices of kind [`NoticeKind::Warning`] and [`NoticeKind::Remark`].
     pub warnings: u64,
     /// Notices of kind [`NoticeKind::Changed`].
@@ -165,6 +167,10 @@ impl<'a> Reporter<'a> {
     pub fn vanished(&self, path: &Path) {
         self.say(NoticeKind::Changed, path, "vanished before it was read");
         crate::lock(&self.summary).vanished += 1;
+    }
+
+    pub fn already_restored(&self) {
+        crate::lock(&self.summary).already_restored += 1;
     }
 
     pub fn say(&self, kind: NoticeKind, path: impl AsRef<Path>, message: impl Into<String>) {

@@ -1,6 +1,7 @@
 //! One file's content, in order, from its frames alone.
 
-use super::read::plan::{Plan, report_lost};
+use super::read::bases::needed_by;
+use super::read::plan::{Plan, report_unsalvaged};
 use super::read::sequence::Sequence;
 use super::read::{Archive, catalog};
 use crate::error::{Error, ErrorKind, Result, escaped};
@@ -29,9 +30,10 @@ impl Archive {
             None => return Err(self.error(ErrorKind::NotFound, format!("no entry is called {}", escaped(typed)))),
         };
         let give_up = || {
-            report_lost(entry, &reporter);
+            report_unsalvaged(entry, &reporter);
             lost()
         };
+        self.open_bases_or_advise(&needed_by([entry]), ", or write what is left with `arc unpack --salvage`")?;
         let plan = Plan::new(self, &[entry], catalog.footprint)?;
         plan.report_base_damage(&reporter);
         if !plan.missing.is_empty() {

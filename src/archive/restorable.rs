@@ -12,8 +12,9 @@ pub fn restorable(mut entries: Vec<Entry>, strip: usize, reporter: &Reporter) ->
     entries.retain(|entry| path::danger(&entry.path).inspect(|reason| refuse(entry, reason)).is_none());
     if strip > 0 {
         entries.retain_mut(|entry| {
-            let cut = memchr::memchr_iter(b'/', &entry.path).nth(strip - 1);
-            cut.inspect(|cut| entry.path = entry.path[cut + 1..].into()).is_some()
+            let Some(rest) = stripped(&entry.path, strip) else { return false };
+            entry.path = rest.into();
+            true
         });
         entries.sort_by(|a, b| path::compare(&a.path, &b.path));
     }
@@ -34,6 +35,11 @@ pub fn restorable(mut entries: Vec<Entry>, strip: usize, reporter: &Reporter) ->
     });
     unlink_strangers(&mut entries);
     entries
+}
+
+/// A path without its first `strip` components, if it has more.
+pub fn stripped(path: &[u8], strip: usize) -> Option<&[u8]> {
+    path.splitn(strip.saturating_add(1), |&byte| byte == b'/').nth(strip)
 }
 
 /// Takes an entry out of its link group if it is not the same thing as the group's first.

@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 const EXAMPLES: &str = "\
 Examples:
   arc unpack photos.arc restored
+  arc unpack photos.arc restored --resume
   arc unpack photos.arc --only photos/2024 --only '*.txt'
   arc unpack photos.arc --to-tar - | tar -tvf -
   ssh host cat home.arc | arc unpack - /home --strip-components 1 --overwrite";
@@ -33,6 +34,15 @@ pub struct Arguments {
     /// Replace existing files, each once its new content is whole
     #[arg(long)]
     overwrite: bool,
+    /// Finish an interrupted unpack: keep files that are right, and replace those that differ
+    #[arg(long, conflicts_with = "to_tar")]
+    resume: bool,
+    /// Go on without a missing base, and write what is left of a damaged file as NAME.partial
+    #[arg(long, conflicts_with = "to_tar")]
+    salvage: bool,
+    /// Follow symlinks to directories that are already in DEST, if they stay inside it
+    #[arg(long, conflicts_with = "to_tar")]
+    keep_directory_links: bool,
     /// Restore owners by number, not by name
     #[arg(long)]
     numeric_owner: bool,
@@ -56,6 +66,9 @@ pub fn run(arguments: Arguments, common: &Common) -> Outcome {
     options.only = arguments.only;
     options.strip_components = arguments.strip_components;
     options.overwrite = arguments.overwrite;
+    options.resume = arguments.resume;
+    options.salvage = arguments.salvage;
+    options.keep_directory_links = arguments.keep_directory_links;
     options.numeric_owner = arguments.numeric_owner;
     options.max_size = arguments.max_size;
     signals::clean_up_on_signals();

@@ -1,9 +1,9 @@
 //! Puts an entry's owner, mode, xattrs and time on what was created for it, and notes what could not be.
 
+use super::handle_path;
 use super::owners::{self, Ids, Owners};
 use super::status::Status;
 use super::xattrs::{ACCESS_ACL, DEFAULT_ACL, mode_without_acl};
-use super::{handle_path, restore::is_fatal};
 use crate::error::cannot;
 use crate::format::entry::{Entry, EntryKind, Timestamp};
 use crate::format::path;
@@ -13,8 +13,8 @@ use rustix::fs::{AtFlags, Gid, Mode, OFlags, Timespec, Timestamps, Uid, XattrFla
 use rustix::io::Errno;
 use std::collections::BTreeMap;
 use std::io;
-use std::os::fd::BorrowedFd;
-use std::path::PathBuf;
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
@@ -45,7 +45,10 @@ impl Handle<'_> {
                 // `fchmodat` would follow a link that someone had put there meanwhile.
                 let pinned =
                     rustix::fs::openat(folder, name, OFlags::PATH | OFlags::NOFOLLOW | OFlags::CLOEXEC, Mode::empty())?;
-                rustix::fs::chmod(handle_path(&pinned), Mode::from_raw_mode(mode))
+                match rustix::fs::chmod(handle_path(&pinned), Mode::from_raw_mode(mode)) {
+                    Err(Errno::NOENT) => chmod_without_proc(folder, name, Mode::from_raw_mode(mode)),
+                    changed => changed,
+                }
             }
         }
     }
@@ -53,17 +56,23 @@ impl Handle<'_> {
     /// Sets an xattr, or with no value removes it.
     fn set_xattr(self, key: &[u8], value: Option<&[u8]>) -> Result<(), Errno> {
         let path = |folder, name| path::join(&handle_path(folder), name);
-        match (self, value) {
+        let set = |handle| match (handle, value) {
             (Self::Open(file), Some(value)) => rustix::fs::fsetxattr(file, key, value, XattrFlags::empty()),
             (Self::Open(file), None) => rustix::fs::fremovexattr(file, key),
             (Self::Named(folder, name), Some(value)) => {
                 rustix::fs::lsetxattr(path(folder, name), key, value, XattrFlags::empty())
             }
             (Self::Named(folder, name), None) => rustix::fs::lremovexattr(path(folder, name), key),
+        };
+        match (set(self), self) {
+            (Err(Errno::NOENT), Self::Named(folder, name)) => {
+                Handle::Open(open_harmlessly(folder, name)?.as_fd()).set_xattr(key, value)
+            }
+            (outcome, _) => outcome,
         }
     }
 
-    fn set_time(self, time: Timestamp) -> io::Result<()> {
+    pub fn set_time(self, time: Timestamp) -> io::Result<()> {
         let times = Timestamps {
             last_access: Timespec { tv_sec: 0, tv_nsec: rustix::fs::UTIME_OMIT },
             last_modification: Timespec { tv_sec: time.seconds, tv_nsec: time.nanoseconds.into() },
@@ -88,6 +97,38 @@ impl Handle<'_> {
     }
 }
 
+/// Opens a FIFO or a folder, for when there is no /proc to reach it through. Opening a device may have effects.
+fn open_harmlessly(folder: BorrowedFd, name: &[u8]) -> Result<OwnedFd, Errno> {
+    let is_harmless = |status: Status| status.is(EntryKind::Fifo) || status.is(EntryKind::Directory);
+    if !Status::at(folder, name, false).is_ok_and(is_harmless) {
+        return Err(Errno::NOTSUP);
+    }
+    let flags = OFlags::RDONLY | OFlags::NONBLOCK | OFlags::NOFOLLOW | OFlags::NOCTTY | OFlags::CLOEXEC;
+    let handle = rustix::fs::openat(folder, name, flags, Mode::empty())?;
+    if Status::of(&handle).is_ok_and(is_harmless) { Ok(handle) } else { Err(Errno::NOTSUP) }
+}
+
+fn chmod_without_proc(folder: BorrowedFd, name: &[u8], mode: Mode) -> Result<(), Errno> {
+    const WRITABLE_BY_OTHERS: u16 = 0o022;
+    let is_ours_alone = |folder: Status| folder.uid == owners::current().0 && folder.mode & WRITABLE_BY_OTHERS == 0;
+    let is_no_link = || Status::at(folder, name, false).is_ok_and(|status| !status.is(EntryKind::Symlink));
+    match open_harmlessly(folder, name) {
+        Ok(handle) => rustix::fs::fchmod(handle, mode),
+        // Nobody else can put a link there.
+        Err(_) if Status::of(folder).is_ok_and(is_ours_alone) && is_no_link() => {
+            rustix::fs::chmodat(folder, name, mode, AtFlags::empty())
+        }
+        Err(errno) => Err(errno),
+    }
+}
+
+/// Whether an error casts doubt on the thing itself, and does not just mean that it cannot have some metadata.
+fn is_failure_to_store(error: &io::Error) -> bool {
+    let errors =
+        [Errno::NOSPC, Errno::DQUOT, Errno::IO, Errno::ROFS, Errno::FBIG, Errno::MFILE, Errno::NFILE, Errno::NOMEM];
+    Errno::from_io_error(error).is_some_and(|errno| errors.contains(&errno))
+}
+
 /// One kind of thing that could not be restored: how often, and the first case.
 struct Shortfall {
     count: u64,
@@ -109,14 +150,31 @@ impl Applier {
         Self { owners, user, inherits_acls: false.into(), shortfalls: Mutex::default() }
     }
 
-    /// Changing the owner clears setuid and capabilities, and a mode overrides an ACL, hence the order. Only an error
-    /// that will hit every other file too is returned.
+    pub fn is_user(&self, uid: u32) -> bool {
+        self.user.0 == uid
+    }
+
+    pub fn is_root(&self) -> bool {
+        self.is_user(0)
+    }
+
+    /// Whether something belongs to the entry's owner, as far as this user can bring that about.
+    pub fn has_owner(&self, entry: &Entry, status: &Status) -> bool {
+        let (uid, gid) = self.owners.ids(&entry.owner);
+        match self.is_root() || self.is_user(uid) {
+            true => (status.uid, status.gid) == (uid, gid),
+            false => self.is_user(status.uid),
+        }
+    }
+
+    /// Changing the owner clears setuid and capabilities, and a mode overrides an ACL, hence the order. Only a failure
+    /// to store is returned.
     pub fn apply(&self, entry: &Entry, handle: Handle) -> io::Result<()> {
         const SETUID: u32 = 0o4000;
         const SETGID: u32 = 0o2000;
         let (uid, gid) = self.owners.ids(&entry.owner);
         let mut mode = entry.mode();
-        let is_root = self.user.0 == 0;
+        let is_root = self.is_root();
         let changed = handle.chown(is_root.then_some(uid), gid);
         let as_stored = changed.and(if is_root || uid == self.user.0 { Ok(()) } else { Err(Errno::PERM) });
         if as_stored.is_err() && entry.kind != EntryKind::Directory && mode & (SETUID | SETGID) != 0 {
@@ -155,20 +213,21 @@ impl Applier {
         entry.modified.map_or(Ok(()), |time| self.note("restore times", entry, handle.set_time(time)))
     }
 
-    /// Counts a failure of `action` towards the summary, unless it is fatal.
-    pub fn note(
-        &self,
-        action: &'static str,
-        entry: &Entry,
-        outcome: Result<(), impl Into<io::Error>>,
-    ) -> io::Result<()> {
+    /// Counts a failure of `action` towards the summary, unless it is one to store.
+    fn note(&self, action: &'static str, entry: &Entry, outcome: Result<(), impl Into<io::Error>>) -> io::Result<()> {
         let Err(error) = outcome.map_err(Into::into) else { return Ok(()) };
-        if is_fatal(&error) {
+        if is_failure_to_store(&error) {
             return Err(error);
         }
-        let first = || Shortfall { count: 0, path: entry.path().into(), message: cannot(action, error) };
-        lock(&self.shortfalls).entry(action).or_insert_with(first).count += 1;
+        self.fall_short(action, entry, error);
         Ok(())
+    }
+
+    /// Counts a failure of `action` towards the summary.
+    pub fn fall_short(&self, action: &'static str, entry: &Entry, error: io::Error) {
+        let path = if entry.path.is_empty() { Path::new(".") } else { entry.path() };
+        let first = || Shortfall { count: 0, path: path.into(), message: cannot(action, error) };
+        lock(&self.shortfalls).entry(action).or_insert_with(first).count += 1;
     }
 
     pub fn report_shortfalls(&self, reporter: &Reporter) {

@@ -1,8 +1,9 @@
-//! Keeps track of unfinished files, so that a signal can be answered by removing them.
+//! Keeps track of unfinished work, so that a signal can be answered by tidying it up.
 
 use crate::lock;
-use rustix::fs::{AtFlags, RenameFlags};
+use rustix::fs::{AtFlags, FileType, Mode, RenameFlags};
 use rustix::io::Errno;
+use rustix::process::Pid;
 use std::collections::BTreeMap;
 use std::io;
 use std::os::fd::BorrowedFd;
@@ -12,6 +13,8 @@ use std::sync::{Mutex, PoisonError, RwLock, RwLockReadGuard};
 type Removal = Box<dyn FnOnce() + Send>;
 
 static REMOVALS: Mutex<BTreeMap<u64, Removal>> = Mutex::new(BTreeMap::new());
+static LAST_STEPS: Mutex<BTreeMap<u64, Box<dyn FnOnce() + Send>>> = Mutex::new(BTreeMap::new());
+static NEXT: AtomicU64 = AtomicU64::new(0);
 /// Shared by steps that must not be cut in the middle; taken for good by the clean-up.
 static STEPS: RwLock<()> = RwLock::new(());
 
@@ -22,11 +25,30 @@ pub fn uninterrupted() -> Uninterrupted {
     Uninterrupted(STEPS.read().unwrap_or_else(PoisonError::into_inner))
 }
 
-/// Removes the temporary files of every operation in this process, and stops those operations for good at their next
-/// step. For a program that is about to exit on a signal; call it from an ordinary thread, not from the handler.
+/// Removes the temporary files of every operation in this process, gives the folders that are being unpacked their
+/// metadata, and stops those operations for good at their next step. For a program that is about to exit on a signal;
+/// call it from an ordinary thread, not from the handler.
 pub fn remove_temporary_files() {
     std::mem::forget(STEPS.write());
     std::mem::take(&mut *lock(&REMOVALS)).into_values().for_each(|remove| remove());
+    std::mem::take(&mut *lock(&LAST_STEPS)).into_values().for_each(|step| step());
+}
+
+/// Something for the clean-up to do once the temporary files are gone. Dropping it calls that off.
+pub struct LastStep(u64);
+
+impl LastStep {
+    pub fn new(step: impl FnOnce() + Send + 'static) -> Self {
+        let number = NEXT.fetch_add(1, Ordering::Relaxed);
+        lock(&LAST_STEPS).insert(number, Box::new(step));
+        Self(number)
+    }
+}
+
+impl Drop for LastStep {
+    fn drop(&mut self) {
+        lock(&LAST_STEPS).remove(&self.0);
+    }
 }
 
 /// A temporary file, which is removed on drop unless it is kept.
@@ -39,7 +61,6 @@ impl Temporary {
         mut create: impl FnMut(&[u8]) -> io::Result<T>,
         remove: impl FnOnce(&[u8]) + Send + 'static,
     ) -> io::Result<(Self, T)> {
-        static NEXT: AtomicU64 = AtomicU64::new(0);
         loop {
             let number = NEXT.fetch_add(1, Ordering::Relaxed);
             let name = name_of(number);
@@ -78,16 +99,43 @@ fn move_by_link(folder: BorrowedFd, from: &[u8], to: &[u8]) -> Result<(), Errno>
     match rustix::fs::linkat(folder, from, folder, to, AtFlags::empty()) {
         Ok(()) => rustix::fs::unlinkat(folder, from, AtFlags::empty()),
         Err(Errno::EXIST) => Err(Errno::EXIST),
-        // With no links either, looking first is all that is left.
-        Err(_) => match rustix::fs::statat(folder, to, AtFlags::SYMLINK_NOFOLLOW) {
-            Err(Errno::NOENT) => rustix::fs::renameat(folder, from, folder, to),
-            found => Err(found.err().unwrap_or(Errno::EXIST)),
-        },
+        // With no links either, an empty file holds the name, so that no other thread can take it meanwhile.
+        Err(_) => {
+            rustix::fs::mknodat(folder, to, FileType::RegularFile, Mode::RUSR | Mode::WUSR, 0)?;
+            rustix::fs::renameat(folder, from, folder, to)
+                .inspect_err(|_| _ = rustix::fs::unlinkat(folder, to, AtFlags::empty()))
+        }
     }
 }
 
 fn name_of(number: u64) -> Vec<u8> {
-    format!(".arc-{}-{number}.part", std::process::id()).into()
+    name_in(std::process::id(), number)
+}
+
+fn name_in(process: u32, number: u64) -> Vec<u8> {
+    format!(".arc-{process}-{number}.part").into()
+}
+
+/// Whether this is the name of a temporary file whose maker is gone.
+pub fn is_abandoned(name: &[u8]) -> bool {
+    let parse = || {
+        let (process, number) =
+            str::from_utf8(name).ok()?.strip_prefix(".arc-")?.strip_suffix(".part")?.split_once('-')?;
+        Some((process.parse::<u32>().ok()?, number.parse::<u64>().ok()?))
+    };
+    match parse().filter(|&(process, number)| name == name_in(process, number)) {
+        // In a container, every run may have the same process id.
+        Some((process, number)) if process == std::process::id() => !lock(&REMOVALS).contains_key(&number),
+        Some((process, _)) => process.try_into().ok().and_then(Pid::from_raw).is_some_and(has_ended),
+        None => false,
+    }
+}
+
+fn has_ended(process: Pid) -> bool {
+    // One that was killed stays in the table until its parent has asked for it.
+    let is_zombie = |stat: String| stat.rsplit_once(") ").is_some_and(|(_, fields)| fields.starts_with('Z'));
+    rustix::process::test_kill_process(process) == Err(Errno::SRCH)
+        || std::fs::read_to_string(format!("/proc/{}/stat", process.as_raw_nonzero())).is_ok_and(is_zombie)
 }
 
 impl Drop for Temporary {

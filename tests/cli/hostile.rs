@@ -1,6 +1,6 @@
 //! Archives with valid checksums and bad intentions, or from a later version.
 
-use crate::support::forge::{DATA, Forge, Frame, Record};
+use crate::support::forge::{CATALOG, DATA, FRAME_HEADER, Forge, Frame, Record, frames_of, varint};
 use crate::support::*;
 
 #[test]
@@ -175,4 +175,123 @@ fn nothing_is_built_on_a_base_that_would_make_it_unreadable() {
     let unlisted = Record { extents: vec![(u32::MAX.into(), 0, 1)], ..Record::file("f", 0, 0) };
     scratch.write("a.arc", Forge::new(&[unlisted], b"x").bytes());
     scratch.arc("pack src b.arc --base a.arc").exits(4).says("a base that it does not list");
+}
+
+const BLOCK_HEADER: usize = 22;
+const INDEX: u8 = 3;
+/// Where the id stands in the content of a forged index.
+const ID_IN_INDEX: usize = 9;
+
+/// Makes the checksums of a forged archive hold again, after a change to a frame's header, the index or the end record.
+fn mend_checksums(archive: &mut [u8]) {
+    for (kind, place) in frames_of(archive) {
+        let (header, body) = archive[place].split_at_mut(FRAME_HEADER);
+        if kind == INDEX {
+            let content = crc32fast::hash(&body[BLOCK_HEADER..]).to_le_bytes();
+            body[10..18].copy_from_slice(&content.repeat(2));
+            let own = crc32fast::hash(&[&[0; 8], &body[..18]].concat());
+            body[18..BLOCK_HEADER].copy_from_slice(&own.to_le_bytes());
+        }
+        header[42..46].copy_from_slice(&crc32fast::hash(body).to_le_bytes());
+        let own = crc32fast::hash(&header[..46]);
+        header[46..].copy_from_slice(&own.to_le_bytes());
+    }
+}
+
+fn start_of_index(archive: &[u8]) -> usize {
+    frames_of(archive).iter().find(|frame| frame.0 == INDEX).unwrap().1.start + FRAME_HEADER + BLOCK_HEADER
+}
+
+/// Its catalog is longer than its content.
+fn plain_base(content: &[u8]) -> Forge {
+    Forge::new(&[Record::file("n".repeat(2000), 0, content.len() as u64)], content)
+}
+
+/// `top.arc` is encrypted, and has the content of `f` in `base.arc` by way of `middle.arc`. Both of those are plain.
+fn encrypted_on_plain() -> Scratch {
+    let scratch = Scratch::new();
+    scratch.write("f", noise(1, 1000));
+    scratch.write("base.arc", plain_base(&noise(1, 1000)).bytes());
+    scratch.shell("arc keygen key > pub; arc pack f middle.arc --base base.arc").ok();
+    scratch.shell("arc pack f top.arc --base middle.arc --recipient pub; arc verify top.arc --identity key").ok();
+    scratch
+}
+
+#[test]
+fn a_plain_base_of_an_encrypted_archive_cannot_be_substituted() {
+    let scratch = encrypted_on_plain();
+    let genuine = scratch.read("base.arc");
+    let id = &genuine[genuine.len() - 32..];
+    let mut impostor = plain_base(&noise(2, 1000)).bytes();
+    for at in [start_of_index(&impostor) + ID_IN_INDEX, impostor.len() - 32] {
+        impostor[at..at + 32].copy_from_slice(id);
+    }
+    mend_checksums(&mut impostor);
+    // The same bodies give the same id, whatever kinds they are said to be.
+    let mut relabelled = plain_base(&noise(1, 1000));
+    (relabelled.frames[0].kind, relabelled.frames[1].kind) = (DATA, CATALOG);
+    for substitute in [impostor, relabelled.bytes()] {
+        scratch.write("base.arc", substitute);
+        assert!(scratch.arc("cat top.arc f --identity key").exits(4).stdout.is_empty());
+        for command in [
+            "unpack top.arc out",
+            "unpack top.arc out --salvage",
+            "unpack top.arc --to-tar -",
+            "diff top.arc .",
+            "verify top.arc",
+            "repack top.arc - --decrypt",
+        ] {
+            scratch
+                .arc(&format!("{command} --identity key"))
+                .exits(4)
+                .says("base.arc: its content does not have the id");
+        }
+        assert!(scratch.names("out").is_empty());
+        scratch.arc("pack f next.arc --base top.arc --identity key --recipient pub").exits(4);
+    }
+}
+
+#[test]
+fn a_false_snapshot_in_a_plain_base_does_not_steer_an_encrypted_pack() {
+    const SNAPSHOT: u8 = 129;
+    let scratch = encrypted_on_plain();
+    let new = noise(3, 1000);
+    let mut snapshot = vec![1, 0];
+    varint(&mut snapshot, new.len() as u64);
+    snapshot.extend(blake3::hash(&new).as_bytes());
+    let mut forge = plain_base(&noise(1, 1000));
+    forge.frames.insert(0, Frame::new(INDEX, 0, snapshot));
+    let mut base = forge.bytes();
+    let kind_in_header = frames_of(&base)[0].1.start + 4;
+    base[kind_in_header] = SNAPSHOT;
+    let kind_in_row = start_of_index(&base) + ID_IN_INDEX + 32;
+    base[kind_in_row] = SNAPSHOT;
+    mend_checksums(&mut base);
+    scratch.write("base.arc", base);
+    scratch.write("new", &new);
+    scratch.arc("pack f new next.arc --base top.arc --identity key --recipient pub").ok();
+    assert!(scratch.arc("cat next.arc new --identity key").ok().stdout == new);
+}
+
+#[test]
+fn a_plain_base_is_held_to_its_id_while_it_is_read() {
+    use std::io::Read;
+    const FRAME: usize = 1 << 20;
+    let scratch = Scratch::new();
+    let forge = |content: &[u8]| {
+        let mut forge = Forge::new(&[Record::file("f", 0, content.len() as u64)], &content[..FRAME]);
+        forge.frames.push(Frame::new(DATA, FRAME as u64, &content[FRAME..]));
+        forge.bytes()
+    };
+    let mut content = noise(1, 2 * FRAME);
+    scratch.write("f", &content);
+    scratch.write("base.arc", forge(&content));
+    scratch.shell("arc keygen key > pub; arc pack f top.arc --base base.arc --recipient pub").ok();
+    let mut child = scratch.command("cat top.arc f --identity key -T 1").spawn().unwrap();
+    child.stdout.as_mut().unwrap().read_exact(&mut [0; 1000]).unwrap();
+    // CRC-32 does not see its own polynomial added.
+    let polynomial = [0x41, 0x06, 0x71, 0xdb, 0x01];
+    content[FRAME + FRAME / 2..].iter_mut().zip(polynomial).for_each(|(byte, term)| *byte ^= term);
+    scratch.write("base.arc", forge(&content));
+    Run::of(child.wait_with_output().unwrap()).exits(4).says("it has changed since it was checked");
 }

@@ -37,10 +37,10 @@ fn a_failed_write_while_unpacking_keeps_the_old_file() {
         scratch.write("out/src/f", "old");
         scratch
             .shell("arc pack src a.arc --force; ulimit -f 100; arc unpack a.arc out --overwrite")
-            .exits(1)
-            .says("out/src/f");
+            .exits(3)
+            .says("src/f: cannot create: File too large");
         assert_eq!((scratch.read("out/src/f"), scratch.names("out/src")), (b"old".into(), vec!["f".into()]));
-        scratch.shell("ulimit -f 100; arc unpack a.arc fresh").exits(1);
+        scratch.shell("ulimit -f 100; arc unpack a.arc fresh").exits(3);
         assert!(scratch.names("fresh/src").is_empty());
     }
 }

@@ -2,7 +2,7 @@
 
 use super::frames::FrameReader;
 use super::locate::read_end;
-use super::{Archive, ReadOptions};
+use super::{Archive, Frame, ReadOptions};
 use crate::error::{Error, ErrorKind, Result, escaped};
 use crate::format::bases::{ArchiveId, BaseName, read_bases};
 use crate::format::entry::{Entry, Extent};
@@ -31,6 +31,10 @@ pub struct Bases {
     opened: Vec<OnceLock<Option<Archive>>>,
     /// The ids in the end records of the files in the places to look.
     nearby: OnceLock<HashMap<ArchiveId, PathBuf>>,
+    /// The archive is itself a base, and has been checked against the id that an encrypted archive has for it.
+    pub(super) is_vouched_for: bool,
+    /// Its frames which that id does not cover, and which are therefore only ever verified.
+    pub(super) set_aside: Vec<Frame>,
 }
 
 /// The sources other than the archive itself that these entries have content in.
@@ -52,11 +56,8 @@ impl Archive {
                 .map_or_else(|| read_bases(loaded.content), Err)
             {
                 Ok(names) => {
-                    self.bases = Bases {
-                        opened: names.iter().map(|_| OnceLock::new()).collect(),
-                        names,
-                        nearby: OnceLock::new(),
-                    };
+                    self.bases =
+                        Bases { opened: names.iter().map(|_| OnceLock::new()).collect(), names, ..Bases::default() };
                     break;
                 }
                 Err(cause) => damage.push(frame.describe_damage(cause)),
@@ -108,6 +109,11 @@ impl Archive {
 
     /// Opens the bases that these sources are, or fails with the names of all that are missing.
     pub(crate) fn open_bases(&self, sources: &BTreeSet<u32>) -> Result<Vec<(u32, &Archive)>> {
+        self.open_bases_or_advise(sources, "")
+    }
+
+    /// The same, with `advice` at the end of that error.
+    pub(crate) fn open_bases_or_advise(&self, sources: &BTreeSet<u32>, advice: &str) -> Result<Vec<(u32, &Archive)>> {
         let (mut found, mut missing) = (Vec::new(), Vec::new());
         for &source in sources {
             match self.find_base(source)? {
@@ -121,7 +127,7 @@ impl Archive {
         }
         let tried: Vec<_> = self.options.bases.iter().map(|path| format!(", nor {}", escaped(path))).collect();
         let message = format!(
-            "needs the base {}, which is not beside it{}; a file of that name with other content will not do. Give its place with --base",
+            "needs the base {}, which is not beside it{}; a file of that name with other content will not do. Give its place with --base{advice}",
             missing.join(" and "),
             tried.concat()
         );
@@ -153,9 +159,15 @@ impl Archive {
         let unlabelled =
             likely.iter().filter(|path| Input::of_regular_file(path).is_some() && id_at_end(path).is_none());
         let options = ReadOptions { bases: Vec::new(), ..self.options.clone() };
+        let vouches = self.is_encrypted() || self.bases.is_vouched_for;
         for path in claimed.into_iter().chain(unlabelled) {
             match Archive::open(path, &options) {
-                Ok(archive) if archive.id()? == base.id => return Ok(Some(archive)),
+                Ok(mut archive) if archive.id()? == base.id => {
+                    if vouches && !archive.is_encrypted() {
+                        archive.hold_to_id(base.id)?;
+                    }
+                    return Ok(Some(archive));
+                }
                 Err(error) if Some(path) == claimed => return Err(error),
                 _ => {}
             }

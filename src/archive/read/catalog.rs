@@ -15,6 +15,8 @@ use std::sync::Arc;
 pub struct Catalog {
     /// In path order; entries with one path in the order of the archive.
     pub entries: Vec<Entry>,
+    /// In path order, the files whose last record is missing, with the extents that earlier ones gave them.
+    pub beginnings: Vec<Entry>,
     /// About how much memory they take.
     pub footprint: u64,
 }
@@ -31,7 +33,8 @@ struct Gatherer<'a> {
 
 /// An entry that awaits more records.
 struct Unfinished {
-    path: Box<[u8]>,
+    /// As its first record has it.
+    entry: Entry,
     extents: Vec<Extent>,
     size: u64,
     /// Whether it has all its records so far.
@@ -44,7 +47,7 @@ pub fn load(archive: &Archive, wanted: &dyn Fn(&[u8]) -> bool, reporter: &Report
     if records.is_some_and(|records| records > MAX_RECORDS) {
         return Err(archive.error(ErrorKind::OverLimit, "it claims more entries than the format allows"));
     }
-    let catalog = Catalog { entries: Vec::new(), footprint: 0 };
+    let catalog = Catalog { entries: Vec::new(), beginnings: Vec::new(), footprint: 0 };
     let mut gatherer = Gatherer { archive, reporter, catalog, next_record: 0, unfinished: None };
     let mut reader = FrameReader::default();
     for frame in archive.frames.iter().filter(|frame| frame.kind() == FrameKind::CATALOG) {
@@ -61,8 +64,9 @@ pub fn load(archive: &Archive, wanted: &dyn Fn(&[u8]) -> bool, reporter: &Report
         records => gatherer.skip_to(records.unwrap_or(gatherer.next_record)),
     }
     if let Some(unfinished) = gatherer.unfinished.take() {
-        gatherer.lose(&unfinished.path);
+        gatherer.break_off(unfinished);
     }
+    gatherer.catalog.beginnings.sort_by(|a, b| path::compare(&a.path, &b.path));
     gatherer.catalog.entries.sort_by(|a, b| path::compare(&a.path, &b.path));
     gatherer.catalog.entries.dedup_by(|later, earlier| {
         let replaces = std::mem::take(&mut later.replaces) && later.path == earlier.path;
@@ -119,17 +123,20 @@ impl Gatherer<'_> {
     }
 
     fn add_record(&mut self, part: Part, mut entry: Entry) {
-        if let Some(other) = self.unfinished.take_if(|earlier| earlier.path != entry.path) {
-            self.lose(&other.path);
+        if let Some(other) = self.unfinished.take_if(|earlier| earlier.entry.path != entry.path) {
+            self.break_off(other);
         }
         let earlier = self.unfinished.take().filter(|_| part.continues);
         if part == Part::default() {
             return self.catalog.entries.push(entry);
         }
-        let fresh = || Unfinished { path: entry.path.clone(), extents: Vec::new(), size: 0, is_whole: !part.continues };
+        let fresh = || Unfinished { entry: entry.clone(), extents: Vec::new(), size: 0, is_whole: !part.continues };
         let mut gathered = earlier.unwrap_or_else(fresh);
-        gathered.extents.extend_from_slice(&entry.extents);
-        gathered.size = gathered.size.saturating_add(entry.size());
+        // After a lost record, nothing says where in the file the extents belong.
+        if gathered.is_whole {
+            gathered.extents.extend_from_slice(&entry.extents);
+            gathered.size = gathered.size.saturating_add(entry.size());
+        }
         if part.unfinished {
             self.unfinished = Some(gathered);
         } else if part.withdrawn {
@@ -138,6 +145,13 @@ impl Gatherer<'_> {
             self.catalog.entries.push(entry);
         } else {
             self.lose(&entry.path);
+        }
+    }
+
+    fn break_off(&mut self, Unfinished { entry, extents, size, .. }: Unfinished) {
+        self.lose(&entry.path);
+        if (1..=MAX_FILE_SIZE).contains(&size) {
+            self.catalog.beginnings.push(Entry { extents: extents.into(), ..entry });
         }
     }
 

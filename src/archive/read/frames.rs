@@ -98,7 +98,9 @@ impl FrameReader {
         if has_all_blocks && frame.kind().has_blocks() {
             raw_size = frame.header.raw_size as usize;
         }
-        let is_whole = has_all_blocks || frame.header.is_sealed();
+        // A frame whose hash is known must still have it, though its file may have been rewritten since.
+        let known_digest = frame.digest.get().filter(|_| !frame.header.is_sealed());
+        let is_whole = has_all_blocks || frame.header.is_sealed() || known_digest.is_some();
         if is_whole {
             body_size = frame.header.body_size as usize;
         }
@@ -108,6 +110,7 @@ impl FrameReader {
         if self.takes_digests && is_whole && frame.kind().is_identifying() {
             frame.digest.get_or_init(|| blake3::hash(body).into());
         }
+        let is_unchanged = known_digest.is_none_or(|digest| blake3::hash(body) == *digest);
         // A seal proves more than the CRC would.
         let passes_check = || frame.header.is_sealed() || crc32fast::hash(body) == frame.header.body_crc;
         let is_intact = !is_whole || (blocks_fill_body && passes_check());
@@ -125,6 +128,9 @@ impl FrameReader {
                 &[]
             }
         };
+        if !is_unchanged {
+            losses.add(0..raw_size, Corrupt("it has changed since it was checked"));
+        }
         // Blocks that pass their own checks may still belong to another archive.
         if losses.cause.is_none() && !is_intact {
             losses.add(0..raw_size, Corrupt("its body fails its checksum"));

@@ -7,6 +7,7 @@ mod locate;
 pub mod plan;
 pub mod scan;
 pub mod sequence;
+mod vouch;
 
 use super::keys::Keys;
 use super::workers::Resources;

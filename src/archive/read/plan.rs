@@ -37,38 +37,52 @@ pub struct ContentMap<'a> {
 }
 
 impl<'a> ContentMap<'a> {
-    fn new(archive: &'a Archive, entries: &[&Entry]) -> Result<Self> {
+    fn new(archive: &'a Archive, bases: Vec<(u32, &'a Archive)>) -> Self {
         let mut map = Self { frames: Vec::new(), sources: BTreeMap::new() };
-        for (source, archive) in
-            [(Extent::OWN, archive)].into_iter().chain(archive.open_bases(&needed_by(entries.iter().copied()))?)
-        {
+        for (source, archive) in [(Extent::OWN, archive)].into_iter().chain(bases) {
             let first = map.frames.len();
             map.frames.extend(archive.data_frames().map(|frame| (archive, frame)));
             map.sources.insert(source, (archive, first..map.frames.len()));
         }
-        Ok(map)
+        map
     }
 
-    /// Adds the pieces of an extent that is no hole. False if a frame that it needs is missing.
-    fn split(&self, extent: &Extent, entry: u32, mut file_offset: u64, pieces: &mut Vec<Piece>) -> bool {
+    /// Adds the pieces that there are of an extent that is no hole. False if a frame that it needs is missing.
+    fn split(&self, extent: &Extent, entry: u32, file_offset: u64, pieces: &mut Vec<Piece>) -> bool {
         let Some((_, own)) = self.sources.get(&extent.source) else { return false };
-        let (mut position, end) = (extent.position, extent.position + extent.len);
-        let mut frame =
-            own.start + self.frames[own.clone()].partition_point(|(_, frame)| frame.header.content_end() <= position);
-        while position < end {
-            let header = self.frames[..own.end].get(frame).map(|(_, frame)| &frame.header);
-            let Some(header) = header.filter(|header| header.position <= position) else { return false };
-            let (start, len) = (position - header.position, end.min(header.content_end()) - position);
-            pieces.push(Piece { entry, frame: frame as u32, start: start as u32, len: len as u32, file_offset });
-            (position, file_offset, frame) = (position + len, file_offset + len, frame + 1);
+        let end = extent.position + extent.len;
+        let passed =
+            self.frames[own.clone()].partition_point(|(_, frame)| frame.header.content_end() <= extent.position);
+        let mut covered = 0;
+        for frame in own.start + passed..own.end {
+            let header = &self.frames[frame].1.header;
+            if header.position >= end {
+                break;
+            }
+            let position = header.position.max(extent.position);
+            let len = end.min(header.content_end()) - position;
+            pieces.push(Piece {
+                entry,
+                frame: frame as u32,
+                start: (position - header.position) as u32,
+                len: len as u32,
+                file_offset: file_offset + (position - extent.position),
+            });
+            covered += len;
         }
-        true
+        covered == extent.len
     }
 }
 
 /// Each extent of a file with its offset in the file.
 pub fn placed_extents(entry: &Entry) -> impl Iterator<Item = (u64, &Extent)> {
     entry.extents.iter().scan(0, |offset, extent| Some((std::mem::replace(offset, *offset + extent.len), extent)))
+}
+
+/// Where a file's holes are.
+pub fn holes_of(entry: &Entry) -> Vec<Range<u64>> {
+    let holes = placed_extents(entry).filter(|(_, extent)| extent.is_hole());
+    holes.map(|(offset, extent)| offset..offset + extent.len).collect()
 }
 
 /// What one frame holds of one file.
@@ -80,6 +94,8 @@ pub struct Delivery<'a> {
     pub intact: bool,
     pieces: &'a [Piece],
     content: &'a [u8],
+    /// The ranges of the content that are damaged.
+    lost: &'a [Range<usize>],
     /// The content's place in its content stream.
     position: u64,
 }
@@ -93,6 +109,26 @@ impl Delivery<'_> {
     /// Offsets in the file, and the bytes that belong there. Only if `intact`.
     pub fn writes(&self) -> impl Iterator<Item = (u64, &[u8])> {
         self.pieces.iter().map(|piece| (piece.file_offset, &self.content[piece.range()]))
+    }
+
+    /// The parts of `writes` that are not damaged.
+    pub fn intact_writes(&self) -> Vec<(u64, &[u8])> {
+        let mut lost = self.lost.to_vec();
+        lost.sort_unstable_by_key(|range| range.start);
+        lost.push(usize::MAX..usize::MAX);
+        let mut writes = Vec::new();
+        for piece in self.pieces {
+            let whole = piece.range();
+            let mut start = whole.start;
+            for gap in &lost {
+                let end = gap.start.min(whole.end);
+                if start < end {
+                    writes.push((piece.file_offset + (start - whole.start) as u64, &self.content[start..end]));
+                }
+                start = start.max(gap.end);
+            }
+        }
+        writes
     }
 }
 
@@ -109,23 +145,62 @@ pub struct Plan<'a> {
     pub missing: Vec<usize>,
     /// The memory in use beside the workers'.
     footprint: u64,
+    goal: Goal,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Goal {
+    WholeFiles,
+    /// Whatever there is of each file.
+    Remains,
 }
 
 pub fn report_lost(entry: &Entry, reporter: &Reporter) {
     reporter.say(NoticeKind::Lost, entry.path(), "its data is damaged or missing");
 }
 
+/// The same, for a command that would have written the file.
+pub fn report_unsalvaged(entry: &Entry, reporter: &Reporter) {
+    let message = "its data is damaged or missing; `arc unpack --salvage` writes what is left of it";
+    reporter.say(NoticeKind::Lost, entry.path(), message);
+}
+
 impl<'a> Plan<'a> {
     /// `footprint` is the memory already in use.
     pub fn new(archive: &'a Archive, entries: &[&Entry], footprint: u64) -> Result<Self> {
-        let (map, deliveries) = (ContentMap::new(archive, entries)?, vec![0; entries.len()]);
-        let (pieces, bare, missing) = Default::default();
-        let mut plan = Self { archive, map, pieces, deliveries, bare, missing, footprint };
+        let bases = archive.open_bases(&needed_by(entries.iter().copied()))?;
+        Self::towards(Goal::WholeFiles, archive, bases, entries, footprint)
+    }
+
+    /// Plans to read what there is of these entries, whichever frames and bases are missing.
+    pub fn of_remains(archive: &'a Archive, entries: &[&Entry], footprint: u64) -> Result<Self> {
+        let sources = needed_by(entries.iter().copied()).into_iter();
+        let bases = sources.filter_map(|source| Some((source, archive.find_base(source).ok()??))).collect();
+        Self::towards(Goal::Remains, archive, bases, entries, footprint)
+    }
+
+    fn towards(
+        goal: Goal,
+        archive: &'a Archive,
+        bases: Vec<(u32, &'a Archive)>,
+        entries: &[&Entry],
+        footprint: u64,
+    ) -> Result<Self> {
+        let mut plan = Self {
+            archive,
+            map: ContentMap::new(archive, bases),
+            pieces: Vec::new(),
+            deliveries: vec![0; entries.len()],
+            bare: Vec::new(),
+            missing: Vec::new(),
+            footprint,
+            goal,
+        };
         let limit = archive.options.resources.memory();
         for (index, entry) in entries.iter().enumerate() {
             let first = plan.pieces.len();
             for (offset, extent) in placed_extents(entry).filter(|(_, extent)| !extent.is_hole()) {
-                if !plan.map.split(extent, index as u32, offset, &mut plan.pieces) {
+                if !plan.map.split(extent, index as u32, offset, &mut plan.pieces) && goal == Goal::WholeFiles {
                     plan.pieces.truncate(first);
                     plan.missing.push(index);
                     break;
@@ -179,7 +254,9 @@ impl<'a> Plan<'a> {
     }
 
     fn all_frames(&self) -> impl Iterator<Item = (&'a Archive, &'a Frame)> {
-        self.archives().flat_map(|archive| archive.frames.iter().map(move |frame| (archive, frame)))
+        self.archives().flat_map(|archive| {
+            archive.frames.iter().chain(&archive.bases.set_aside).map(move |frame| (archive, frame))
+        })
     }
 
     fn workers_for(&self, frames: impl Iterator<Item = (&'a Archive, &'a Frame)>) -> Result<Workers> {
@@ -224,11 +301,14 @@ impl<'a> Plan<'a> {
                     intact: true,
                     pieces: &[],
                     content: &[],
+                    lost: &[],
                     position: 0,
                 };
                 return bare[job - frames.len()].iter().map(empty).try_for_each(|delivery| deliver(state, delivery));
             };
-            let needed = pieces.iter().map(|piece| piece.range().end).max().filter(|_| !everything);
+            // Only a whole frame shows whether blocks that pass their own checks belong to it.
+            let reads_whole = everything || self.goal == Goal::Remains;
+            let needed = pieces.iter().map(|piece| piece.range().end).max().filter(|_| !reads_whole);
             let mut left: u64 = pieces.iter().map(|piece| u64::from(piece.len)).sum();
             let mut advance = |bytes: usize| {
                 reporter.monitor.advance(left.min(bytes as u64));
@@ -242,7 +322,15 @@ impl<'a> Plan<'a> {
                     (pieces[0].entry as usize, pieces.iter().all(|piece| losses.spare(&piece.range())));
                 deliver(
                     state,
-                    Delivery { entry, of: self.deliveries[entry], intact, pieces, content, position: frame.position() },
+                    Delivery {
+                        entry,
+                        of: self.deliveries[entry],
+                        intact,
+                        pieces,
+                        content,
+                        lost: &losses.ranges,
+                        position: frame.position(),
+                    },
                 )?;
             }
             advance(usize::MAX);

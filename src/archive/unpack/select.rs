@@ -1,0 +1,103 @@
+//! Which entries to restore, and under which names.
+
+use super::UnpackOptions;
+use crate::archive::patterns::Patterns;
+use crate::archive::read::Archive;
+use crate::archive::read::catalog::{self, Catalog};
+use crate::archive::restorable::{restorable, stripped};
+use crate::error::{ErrorKind, Result, escaped};
+use crate::format::entry::{Entry, EntryKind};
+use crate::format::path;
+use crate::fs::as_bytes;
+use crate::report::{NoticeKind, Reporter};
+use std::collections::HashSet;
+
+pub struct Chosen {
+    pub catalog: Catalog,
+    /// The folders among its entries that no pattern asked for, and that lead to something which one did.
+    pub on_the_way: HashSet<Box<[u8]>>,
+}
+
+/// The folders that a path leads through, deepest first.
+fn folders_above(path: &[u8]) -> impl Iterator<Item = &[u8]> {
+    memchr::memrchr_iter(b'/', path).map(|slash| &path[..slash])
+}
+
+impl Archive {
+    /// The entries to restore, under the names that they get.
+    pub(in crate::archive) fn select(&self, options: &UnpackOptions, reporter: &Reporter) -> Result<Catalog> {
+        Ok(self.choose(options, reporter)?.catalog)
+    }
+
+    pub(super) fn choose(&self, options: &UnpackOptions, reporter: &Reporter) -> Result<Chosen> {
+        let strip = options.strip_components;
+        let (mut catalog, above) = self.load_matching(options, reporter)?;
+        let had_entries = !catalog.entries.is_empty();
+        let mut entries = restorable(catalog.entries, strip, reporter);
+        if had_entries && entries.is_empty() && strip > 0 {
+            reporter.say(NoticeKind::Warning, &self.input.label, "--strip-components leaves no entry");
+        }
+        let total = entries.iter().fold(0, |total: u64, entry| total.saturating_add(entry.size()));
+        let quiet = Reporter::new(&());
+        catalog.beginnings = if options.salvage { restorable(catalog.beginnings, strip, &quiet) } else { Vec::new() };
+        let total = catalog.beginnings.iter().fold(total, |total, entry| total.saturating_add(entry.size()));
+        if let Some(most) = options.max_size.filter(|&most| total > most) {
+            let message = format!("unpacks to {total} bytes, and --max-size allows {most}");
+            return Err(self.error(ErrorKind::OverLimit, message));
+        }
+
+        let mut above = restorable(above, strip, &quiet);
+        above.retain(|folder| {
+            let next = entries.partition_point(|entry| path::compare(&entry.path, &folder.path).is_lt());
+            entries.get(next).is_some_and(|next| path::is_inside(&next.path, &folder.path))
+        });
+        let on_the_way = above.iter().map(|folder| folder.path.clone()).collect();
+        if !above.is_empty() {
+            entries.append(&mut above);
+            entries.sort_by(|a, b| path::compare(&a.path, &b.path));
+        }
+        Ok(Chosen { catalog: Catalog { entries, ..catalog }, on_the_way })
+    }
+
+    /// The entries that the patterns match, and the other folders above those.
+    fn load_matching(&self, options: &UnpackOptions, reporter: &Reporter) -> Result<(Catalog, Vec<Entry>)> {
+        if options.only.is_empty() {
+            return Ok((catalog::load(self, &|_| true, reporter)?, Vec::new()));
+        }
+        let patterns = Patterns::new(&options.only)?;
+        // The folders that the patterns spell out are taken along, which mostly saves reading the catalog twice.
+        let typed: Vec<_> = options.only.iter().map(|pattern| path::normalise(as_bytes(pattern))).collect();
+        let spelt_out: HashSet<_> = typed.iter().flat_map(|pattern| folders_above(pattern)).collect();
+        let mut catalog = catalog::load(self, &|path| patterns.choose(path) || spelt_out.contains(path), reporter)?;
+        if let Some(pattern) = patterns.unused() {
+            if !reporter.summary(0).is_damaged() {
+                return Err(self.error(ErrorKind::NotFound, format!("no entry matches {}", escaped(pattern))));
+            }
+            reporter.say(NoticeKind::Lost, pattern, "matches no entry in what is left of the archive");
+        }
+        let patterns = patterns.without_globs_that_are_names()?.unwrap_or(patterns);
+        let mut above: Vec<_> = catalog.entries.extract_if(.., |entry| !patterns.choose(&entry.path)).collect();
+        catalog.beginnings.retain(|entry| patterns.choose(&entry.path));
+
+        let mut wanted = HashSet::new();
+        for entry in &catalog.entries {
+            for folder in folders_above(&entry.path) {
+                if !wanted.insert(folder) {
+                    break;
+                }
+            }
+        }
+        wanted.retain(|folder| !patterns.choose(folder));
+        if !wanted.is_subset(&spelt_out) {
+            above = catalog::load(self, &|path| wanted.contains(path), &Reporter::new(&()))?.entries;
+        }
+        above.retain(|entry| entry.kind == EntryKind::Directory && wanted.contains(&entry.path[..]));
+        Ok((catalog, above))
+    }
+
+    /// The paths that the archive's entries would get, chosen or not, if `is_wanted` accepts their last component.
+    pub(super) fn paths_named(&self, strip: usize, is_wanted: impl Fn(&[u8]) -> bool) -> Result<HashSet<Vec<u8>>> {
+        let catalog = catalog::load(self, &|stored| is_wanted(path::split(stored).1), &Reporter::new(&()))?;
+        Ok(catalog.entries.iter().filter_map(|entry| stripped(&entry.path, strip)).map(Vec::from).collect())
+    }
+}

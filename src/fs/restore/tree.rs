@@ -1,0 +1,193 @@
+//! Makes the destination's folders. Each is private while it is filled, and is owed its metadata until the work ends,
+//! be that in success, in failure or on a signal.
+
+use super::{Destination, Restorer, Site, TO_READ_FOLDER};
+use crate::format::entry::{Entry, EntryKind};
+use crate::format::path;
+use crate::fs::metadata::{Applier, Handle};
+use crate::fs::status::Status;
+use crate::fs::temporary::{LastStep, uninterrupted};
+use crate::fs::xattrs::{ACCESS_ACL, DEFAULT_ACL};
+use crate::fs::{as_bytes, folders};
+use crate::lock;
+use rustix::fs::{CWD, Mode};
+use rustix::io::Errno;
+use std::io;
+use std::os::fd::{AsFd, OwnedFd};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+const PRIVATE: u32 = 0o700;
+/// Private and sticky, which is of no use to anyone, and so marks a folder as one that a restore has not finished.
+const UNFINISHED: u32 = 0o1700;
+const SETGID: u32 = 0o2000;
+/// The kernel's limit on the links in one path.
+const MOST_LINKS: usize = 40;
+
+/// What a folder is to get.
+#[derive(Clone, Copy)]
+pub enum Due<'a> {
+    /// The archive has no entry for it.
+    Nothing,
+    /// It was asked for.
+    Always(&'a Entry),
+    /// It only lies on the way, so one that was there keeps its own metadata.
+    IfMade(&'a Entry),
+}
+
+impl<'a> Due<'a> {
+    pub fn entry(self) -> Option<&'a Entry> {
+        match self {
+            Self::Nothing => None,
+            Self::Always(entry) | Self::IfMade(entry) => Some(entry),
+        }
+    }
+
+    fn first_mode(self) -> Mode {
+        Mode::from_raw_mode(match self {
+            Self::Nothing => 0o777,
+            Self::Always(_) => PRIVATE,
+            Self::IfMade(_) => UNFINISHED,
+        })
+    }
+}
+
+pub struct OwedFolder {
+    pub entry: Entry,
+    /// It had its entry's metadata when the work began.
+    pub was_right: bool,
+    is_marked: bool,
+}
+
+impl Destination {
+    /// Creates the folder if it is missing, and then it is owed `top`. A signal finishes the folders for as long as the
+    /// `LastStep` is held.
+    pub fn open(path: &Path, top: Option<&Entry>, numeric_owner: bool) -> io::Result<(Arc<Self>, LastStep)> {
+        let due = top.map_or(Due::Nothing, Due::IfMade);
+        let plain: PathBuf = path.components().collect();
+        let _step = uninterrupted();
+        let mut made = rustix::fs::mkdirat(CWD, &plain, due.first_mode());
+        if let (Err(Errno::NOENT), Some(parent)) = (made, plain.parent()) {
+            std::fs::create_dir_all(parent)?;
+            made = rustix::fs::mkdirat(CWD, &plain, due.first_mode());
+        }
+        let root = folders::open(as_bytes(path)).map_err(|error| made.err().map_or(error, Into::into))?;
+        let destination =
+            Arc::new(Self { root: Arc::new(root), applier: Applier::new(numeric_owner), owed: Default::default() });
+        if made.is_ok() {
+            destination.owe(Site::TOP, due, false);
+        }
+        let shared = destination.clone();
+        let last_step = LastStep::new(move || {
+            let mut restorer = shared.restorer();
+            while restorer.finish_deepest_folder().is_some() {}
+        });
+        Ok((destination, last_step))
+    }
+
+    fn owe(&self, site: Site, due: Due, was_right: bool) {
+        if let Some(entry) = due.entry() {
+            let owed = OwedFolder { entry: entry.clone(), was_right, is_marked: matches!(due, Due::IfMade(_)) };
+            lock(&self.owed).entry(site.path()).or_insert(owed);
+        }
+    }
+}
+
+impl Restorer<'_> {
+    pub fn make_folder(&mut self, site: Site, due: Due) -> io::Result<()> {
+        let _step = uninterrupted();
+        rustix::fs::mkdirat(self.folder_of(site)?, site.name, due.first_mode())?;
+        self.destination.owe(site, due, false);
+        Ok(())
+    }
+
+    /// Treats a folder that was there as if it had been made.
+    pub fn adopt_folder(&mut self, site: Site, due: Due, status: &Status, was_right: bool) -> io::Result<()> {
+        let old_mode = u32::from(status.mode);
+        let mode = if matches!(due, Due::IfMade(_)) { UNFINISHED } else { old_mode | PRIVATE };
+        let _step = uninterrupted();
+        if mode != old_mode {
+            // If it is someone else's, it may be open to us all the same.
+            let _ = Handle::Named(self.folder_of(site)?, site.name).chmod(mode);
+        }
+        self.destination.owe(site, due, was_right);
+        Ok(())
+    }
+
+    /// Whether a restore made this folder for `entry`: it is unfinished, or has the very metadata that it would get.
+    pub fn is_from_earlier_run(&mut self, site: Site, entry: &Entry, status: &Status) -> bool {
+        u32::from(status.mode) & !SETGID == UNFINISHED
+            || (entry.modified.is_some() && self.has_metadata(site, entry, status))
+    }
+
+    /// Opens a folder that was there for listing, and notes whether it may pass an ACL on.
+    pub(super) fn open_existing_folder(&mut self, path: &[u8]) -> io::Result<OwnedFd> {
+        let folder = self.open(Site::at(path), TO_READ_FOLDER);
+        let has_acl = |folder: &OwnedFd| {
+            [DEFAULT_ACL, ACCESS_ACL].into_iter().any(|acl| rustix::fs::fgetxattr(folder, acl, &mut [0u8; 0]).is_ok())
+        };
+        // A folder that cannot be read may have one.
+        if folder.as_ref().map_or(true, has_acl) {
+            self.destination.applier.inherits_acls.store(true, Relaxed);
+        }
+        folder
+    }
+
+    /// Gives one more folder its metadata, if any is still owed it.
+    pub fn finish_next_folder(&mut self) -> Option<(OwedFolder, io::Result<()>)> {
+        let _step = uninterrupted();
+        self.finish_deepest_folder()
+    }
+
+    /// A folder comes after all that it holds, since its final mode may close it.
+    fn finish_deepest_folder(&mut self) -> Option<(OwedFolder, io::Result<()>)> {
+        let (path, owed) = lock(&self.destination.owed).pop_last()?;
+        let finished = self.open(Site::at(&path), TO_READ_FOLDER).and_then(|folder| {
+            let handle = Handle::Open(folder.as_fd());
+            // The mode takes the mark away, so the time must be right by then.
+            if let Some(time) = owed.entry.modified.filter(|_| owed.is_marked) {
+                let _ = handle.set_time(time);
+            }
+            self.destination.applier.apply(&owed.entry, handle)
+        });
+        Some((owed, finished))
+    }
+
+    /// The path of the folder that a link leads to, unless a step of the way leaves the destination.
+    pub fn folder_behind_link(&mut self, link: Site) -> Option<Vec<u8>> {
+        let mut folder = link.folder.to_vec();
+        let mut pending = vec![link.name.to_vec()];
+        let mut links = 0;
+        while let Some(name) = pending.pop() {
+            let site = Site { folder: &folder, name: &name, replace: false };
+            match &name[..] {
+                b"" | b"." => {}
+                b".." if folder.is_empty() => return None,
+                b".." => folder.truncate(path::split(&folder).0.len()),
+                _ if self.status(site).ok()?.is(EntryKind::Directory) => folder = site.path(),
+                _ => {
+                    let target = self.link_target(site).ok()?;
+                    let is_absolute = target.starts_with(b"/");
+                    links += 1;
+                    if links > MOST_LINKS || (is_absolute && !self.is_in_root_folder()) {
+                        return None;
+                    }
+                    if is_absolute {
+                        folder.clear();
+                    }
+                    pending.extend(path::components(&target).rev().map(Vec::from));
+                }
+            }
+        }
+        Some(folder)
+    }
+
+    /// Whether the destination is `/`, which an absolute link cannot leave.
+    fn is_in_root_folder(&self) -> bool {
+        match (Status::of(&self.destination.root), Status::at(CWD, b"/", false)) {
+            (Ok(destination), Ok(root)) => destination.identity == root.identity,
+            _ => false,
+        }
+    }
+}
