@@ -124,12 +124,14 @@ impl Restorer<'_> {
 
     /// Opens a staged file for one visit. Holding them all open could exhaust the handles.
     pub fn reopen(&mut self, site: Site, staged: &StagedFile) -> io::Result<OpenFile> {
+        // Once a signal has removed the file, its absence is nothing to report.
+        let _step = uninterrupted();
         Ok(OpenFile(self.open(Site { name: &staged.0.name(), ..site }, TO_WRITE)?.into()))
     }
 
     pub fn commit_file(&mut self, site: Site, entry: &Entry, staged: StagedFile) -> io::Result<()> {
-        let _step = uninterrupted();
         let OpenFile(file) = self.reopen(site, &staged)?;
+        let _step = uninterrupted();
         let place = self.place(site)?;
         place.complete_file(entry, file)?;
         staged.0.keep_as(place.folder, site.name, site.replace)
