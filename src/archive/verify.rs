@@ -35,6 +35,9 @@ impl Archive {
                 Ok(())
             },
         )?;
+        if !self.was_found_damaged() {
+            self.top_folder(&reporter)?;
+        }
         for archive in plan.archives().filter(|archive| !archive.was_found_damaged()) {
             if archive.id_of_content()? != archive.id()? {
                 archive.report_damage(&reporter, "its content does not have the id that it claims".into());

@@ -100,6 +100,7 @@ impl<'a> Console<'a> {
         }
         line += &format!(" in {:.2} s", self.seconds());
         for (number, what) in [
+            (summary.already_restored, "already in place"),
             (summary.excluded, "excluded"),
             (summary.changed - summary.vanished, "changed while read"),
             (summary.vanished, "vanished"),

@@ -55,7 +55,7 @@ pub fn run(arguments: Arguments, common: &Common) -> Outcome {
     if is_stdio(&arguments.destination) {
         return Err(Failure::new(Exit::Usage, "files cannot be unpacked to stdout; use `arc cat`, or --to-tar -"));
     }
-    let console = Console::new(common);
+    let console = Console::for_restoring(common);
     let mut read_options = arguments.input.options(common)?;
     // /tmp is often small, while the destination must have room for more than the archive anyway.
     if std::env::var_os("TMPDIR").is_none() && arguments.to_tar.is_none() {

@@ -50,7 +50,7 @@ impl Input {
     }
 
     /// Opens nothing but a regular file or a block device, since opening a FIFO or a tape has effects.
-    pub fn of_regular_file(path: &Path) -> Option<Self> {
+    pub fn of_file_or_disk(path: &Path) -> Option<Self> {
         let metadata = path.metadata().ok()?;
         if metadata.is_file() {
             Some(Self::of_start(File::open(path).ok()?, metadata.len(), path))

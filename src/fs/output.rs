@@ -101,7 +101,8 @@ impl<'a> Output<'a> {
         if file.is_terminal() {
             return Err(Error::new(ErrorKind::Usage, label, "will not write an archive to a terminal"));
         }
-        let status = Status::of(&file).ok().filter(|status| status.is(EntryKind::File));
+        let status =
+            Status::of(&file).ok().filter(|status| status.is(EntryKind::File) || status.is(EntryKind::BlockDevice));
         let identities = status.iter().map(|status| status.identity).collect();
         Ok(Self::new(Sink::InPlace(file), label, identities))
     }
@@ -154,14 +155,10 @@ impl<'a> Output<'a> {
         self.written
     }
 
-    /// Fails if this would replace, or write into, one of the archives that are being read.
+    /// Fails if this would replace, or write into, an archive or a device that is being read.
     pub fn refuse_to_replace(&self, needed: &[Identity]) -> Result<()> {
         match self.identities.iter().any(|identity| needed.contains(identity)) {
-            true => Err(Error::new(
-                ErrorKind::Usage,
-                &self.label,
-                "is one of the archives being read, and cannot be replaced",
-            )),
+            true => Err(Error::new(ErrorKind::Usage, &self.label, "is being read, and cannot be replaced")),
             false => Ok(()),
         }
     }

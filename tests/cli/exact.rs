@@ -143,7 +143,7 @@ fn xattrs_and_acls_come_back_and_none_is_inherited() {
 #[test]
 fn root_restores_owners_devices_and_capabilities_and_others_get_a_summary() {
     if !is_root() {
-        return eprintln!("skipped: needs root");
+        return skip("it needs root");
     }
     let mut scratch = Scratch::with_tree();
     scratch.shell("cd src; chown -h 1234:4321 link notes.txt sub; chmod 6755 notes.txt; mknod null c 1 3 || true").ok();
@@ -160,7 +160,7 @@ fn root_restores_owners_devices_and_capabilities_and_others_get_a_summary() {
 #[test]
 fn owners_go_by_name_then_by_number() {
     if !is_root() {
-        return eprintln!("skipped: needs root");
+        return skip("it needs root");
     }
     let scratch = Scratch::new();
     for (name, flag, expected) in [("root", "", 0), ("root", "--numeric-owner", 777), ("no-such-name", "", 777)] {
@@ -242,7 +242,7 @@ fn a_umask_that_closes_everything_does_not_stop_a_user() {
 #[test]
 fn a_setgid_bit_that_the_kernel_drops_is_reported() {
     if !is_root() {
-        return eprintln!("skipped: needs root");
+        return skip("it needs root");
     }
     let mut scratch = Scratch::new();
     scratch.shell(&format!("mkdir out; touch f; chown {NOBODY}:4321 f out; chmod 2755 f out; arc pack f a.arc")).ok();

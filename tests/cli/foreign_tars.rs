@@ -74,7 +74,7 @@ fn content(scratch: &Scratch, name: &str) -> Vec<u8> {
 fn has_gnu_tar(scratch: &Scratch) -> bool {
     let is_there = scratch.shell("tar --version").text().contains("GNU tar");
     if !is_there {
-        eprintln!("skipped: needs GNU tar");
+        skip("it needs GNU tar");
     }
     is_there
 }

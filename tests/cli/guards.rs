@@ -150,7 +150,7 @@ fn answer(scratch: &Scratch, arguments: &str, answers: &[&str]) -> Run {
 fn repack_asks_twice_for_a_passphrase_that_is_new() {
     let scratch = Scratch::with_tree();
     if scratch.shell("setsid --version").code != Some(0) {
-        return eprintln!("skipped: needs setsid");
+        return skip("it needs setsid");
     }
     scratch.arc("pack src a.arc").ok();
     answer(&scratch, "repack a.arc b.arc --passphrase", &["horse", "house"]).exits(1).says("differ");

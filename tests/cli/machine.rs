@@ -65,7 +65,7 @@ impl<'a> Disk<'a> {
         scratch.write("image", image);
         let run = scratch.shell("device=$(losetup --find --show image); mkdir -p dev; ln -sf $device dev/disk");
         if run.code != Some(0) {
-            eprintln!("skipped: no loop device: {}", run.stderr);
+            skip(&format!("it needs a loop device: {}", run.stderr));
             return None;
         }
         Some(Self(scratch))

@@ -16,7 +16,7 @@ impl<'a> Mount<'a> {
         if is_root() && scratch.shell(&format!("mkdir mnt; {script}")).code == Some(0) {
             return Some(mount);
         }
-        eprintln!("skipped: needs root, and this to work: {script}");
+        skip(&format!("it needs root, and this to work: {script}"));
         None
     }
 
@@ -127,7 +127,7 @@ fn a_fifo_gets_its_mode_without_proc() {
     let without_proc =
         |command: &str| scratch.shell(&format!("unshare -m sh -c 'mount -t tmpfs none /proc && {command}'"));
     if without_proc("true").code != Some(0) {
-        return eprintln!("skipped: needs root and unshare");
+        return skip("it needs root and unshare");
     }
     scratch.shell("mkdir src; mkfifo -m 664 src/fifo; mknod -m 666 src/null c 1 3 || true; arc pack src a.arc").ok();
     without_proc("arc unpack a.arc out").ok();
@@ -303,4 +303,24 @@ fn a_link_that_leaves_the_destination_is_never_followed() {
             assert!(scratch.names("outside").is_empty() && !scratch.exists("out/in/f"), "{target}");
         }
     }
+}
+
+#[test]
+fn the_start_of_a_large_file_is_salvaged_from_a_cut_archive() {
+    let scratch = Scratch::new();
+    let content = [noise(1, 3 << 20), noise(1, 3 << 20), noise(2, 14 << 20)].concat();
+    scratch.write("image", &content);
+    let archive = scratch.arc("pack image -").ok().stdout;
+    scratch.write("cut.arc", &archive[..10 << 20]);
+    scratch.arc("unpack cut.arc out --salvage").exits(4).says("image.partial");
+    assert!(scratch.read("out/image.partial")[..12 << 20] == content[..12 << 20]);
+}
+
+#[test]
+fn repeated_notices_are_summed_up_after_the_first_few() {
+    let scratch = Scratch::new();
+    scratch.shell("mkdir src; touch src/{1..50}; arc pack src a.arc").ok();
+    let run = scratch.arc("unpack a.arc --json").exits(3).says("40 more, which -v names: already exists");
+    assert_eq!((run.stderr.lines().count(), run.noticed("left-out").len()), (12, 50));
+    assert_eq!(scratch.arc("unpack a.arc -v").exits(3).stderr.matches("already exists").count(), 50);
 }

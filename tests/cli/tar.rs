@@ -47,7 +47,7 @@ fn bsdtar_reads_ours_and_we_read_its() {
     let scratch = awkward_tree();
     if scratch.shell("bsdtar --version").code != Some(0) {
         assert!(std::env::var_os("CI").is_none(), "CI installs bsdtar");
-        return eprintln!("skipped: needs bsdtar");
+        return skip("it needs bsdtar");
     }
     // bsdtar counts the fraction of a time before 1970 forwards, and does not unescape these xattr names.
     let _ = rustix::fs::removexattr(scratch.path("src/notes.txt"), "user.a=b");

@@ -22,10 +22,19 @@ struct Current {
     entry: Entry,
     item: Option<usize>,
     extents: Vec<Extent>,
+    /// The last of those, which no record has yet.
+    unannounced: Vec<Extent>,
     announced: bool,
     cut_short: bool,
     failure: Option<io::Error>,
     fingerprint: Option<Fingerprint>,
+}
+
+impl Current {
+    fn append(&mut self, extent: Extent) {
+        extent.append_to(&mut self.extents);
+        extent.append_to(&mut self.unannounced);
+    }
 }
 
 /// The content of a catalog or snapshot frame.
@@ -111,13 +120,7 @@ impl<'a> Cataloguer<'a> {
                 return Err(Error::general(ErrorKind::OverLimit, "the entries' metadata does not fit in memory"));
             }
         }
-        // So that an archive cut inside a large file can still name it. Other kinds can have only one record.
-        let is_due = |current: &&mut Current| !current.announced && current.entry.kind == EntryKind::File;
-        if let Some(current) = self.current.as_mut().filter(is_due) {
-            current.announced = true;
-            let entry = current.entry.clone();
-            self.record(&entry, &[], Part { unfinished: true, ..Part::default() });
-        }
+        self.announce(self.position > position);
         self.turn_page();
         if self.snapshot != Snapshot::default() {
             self.pages.push(Page {
@@ -134,6 +137,23 @@ impl<'a> Cataloguer<'a> {
             position,
             kept: std::mem::take(&mut self.kept),
         })
+    }
+
+    /// Records as much of a file as has been seen, so that an archive cut inside it can name it and give its start. The
+    /// file's last record repeats all its extents, and so needs none of these.
+    fn announce(&mut self, has_new_content: bool) {
+        // Other kinds can have only one record.
+        let Some(current) = self.current.as_mut().filter(|current| current.entry.kind == EntryKind::File) else {
+            return;
+        };
+        if current.announced && !has_new_content {
+            return;
+        }
+        let part = Part { continues: current.announced, unfinished: true, withdrawn: false };
+        current.announced = true;
+        let entry = current.entry.clone();
+        let extents = std::mem::take(&mut current.unannounced);
+        self.record_all(&entry, &extents, part);
     }
 
     /// Reports the imported entries that `unpack` would refuse, and gives the number of records.
@@ -176,6 +196,7 @@ impl<'a> Cataloguer<'a> {
                     entry,
                     item,
                     extents: Vec::new(),
+                    unannounced: Vec::new(),
                     announced: false,
                     cut_short: false,
                     failure: None,
@@ -205,10 +226,12 @@ impl<'a> Cataloguer<'a> {
             }
             (Step::CutShort, Some(current)) => current.cut_short = true,
             (Step::Failed(error), Some(current)) => _ = current.failure.get_or_insert(error),
-            (Step::Hole(len), Some(current)) => Extent::hole(len).append_to(&mut current.extents),
+            (Step::Hole(len), Some(current)) => current.append(Extent::hole(len)),
             (Step::Content(range, digest), Some(_)) => {
                 let extent = self.place(range, digest);
-                self.current.iter_mut().for_each(|current| extent.append_to(&mut current.extents));
+                if let Some(current) = &mut self.current {
+                    current.append(extent);
+                }
             }
         }
     }
@@ -275,18 +298,23 @@ impl<'a> Cataloguer<'a> {
         self.import(Entry { path, ..entry });
     }
 
-    fn add_entry(&mut self, entry: &Entry, mut extents: &[Extent]) {
+    fn add_entry(&mut self, entry: &Entry, extents: &[Extent]) {
         if !entry.replaces {
             self.reporter.entry(entry.path(), extents.iter().map(|extent| extent.len).sum());
         }
-        let mut part = Part { unfinished: true, ..Part::default() };
-        while part.unfinished {
-            let now;
-            (now, extents) = extents.split_at(extents.len().min(catalog::Writer::MAX_EXTENTS));
-            part.unfinished = !extents.is_empty();
-            self.record(entry, now, part);
+        self.record_all(entry, extents, Part::default());
+    }
+
+    /// Like `record`, in as many records as the extents take.
+    fn record_all(&mut self, entry: &Entry, extents: &[Extent], mut part: Part) {
+        let mut rest = extents;
+        while rest.len() > catalog::Writer::MAX_EXTENTS {
+            let (first, later) = rest.split_at(catalog::Writer::MAX_EXTENTS);
+            self.record(entry, first, Part { unfinished: true, ..part });
             part.continues = true;
+            rest = later;
         }
+        self.record(entry, rest, part);
     }
 
     fn record(&mut self, entry: &Entry, extents: &[Extent], part: Part) {

@@ -154,9 +154,9 @@ impl PackOptions {
 pub fn pack(sources: Vec<Source>, target: Target, options: &PackOptions, monitor: &dyn Monitor) -> Result<Summary> {
     let reporter = Reporter::new(monitor);
     let (roots, streams) = sources::resolve(sources, options, &reporter)?;
-    sources::check_devices(&streams, &target)?;
+    let devices = streams.iter().filter_map(|stream| Some(stream.device?.identity)).collect();
     let whole_folder = roots.iter().any(|root| root.stored.is_empty());
-    let input = Input { roots, inflow: Inflow::Streams(streams), top: None, whole_folder, archives: Vec::new() };
+    let input = Input { roots, inflow: Inflow::Streams(streams), top: None, whole_folder, archives: devices };
     run(input, target, options, &reporter)
 }
 
@@ -230,7 +230,7 @@ struct Input<'a> {
     /// The top folder of the archive that is imported.
     top: Option<Entry>,
     whole_folder: bool,
-    /// The archives that are read, and so must not be replaced.
+    /// The archives and devices that are read, and so must not be replaced.
     archives: Vec<Identity>,
 }
 

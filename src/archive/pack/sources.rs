@@ -4,14 +4,12 @@ use super::PackOptions;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::entry::EntryKind;
 use crate::format::path;
-use crate::fs::output::Target;
 use crate::fs::status::Status;
 use crate::fs::tree::{Root, Tree};
 use crate::fs::{as_bytes, as_path};
 use crate::report::{NoticeKind, Reporter};
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
-use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 
 /// Something to pack.
@@ -125,17 +123,6 @@ fn open_device<'a>(root: Root) -> Result<Stream<'a>> {
     };
     let (file, device) = open().map_err(|error| Error::io(as_path(&root.disk), "read", error))?;
     Ok(Stream { stored: root.stored, reader: Box::new(file), device: Some(device) })
-}
-
-/// Refuses to write the archive over a device that is being packed.
-pub fn check_devices(streams: &[Stream], target: &Target) -> Result<()> {
-    let Target::Path(path) = target else { return Ok(()) };
-    let Ok(output) = path.metadata() else { return Ok(()) };
-    let is_output = |device: Status| device.identity == (output.dev(), output.ino());
-    if streams.iter().any(|stream| stream.device.is_some_and(is_output)) {
-        return Err(Error::new(ErrorKind::Usage, path, "the archive would replace one of its own sources"));
-    }
-    Ok(())
 }
 
 /// A path from after its last `..`, with no leading slash.

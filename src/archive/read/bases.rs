@@ -140,7 +140,7 @@ impl Archive {
             self.options.bases.iter().cloned().partition(|path| path.is_dir());
         let folders: Vec<_> =
             given_folders.into_iter().chain(self.path.iter().chain(&given_files).map(|path| parent(path))).collect();
-        let id_at_end = |path: &Path| Some(read_end(&Input::of_regular_file(path)?).ok()?.ok()?.1.id);
+        let id_at_end = |path: &Path| Some(read_end(&Input::of_file_or_disk(path)?).ok()?.ok()?.1.id);
         // Only the last component, so that an archive cannot send us to any file it likes.
         let hinted = folders.iter().map(|folder| folder.join(as_path(path::split(&base.name).1)));
         let likely: Vec<_> = given_files.iter().cloned().chain(hinted).collect();
@@ -157,7 +157,7 @@ impl Archive {
         let claimed = likely.iter().find(|path| id_at_end(path) == Some(base.id)).or_else(nearby);
         // A base that has lost its end record has to be read to be recognised.
         let unlabelled =
-            likely.iter().filter(|path| Input::of_regular_file(path).is_some() && id_at_end(path).is_none());
+            likely.iter().filter(|path| Input::of_file_or_disk(path).is_some() && id_at_end(path).is_none());
         let options = ReadOptions { bases: Vec::new(), ..self.options.clone() };
         let vouches = self.is_encrypted() || self.bases.is_vouched_for;
         for path in claimed.into_iter().chain(unlabelled) {

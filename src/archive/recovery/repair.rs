@@ -6,6 +6,7 @@ use super::mend::{Mending, Verdict};
 use super::read_padded;
 use crate::archive::read::{ReadOptions, open_input};
 use crate::error::{Error, ErrorKind, Result, escaped};
+use crate::format::header::Header;
 use crate::fs::input::Input;
 use crate::fs::output::{Output, Target};
 use crate::report::{Monitor, NoticeKind, Reporter, Summary};
@@ -57,6 +58,11 @@ pub fn repair(
     let mut output = Output::open(target, force)?;
     let destination = escaped(&output.label).to_string();
     let beyond_repair = |why: &str| Error::new(ErrorKind::Damaged, &input.label, format!("cannot be repaired{why}"));
+    let mut start = [0; Header::SIZE];
+    input.read(0, &mut start)?;
+    if Header::parse(&start).is_ok_and(|header| !header.encrypted) {
+        output.warn_if_replacing_encrypted(&reporter);
+    }
     output.keep_readable()?;
     monitor.begin(Some(layout.protected));
 

@@ -75,9 +75,8 @@ impl Archive {
         let reporter = self.reporter(monitor);
         let chosen = self.choose(options, &reporter)?;
         let catalog = &chosen.catalog;
-        let top_folder: Option<Entry> = None;
         // Stripping takes the top folder off first.
-        let top_folder = top_folder.filter(|_| options.strip_components == 0);
+        let top_folder = self.top_folder(&reporter)?.filter(|_| options.strip_components == 0);
         let is_destination = |entry: &Entry| entry.kind == EntryKind::File && entry.path() == root;
         if !root.exists() && catalog.entries.iter().any(is_destination) {
             reporter.say(NoticeKind::Warning, root, "is taken as the folder to unpack into; --only restores one file");

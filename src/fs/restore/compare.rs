@@ -60,7 +60,7 @@ impl Restorer<'_> {
             xattrs::of_file(self.open(site, TO_READ)?.as_fd())
         } else {
             let folder = self.folder_of(site)?;
-            xattrs::of_path(&path::join(&handle_path(folder), site.name), folder, false)
+            xattrs::of_name(folder, site.name, &path::join(&handle_path(folder), site.name), false)
         };
         let expected: BTreeMap<_, _> = entry.xattrs().collect();
         let present = found.xattrs.iter().map(|(name, value)| (&name[..], &value[..]));
