@@ -38,7 +38,7 @@ pub fn check_unparsed() -> Outcome<()> {
         if argument.as_bytes().starts_with(b"--passphrase=") {
             return Err(Failure::new(
                 Exit::Usage,
-                "--passphrase takes no value: it asks. Scripts use --passphrase-file",
+                "unexpected value for --passphrase, which asks for it. Scripts use --passphrase-file",
             ));
         }
         if holds_secret_key(&argument) {

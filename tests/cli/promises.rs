@@ -59,7 +59,7 @@ fn every_released_flag_is_accepted() {
         // Only a flag that is known is faulted for its value.
         let (refusal, expected) = match kind {
             "value" => (run(long).stderr, "a value is required"),
-            "switch" => (run(&format!("{long}=x")).stderr, "unexpected value 'x'"),
+            "switch" => (run(&format!("{long}=x")).stderr, "unexpected value"),
             _ => panic!("{row}"),
         };
         assert!(refusal.contains(expected), "{row}: {refusal}");
