@@ -62,6 +62,29 @@ fn a_folder_among_several_sources_is_excluded_and_named() {
 }
 
 #[test]
+fn a_pattern_about_what_sources_hold_drops_no_source() {
+    let scratch = tree(&["var/www/log/a.x", "var/log/b.x"]);
+    assert_packs(&scratch, "var/www var/log --exclude /log", "log/b.x");
+    assert_packs(&scratch, "var/www var/log --full-paths --exclude var", "var/log/b.x var/www/log/a.x");
+    scratch.arc("pack var/www var/log a.arc --exclude www --exclude log").exits(2).says("every source is excluded");
+}
+
+#[test]
+fn a_path_that_reaches_a_source_by_another_way_gets_a_warning() {
+    let scratch = tree(&["var/www/a.x", "srv/b.x"]);
+    scratch.shell("ln -s var link").ok();
+    for (arguments, spelling) in [
+        ("var/www srv --exclude $PWD/var", "var/www"),
+        ("var/www/a.x srv --exclude $PWD/var/www", "var/www/a.x"),
+        ("var --exclude $PWD/link/www", "var/www"),
+        (". --exclude ../${PWD##*/}/srv", "./srv"),
+    ] {
+        let said = packed(&scratch, arguments).1;
+        assert!(said.ends_with(&format!("write {spelling}\n")), "{arguments}: {said}");
+    }
+}
+
+#[test]
 fn a_hash_starts_a_comment_only_in_a_file() {
     let scratch = tree(&["src/#recycle/a.x", "src/b.x"]);
     assert_packs(&scratch, "src --exclude '#recycle'", "src/b.x");

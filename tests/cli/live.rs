@@ -132,6 +132,17 @@ fn what_is_moved_after_the_walk_is_packed_under_its_new_name() {
 }
 
 #[test]
+fn what_is_moved_away_from_a_name_that_is_used_again_is_kept() {
+    let scratch = with_slow_start();
+    for name in ["log", "d/f", "d/secret/key"] {
+        scratch.write(format!("src/{name}"), name);
+    }
+    let script = "cd src; mv log log.1; touch log; mv d d.old; mkdir d; echo new > d/f; echo new > d/g";
+    pack_during(&scratch, "--strict --exclude /d/secret", script).ok();
+    scratch.shell("arc unpack a.arc out; rm -r src/d.old/secret; diff -r src out/src").ok();
+}
+
+#[test]
 fn a_source_that_goes_away_is_no_ordinary_change() {
     let scratch = with_slow_start();
     scratch.write("src/d/f", "x");

@@ -59,7 +59,7 @@ pub struct Catalogued {
 pub struct Unfinished {
     /// The items whose names no longer led to them.
     pub stale: HashSet<usize>,
-    pub has_changed_folders: bool,
+    pub is_unsettled: bool,
 }
 
 pub struct Cataloguer<'a> {
@@ -206,7 +206,7 @@ impl<'a> Cataloguer<'a> {
             (Step::Notice(notice), _) => self.reporter.notice(&notice),
             (Step::Unreadable(item, notice), _) => self.report_all_names(item, notice, describer),
             (Step::Stale(item), _) => self.unfinished.stale.extend([item].iter().chain(describer.other_names(item))),
-            (Step::Unsettled, _) => self.unfinished.has_changed_folders = true,
+            (Step::Unsettled, _) => self.unfinished.is_unsettled = true,
             (Step::Top(mut folder), _) => {
                 describer.redact(&mut folder);
                 self.pages.retain(|page| page.kind != FrameKind::TOP);

@@ -43,7 +43,7 @@ pub enum Step {
     Unreadable(usize, Notice),
     /// An item's name, or one of its other names, no longer leads to it. All of them are left to the next walk.
     Stale(usize),
-    /// A folder has changed since the walk, which may have missed something that was moved.
+    /// A folder has changed since the walk, or a name leads to another file. What had the name may have been moved.
     Unsettled,
     /// The folder whose contents stand at the top.
     Top(Entry),
@@ -144,8 +144,13 @@ impl<'a> Describer<'a> {
             && failure.is_none()
             && status.is_unchanged_since(&walked.status)
             && self.tree.file_system(status).has_true_change_time(status);
+        let is_unsettled = match status.kind {
+            Some(EntryKind::Directory) => !status.is_unchanged_since(&walked.status),
+            _ => status.identity != walked.status.identity,
+        };
         failure
             .into_iter()
+            .chain(is_unsettled.then_some(Step::Unsettled))
             .chain([Step::Begin(self.entry(walked, status, target, xattrs), Some(item))])
             .chain(is_settled.then(|| Step::Looked(fingerprint(&walked.stored, status))))
     }

@@ -115,12 +115,8 @@ impl<'a> Loader<'a> {
         let target = if is_link { self.opener.link_target(item)? } else { Vec::new() };
         let (status, xattrs) = self.opener.look_at(item)?;
         self.describer.confirm(index, &status)?;
-        if !status.is_unchanged_since(&item.status) {
-            if is_link && self.opener.link_target(item)? != target {
-                return Err(io::ErrorKind::NotFound.into());
-            } else if status.is(EntryKind::Directory) {
-                self.steps.push(Step::Unsettled);
-            }
+        if is_link && !status.is_unchanged_since(&item.status) && self.opener.link_target(item)? != target {
+            return Err(io::ErrorKind::NotFound.into());
         }
         self.steps.extend(self.describer.begin(index, &status, target, xattrs));
         self.steps.push(Step::End);

@@ -268,8 +268,16 @@ fn run(
     let itself = output.as_ref().map(|output| output.identities.clone()).unwrap_or_default();
     let streams = if let Inflow::Streams(streams) = &inflow { &streams[..] } else { &[] };
     let rescan = Rescan::new(streams.iter().map(|stream| stream.stored[..].into()).collect());
+    let named_roots = roots.iter().filter(|root| !root.listed).count();
     let mut walker = Walker::new(roots, &options.selection, itself, reporter)?;
     let tree = workers.install(|| walker.walk())?;
+    if named_roots > 1
+        && tree.items.is_empty()
+        && streams.is_empty()
+        && reporter.summary(0).excluded >= named_roots as u64
+    {
+        return Err(Error::general(ErrorKind::Usage, "every source is excluded"));
+    }
     sources::check_stream_names(streams, &tree)?;
     let Some(output) = output else {
         tree.items.iter().for_each(|item| reporter.entry(as_path(&item.stored), order::content_size(item)));

@@ -23,19 +23,16 @@ pub struct Rescan {
     missing: BTreeMap<Box<[u8]>, Item>,
     /// What further walks have found under new names.
     arrivals: HashMap<Identity, Item>,
-    /// When the first walk began, in seconds since 1970.
-    started: i64,
 }
 
 impl Rescan {
-    /// Call it before the first walk. `streams` are the stored names that no walk will find.
+    /// `streams` are the stored names that no walk will find.
     pub fn new(streams: Vec<Box<[u8]>>) -> Self {
         let mut known = Known::default();
         for stored in streams {
             known.add(stored, false);
         }
-        let started = std::time::UNIX_EPOCH.elapsed().map_or(0, |time| time.as_secs() as i64);
-        Self { known, missing: BTreeMap::new(), arrivals: HashMap::new(), started }
+        Self { known, missing: BTreeMap::new(), arrivals: HashMap::new() }
     }
 
     /// Goes on from the first walk's `tree`, which has been packed as far as `unfinished` says.
@@ -50,17 +47,12 @@ impl Rescan {
     ) -> Result<()> {
         let has_lost_names =
             |tree: &Tree, unfinished: &Unfinished| !tree.gone.is_empty() || !unfinished.stale.is_empty();
-        if !has_lost_names(&tree, &unfinished) && !unfinished.has_changed_folders {
+        if !has_lost_names(&tree, &unfinished) && !unfinished.is_unsettled {
             return Ok(());
         }
         self.take_stock(&mut tree, &unfinished);
         for _ in 0..MOST_FURTHER_WALKS {
             tree = workers.install(|| walker.walk_again(&self.known))?;
-            if self.missing.is_empty() {
-                // Only what was moved during the walk is owed. A file that has just been written may be this archive.
-                let is_old = |status: &Status| status.modified().seconds < self.started || !status.is(EntryKind::File);
-                tree.items.retain(|item| is_old(&item.status));
-            }
             unfinished = packer.add(&tree, Inflow::Streams(Vec::new()), None)?;
             for (index, item) in tree.items.iter().enumerate() {
                 if !unfinished.stale.contains(&index) && !self.missing.contains_key(&item.stored) {

@@ -2,8 +2,10 @@
 
 use super::pattern::{PatternSet, SourcePaths, is_anchored, quoted};
 use crate::format::path;
+use crate::fs::as_bytes;
 use crate::fs::tree::Root;
 use gix_glob::wildmatch::Mode;
+use std::path::Path;
 
 /// The pattern of an rsync rule such as `- /x/`, and whether it is one that keeps.
 pub fn rsync_rule(line: &str) -> Option<(&str, bool)> {
@@ -68,6 +70,20 @@ pub fn respelling_for(pattern: &str, root: &Root, paths: &SourcePaths) -> Option
     };
     // A leading star leads to every source, and `respellings` has that case.
     let end =
-        ends.filter(|&end| !normal[..end].trim_matches('*').is_empty()).find(|&end| leads_to_source(&normal[..end]))?;
-    Some(format!("{}{}", quoted(typed), &normal[end..])).filter(|spelling| PatternSet::is_valid(spelling))
+        ends.filter(|&end| !normal[..end].trim_matches('*').is_empty()).find(|&end| leads_to_source(&normal[..end]));
+    let rest = match end {
+        Some(end) => normal[end..].into(),
+        None if leads_to_source(&format!("{normal}/**")) => String::new(),
+        None => rest_by_another_way(pattern, paths)?,
+    };
+    Some(format!("{}{rest}", quoted(typed))).filter(|spelling| PatternSet::is_valid(spelling))
+}
+
+/// For a pattern that is a path into the source through a link or `..`: its part below the source.
+fn rest_by_another_way(pattern: &str, paths: &SourcePaths) -> Option<String> {
+    let pattern = Some(Path::new(pattern)).filter(|path| path.has_root() || path.starts_with(".."))?;
+    let real = pattern.parent()?.canonicalize().ok()?.join(pattern.file_name()?);
+    let real = path::normalise(as_bytes(&real));
+    let source = paths.absolute.iter().find(|source| !source.is_empty() && path::is_inside(&real, source))?;
+    String::from_utf8(real[source.len()..].into()).ok()
 }

@@ -26,6 +26,8 @@ struct Pattern {
     typed: String,
     /// It matches nothing, and only gets advice.
     is_comment: bool,
+    /// It starts with a slash, and matches from the top of one of several sources. That meaning comes first.
+    is_taken: bool,
     has_matched: AtomicBool,
 }
 
@@ -67,6 +69,7 @@ impl Excludes {
         let pattern = |(typed, is_comment): (&String, bool)| Pattern {
             typed: typed.clone(),
             is_comment,
+            is_taken: false,
             has_matched: AtomicBool::new(false),
         };
         let patterns: Vec<_> = lines.chain(typed).map(pattern).collect();
@@ -101,6 +104,12 @@ impl Excludes {
 
     fn add_scopes(&mut self, roots: &[Root], reporter: &Reporter) -> Result<()> {
         let general = self.advice.len();
+        if self.has_several_roots {
+            let folders: Vec<_> = roots.iter().filter(|root| !root.listed && as_path(&root.disk).is_dir()).collect();
+            for pattern in self.patterns.iter_mut().filter(|pattern| split_sign(&pattern.typed).1.starts_with('/')) {
+                pattern.is_taken = folders.iter().any(|root| pattern::matches_inside(&pattern.typed, &root.disk));
+            }
+        }
         if roots.iter().any(|root| root.listed) {
             self.listed = self.scope_for(&Root::new(b".".into(), Vec::new(), true), general, reporter)?;
         }
@@ -121,7 +130,7 @@ impl Excludes {
         let mut ambiguous = Vec::new();
         let mut is_named = false;
         for (number, typed) in rules_of(&self.patterns) {
-            let rebased = paths.rebase(typed).filter(|_| is_anchored(typed));
+            let rebased = paths.rebase(typed, self.patterns[number].is_taken).filter(|_| is_anchored(typed));
             is_named |= rebased.is_some();
             match rebased {
                 Some(rebased) if pattern::matches_inside(typed, &root.disk) => {
@@ -144,7 +153,7 @@ impl Excludes {
         let mut advice = Vec::new();
         for number in (0..general).chain(own_advice..self.advice.len()).rev() {
             let spelling = &self.advice[number].spelling;
-            let rebased = paths.rebase(spelling).filter(|_| is_anchored(spelling) || number >= own_advice);
+            let rebased = paths.rebase(spelling, false).filter(|_| is_anchored(spelling) || number >= own_advice);
             is_named |= rebased.is_some() || number >= own_advice;
             if rebased.as_deref() == Some("") && self.has_several_roots {
                 lock(&self.missed).insert(number, root.stored.clone());
@@ -185,10 +194,17 @@ impl Excludes {
         }
         // With `/*` and `!/keep`, the star is about what each folder holds.
         let is_about_contents = |hit: &Hit| {
-            let is_all_stars = self.patterns[hit.number].typed.trim_matches(['/', '*']).is_empty();
-            is_folder && (is_all_stars || scope.ambiguous.contains(&hit.number))
+            let Pattern { typed, is_taken, .. } = &self.patterns[hit.number];
+            typed.trim_matches(['/', '*']).is_empty() || *is_taken || scope.ambiguous.contains(&hit.number)
         };
-        let by_name = self.decide_path(&self.common, &root.stored, is_folder).filter(|hit| !is_about_contents(hit));
+        let by_name = match is_folder {
+            true => self
+                .common
+                .rules
+                .find(&root.stored, true)
+                .filter(|hit| !root.stored.is_empty() && !is_about_contents(hit)),
+            false => self.decide_path(&self.common, &root.stored, false),
+        };
         let hit = by_name.into_iter().chain(scope.itself).max_by_key(|hit| hit.number);
         if let Some(hit) = hit {
             self.patterns[hit.number].has_matched.store(true, Relaxed);
@@ -243,7 +259,7 @@ impl Excludes {
         let missed = lock(&self.missed);
         let widest: BTreeMap<_, _> =
             missed.iter().map(|(&number, path)| (self.advice[number].pattern, (number, path))).collect();
-        for (number, Pattern { typed, is_comment, has_matched }) in self.patterns.iter().enumerate() {
+        for (number, Pattern { typed, is_comment, has_matched, .. }) in self.patterns.iter().enumerate() {
             if has_matched.load(Relaxed) {
                 continue;
             }

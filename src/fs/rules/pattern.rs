@@ -97,12 +97,12 @@ impl SourcePaths {
     }
 
     /// If the pattern starts with one of these paths, the same pattern from the top of the source. For the source
-    /// itself that is just the sign.
-    pub fn rebase(&self, pattern: &str) -> Option<String> {
+    /// itself that is just the sign. If it `is_taken` for a path from the top of some source, only a path from `/` counts.
+    pub fn rebase(&self, pattern: &str, is_taken: bool) -> Option<String> {
         let (sign, body) = split_sign(pattern);
         let names = path::normalise(body.trim_end().as_bytes());
         let absolute = self.absolute.iter().filter(|_| body.starts_with('/'));
-        let mut starts = absolute.chain(&self.relative).filter(|start| !start.is_empty());
+        let mut starts = absolute.chain(self.relative.iter().filter(|_| !is_taken)).filter(|start| !start.is_empty());
         let rest = starts.find_map(|start| {
             let start = str::from_utf8(start).ok()?;
             let rest = names.strip_prefix(start.as_bytes()).or(names.strip_prefix(quoted(start).as_bytes()))?;

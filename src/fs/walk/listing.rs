@@ -19,6 +19,7 @@ use std::os::fd::{AsFd, BorrowedFd};
 use std::path::Path;
 use std::sync::Arc;
 use walkdir::cursor::{Dir, ReadDir, ReadDirBuffer};
+use walkdir::os::unix::DirEntryExt;
 
 /// The inode at the top of procfs, sysfs and their like.
 const KERNEL_TOP_INODE: u64 = 1;
@@ -44,6 +45,7 @@ pub struct Listing {
 /// A name as its folder gives it.
 struct Name {
     stored: Box<[u8]>,
+    inode: u64,
     is_folder: bool,
     is_link: bool,
 }
@@ -154,14 +156,14 @@ impl Lister<'_> {
         }
     }
 
-    fn examine(&self, context: &Context, Name { stored, is_folder, is_link }: Name) -> Outcome {
+    fn examine(&self, context: &Context, Name { stored, inode, is_folder, is_link }: Name) -> Outcome {
         let follow = self.selection.follow_links;
         let mut item = Item { stored, root: context.root, status: Status::default() };
         if !is_folder && self.known.is_some_and(|known| known.has_leaf(&item.stored)) {
             return Outcome::Dropped;
         }
         // A folder is decided on before it is touched, since it may be a mount point that does not answer.
-        if is_folder && self.is_excluded(context, &item, true) {
+        if is_folder && self.is_excluded(context, &item, inode, true) {
             return Outcome::Dropped;
         }
         let name = path::split(&item.stored).1;
@@ -173,7 +175,7 @@ impl Lister<'_> {
         }
         let status = Status::of_name(context.handle, name, follow);
         let turns_out_folder = status.as_ref().is_ok_and(|status| status.is(EntryKind::Directory));
-        if !is_folder && self.is_excluded(context, &item, turns_out_folder) {
+        if !is_folder && self.is_excluded(context, &item, inode, turns_out_folder) {
             return Outcome::Dropped;
         }
         item.status = match status {
@@ -199,11 +201,12 @@ impl Lister<'_> {
         if self.notes.is_storable(&item, self.known) { outcome(item) } else { Outcome::Dropped }
     }
 
-    fn is_excluded(&self, context: &Context, item: &Item, is_folder: bool) -> bool {
+    fn is_excluded(&self, context: &Context, item: &Item, inode: u64, is_folder: bool) -> bool {
+        let name = path::split(&item.stored).1;
         let number = item.root as usize;
         let reason = match self.excludes.of_found(number, &self.roots[number], &item.stored, is_folder) {
             Verdict::Excluded(pattern) => Some(pattern.into()),
-            _ if context.is_cache && path::split(&item.stored).1 != rules::CACHE_TAG => Some("CACHEDIR.TAG".into()),
+            _ if context.is_cache && name != rules::CACHE_TAG => Some("CACHEDIR.TAG".into()),
             Verdict::Kept => None,
             Verdict::Unmatched => {
                 context.ignore_files.as_ref().and_then(|files| files.ignoring(&item.stored, is_folder))
@@ -211,8 +214,9 @@ impl Lister<'_> {
         };
         if let Some(reason) = &reason {
             self.notes.excluded(&item.stored, reason);
+            self.notes.keep_excluded(inode, name);
         }
-        reason.is_some()
+        reason.is_some() || self.notes.was_excluded(inode, name)
     }
 }
 
@@ -220,7 +224,12 @@ fn read_names(reader: &mut ReadDir, folder: &[u8]) -> io::Result<Vec<Name>> {
     let mut names = Vec::new();
     while let Some(entry) = reader.next().transpose()? {
         let stored = path::join(folder, as_bytes(Path::new(entry.file_name()))).into();
-        names.push(Name { stored, is_folder: entry.file_type().is_dir(), is_link: entry.file_type().is_symlink() });
+        names.push(Name {
+            stored,
+            inode: entry.ino(),
+            is_folder: entry.file_type().is_dir(),
+            is_link: entry.file_type().is_symlink(),
+        });
     }
     Ok(names)
 }

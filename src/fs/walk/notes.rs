@@ -17,12 +17,22 @@ pub struct Notes<'a> {
     archives: Vec<Identity>,
     is_first_walk: bool,
     said: Mutex<HashSet<(Vec<u8>, String)>>,
+    /// The inode and the name of all that was excluded.
+    excluded: Mutex<HashSet<(u64, Box<[u8]>)>>,
     sockets: Mutex<BTreeSet<Vec<u8>>>,
 }
 
 impl<'a> Notes<'a> {
     pub fn new(roots: Arc<[Root]>, archives: Vec<Identity>, reporter: &'a Reporter) -> Self {
-        Self { reporter, roots, archives, is_first_walk: true, said: Mutex::default(), sockets: Mutex::default() }
+        Self {
+            reporter,
+            roots,
+            archives,
+            is_first_walk: true,
+            said: Mutex::default(),
+            excluded: Mutex::default(),
+            sockets: Mutex::default(),
+        }
     }
 
     /// Says each thing once, however many walks meet it.
@@ -40,6 +50,15 @@ impl<'a> Notes<'a> {
         if self.is_first_walk {
             self.reporter.excluded(as_path(stored), reason);
         }
+    }
+
+    /// Keeps a thing excluded even if its folder is renamed, after which its pattern may no longer match.
+    pub fn keep_excluded(&self, inode: u64, name: &[u8]) {
+        lock(&self.excluded).insert((inode, name.into()));
+    }
+
+    pub fn was_excluded(&self, inode: u64, name: &[u8]) -> bool {
+        !self.is_first_walk && lock(&self.excluded).contains(&(inode, name.into()))
     }
 
     /// Says why not, if the item cannot be stored.
