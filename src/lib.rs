@@ -43,6 +43,7 @@ mod fs;
 #[doc(hidden)]
 pub mod internals;
 mod report;
+mod storage;
 
 pub use archive::is_archive;
 pub use archive::{
@@ -55,10 +56,10 @@ pub use error::{Error, ErrorKind, Result, escaped};
 pub use format::bases::ArchiveId;
 pub use format::entry::{Entry, EntryKind, Owner, Timestamp};
 pub use format::frame::FrameKind;
-pub use fs::output::Target;
 pub use fs::selection::Selection;
 pub use fs::temporary::remove_temporary_files;
 pub use report::{Monitor, Notice, NoticeKind, Summary};
+pub use storage::output::Target;
 
 // Programs may rely on this, so a new field must not change it.
 const _: () = {

@@ -1,7 +1,8 @@
 //! `arc analyze`.
 
-use super::arguments::{Common, open_file};
 use super::console::Console;
+use super::flags::Common;
+use super::paths::open_file;
 use super::{Exit, Outcome, json};
 use arc::{Analysis, Method, Trial, escaped};
 use std::path::PathBuf;

@@ -1,7 +1,7 @@
 //! `arc cat`.
 
-use super::arguments::{ArchiveInput, Common};
 use super::console::Console;
+use super::flags::{ArchiveInput, Common};
 use super::{Exit, Outcome};
 use std::os::fd::AsFd;
 use std::path::PathBuf;

@@ -1,6 +1,6 @@
 //! What goes to stderr: progress, notices and the closing summary.
 
-use super::arguments::Common;
+use super::flags::Common;
 use super::{Exit, Outcome, json};
 use arc::{Monitor, Notice, NoticeKind, Summary, escaped};
 use indicatif::{DecimalBytes, ProgressBar, ProgressStyle};

@@ -1,7 +1,7 @@
 //! `arc diff`.
 
-use super::arguments::{ArchiveInput, Common, SelectionFlags};
 use super::console::Console;
+use super::flags::{ArchiveInput, Common, SelectionFlags};
 use super::{Exit, Outcome, json};
 use arc::{Change, DiffOptions, Difference, escaped};
 use std::path::PathBuf;

@@ -1,6 +1,7 @@
 //! `arc dump`.
 
-use super::arguments::{is_stdio, open_file, parse_size};
+use super::flags::parse_size;
+use super::paths::{is_stdio, open_file};
 use super::{Exit, Failure, Outcome, replacing};
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, Write};

@@ -1,7 +1,7 @@
 //! `arc inspect`.
 
-use super::arguments::{ArchiveInput, Common};
 use super::console::Console;
+use super::flags::{ArchiveInput, Common};
 use super::{Exit, Outcome, json};
 use arc::{Archive, BlockDetails, CodeTable, StreamSize};
 use serde_json::json;

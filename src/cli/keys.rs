@@ -1,6 +1,6 @@
 //! Keys and passphrases from files and the terminal, and `arc keygen`. No secret is ever an argument.
 
-use super::arguments::is_stdio;
+use super::paths::is_stdio;
 use super::{Exit, Failure, Outcome, console, name_list, secrets};
 use arc::{Encryption, Identity, Keys, Passphrase, Recipient, escaped};
 use std::io::{IsTerminal, Write};

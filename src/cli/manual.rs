@@ -1,7 +1,6 @@
 //! `arc completions` and `arc man`, which come from the definitions of the arguments.
 
-use super::{Exit, Outcome, arguments};
-use clap::CommandFactory;
+use super::{Exit, Outcome};
 use std::path::PathBuf;
 
 const COMPLETIONS_EXAMPLES: &str = "\
@@ -25,16 +24,16 @@ pub struct ManArguments {
     folder: PathBuf,
 }
 
-pub fn completions(CompletionsArguments { shell }: CompletionsArguments) -> Outcome {
+pub fn completions(CompletionsArguments { shell }: CompletionsArguments, mut root: clap::Command) -> Outcome {
     // The generator panics if its writer fails.
     let mut script = Vec::new();
-    clap_complete::generate(shell, &mut arguments::Arguments::command(), "arc", &mut script);
+    clap_complete::generate(shell, &mut root, "arc", &mut script);
     super::print(|out| out.write_all(&script)).map(|()| Exit::Done)
 }
 
-pub fn man_pages(ManArguments { folder }: ManArguments) -> Outcome {
+pub fn man_pages(ManArguments { folder }: ManArguments, root: clap::Command) -> Outcome {
     std::fs::create_dir_all(&folder)
-        .and_then(|()| clap_mangen::generate_to(arguments::Arguments::command(), &folder))
+        .and_then(|()| clap_mangen::generate_to(root, &folder))
         .map_err(|error| arc::Error::io(&folder, "write the man pages", error))?;
     Ok(Exit::Done)
 }

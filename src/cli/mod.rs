@@ -2,12 +2,12 @@
 
 mod allocator;
 mod analyze;
-mod arguments;
 mod cat;
 mod command_output;
 mod console;
 mod diff;
 mod dump;
+mod flags;
 mod inspect;
 mod json;
 mod keys;
@@ -16,9 +16,11 @@ mod manual;
 mod name_list;
 mod open_files;
 mod pack;
+mod paths;
 mod repack;
 mod repair;
 mod replacing;
+mod root;
 mod secrets;
 mod signals;
 mod stdin;
@@ -27,8 +29,8 @@ mod verify;
 mod writing;
 
 use arc::{ErrorKind, Summary};
-use arguments::{Arguments, Command};
 use clap::{CommandFactory, FromArgMatches};
+use root::{Arguments, Command};
 
 /// The exit codes, which scripts rely on.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -146,8 +148,8 @@ pub fn run() -> Exit {
         Command::Repair(arguments) => repair::run(arguments, &common),
         Command::Keygen(arguments) => keys::generate(arguments, common.json),
         Command::Dump(arguments) => dump::run(arguments),
-        Command::Completions(arguments) => manual::completions(arguments),
-        Command::Man(arguments) => manual::man_pages(arguments),
+        Command::Completions(arguments) => manual::completions(arguments, Arguments::command()),
+        Command::Man(arguments) => manual::man_pages(arguments, Arguments::command()),
     };
     outcome.unwrap_or_else(|failure| {
         // `arc list | head` is no error, but a backup that went nowhere is.

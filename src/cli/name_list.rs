@@ -1,6 +1,6 @@
 //! Reads the lists that users hand us, however their editor saved them.
 
-use super::arguments::open_file;
+use super::paths::open_file;
 use super::{Exit, Failure, Outcome};
 use arc::escaped;
 use std::ffi::OsStr;

@@ -1,9 +1,10 @@
 //! `arc pack`.
 
-use super::arguments::{Common, SelectionFlags, is_stdio, open_file};
 use super::command_output::CommandOutput;
 use super::console::{self, Console};
+use super::flags::{Common, SelectionFlags};
 use super::keys::KeyFlags;
+use super::paths::{is_stdio, open_file};
 use super::replacing::holds_other_data;
 use super::writing::{WritingFlags, target};
 use super::{Exit, Failure, Outcome, json, name_list, secrets, signals, stdin};

@@ -1,7 +1,7 @@
 //! `arc repack`.
 
-use super::arguments::{ArchiveInput, Common};
 use super::console::Console;
+use super::flags::{ArchiveInput, Common};
 use super::writing::{WritingFlags, target};
 use super::{Exit, Outcome, signals};
 use std::path::PathBuf;

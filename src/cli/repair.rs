@@ -1,7 +1,8 @@
 //! `arc repair`.
 
-use super::arguments::{Common, is_stdio};
 use super::console::{self, Console};
+use super::flags::Common;
+use super::paths::is_stdio;
 use super::writing::target;
 use super::{Exit, Outcome, json, signals};
 use std::path::PathBuf;

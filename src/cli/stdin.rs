@@ -1,6 +1,6 @@
 //! Refuses a command line on which two things would read stdin, since the second would find it empty.
 
-use super::arguments::is_stdio;
+use super::paths::is_stdio;
 use super::{Exit, Failure, Outcome};
 use clap::ArgMatches;
 use std::os::unix::fs::{FileTypeExt, MetadataExt};

@@ -1,7 +1,8 @@
 //! `arc unpack`.
 
-use super::arguments::{ArchiveInput, Common, is_stdio, parse_size};
 use super::console::Console;
+use super::flags::{ArchiveInput, Common, parse_size};
+use super::paths::is_stdio;
 use super::{Exit, Failure, Outcome, signals};
 use arc::UnpackOptions;
 use std::path::{Path, PathBuf};

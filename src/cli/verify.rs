@@ -1,7 +1,7 @@
 //! `arc verify`.
 
-use super::arguments::{ArchiveInput, Common};
 use super::console::Console;
+use super::flags::{ArchiveInput, Common};
 use super::{Exit, Outcome};
 
 #[derive(clap::Args)]

@@ -1,6 +1,7 @@
 //! The flags that `pack` and `repack` share.
 
-use super::arguments::{Common, is_stdio};
+use super::flags::Common;
+use super::paths::is_stdio;
 use super::{Exit, Failure, Outcome, keys, replacing};
 use arc::{Codec, Keys, Level, Method, PackOptions, Target};
 use std::ffi::OsString;

@@ -1,13 +1,11 @@
-//! Every call to the operating system: walking, reading and mapping, restoring.
+//! The trees that are packed and restored: walking, reading and mapping, creating.
 
-mod close;
+pub mod close;
 pub mod file_system;
 pub mod folders;
-pub mod input;
 pub mod machine;
 mod map;
 pub mod metadata;
-pub mod output;
 pub mod owners;
 pub mod restore;
 pub mod rules;
@@ -33,7 +31,7 @@ pub fn as_bytes(path: &Path) -> &[u8] {
 }
 
 /// A path to an open handle, for the calls that take no handle.
-fn handle_path(handle: impl AsFd) -> Vec<u8> {
+pub fn handle_path(handle: impl AsFd) -> Vec<u8> {
     format!("/proc/self/fd/{}", handle.as_fd().as_raw_fd()).into()
 }
 

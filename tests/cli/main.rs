@@ -1,7 +1,9 @@
 //! Drives the real binary in scratch folders.
 
 mod basics;
+mod browsing;
 mod churn;
+mod converting;
 mod damage;
 mod dedup;
 mod diff;
@@ -12,6 +14,7 @@ mod foreign_tars;
 mod golden;
 mod guards;
 mod guide;
+mod habits;
 mod hostile;
 mod incremental;
 mod live;

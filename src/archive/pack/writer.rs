@@ -13,8 +13,8 @@ use crate::format::index::{self, EndRecord, Preamble};
 use crate::format::limits::{MAX_BLOCKS_PER_FRAME, MAX_TABLE_FRAME_SIZE};
 use crate::format::recovery::{Common, Layout};
 use crate::format::seal::Key;
-use crate::fs::output::Output;
 use crate::fs::tree::Tree;
+use crate::storage::output::Output;
 use std::sync::Arc;
 
 pub struct Writer<'a> {

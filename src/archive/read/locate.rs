@@ -10,7 +10,7 @@ use crate::format::frame::{FrameHeader, FrameKind};
 use crate::format::header::{self, Header};
 use crate::format::index::{self, EndRecord, Preamble};
 use crate::format::limits::{MAX_BODY_SIZE, MAX_KEY_FRAME};
-use crate::fs::input::Input;
+use crate::storage::input::Input;
 
 /// How far to look for a sign that something without the magic is an archive at all: two frames' length.
 const PATIENCE_WITHOUT_MAGIC: u64 = 2 * MAX_BODY_SIZE as u64;

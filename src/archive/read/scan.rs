@@ -8,7 +8,7 @@ use crate::format::block::{BlockHeader, BlockShape};
 use crate::format::frame::{self, FrameHeader, FrameKind};
 use crate::format::header::{self, Header};
 use crate::format::limits::MAX_BLOCKS_PER_FRAME;
-use crate::fs::input::Input;
+use crate::storage::input::Input;
 
 #[derive(Default)]
 pub struct Found {

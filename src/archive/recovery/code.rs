@@ -14,8 +14,8 @@
 use super::read_shards;
 use crate::error::Result;
 use crate::format::recovery::Layout;
-use crate::fs::input::Input;
 use crate::fs::machine;
+use crate::storage::input::Input;
 use reed_solomon_simd::engine::{DefaultEngine, Engine, ShardsRefMut, utils};
 use reed_solomon_simd::rate::{HighRateDecoder, RateDecoder};
 use std::ops::Range;

@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::format::block::EncodedFrame;
 use crate::format::frame::FrameKind;
 use crate::format::recovery::{Common, PARTS};
-use crate::fs::output::Output;
+use crate::storage::output::Output;
 
 /// Appends the recovery frames and then the end frame to an output that has been kept readable. `tag` is the archive's.
 pub fn append(output: &mut Output, common: Common, tag: u32) -> Result<()> {

@@ -4,7 +4,7 @@ use crate::archive::read::scan::search_headers;
 use crate::error::Result;
 use crate::format::frame::{FrameHeader, FrameKind};
 use crate::format::recovery::Common;
-use crate::fs::input::Input;
+use crate::storage::input::Input;
 
 /// The recovery data of an archive, as the head of one of its frames tells of it.
 pub struct Recovery<'a> {

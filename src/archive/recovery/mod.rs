@@ -13,7 +13,7 @@ pub use repair::{is_repairable, repair};
 
 use crate::error::{Error, Result};
 use crate::format::recovery::Layout;
-use crate::fs::input::Input;
+use crate::storage::input::Input;
 use std::io::{Read, Seek, SeekFrom, Write};
 
 /// Fills `out` from `offset`, with zeros for whatever is missing.

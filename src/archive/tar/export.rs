@@ -9,8 +9,8 @@ use crate::archive::unpack::UnpackOptions;
 use crate::error::{ErrorKind, Result};
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::path;
-use crate::fs::output::{Output, Target};
 use crate::report::{Monitor, Summary};
+use crate::storage::output::{Output, Target};
 use std::collections::HashMap;
 use tar::{EntryType, Header};
 

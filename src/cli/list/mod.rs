@@ -3,8 +3,8 @@
 mod json;
 mod tables;
 
-use super::arguments::{ArchiveInput, Common};
 use super::console::Console;
+use super::flags::{ArchiveInput, Common};
 use super::{Exit, Outcome};
 use arc::{Codec, Listing};
 use std::collections::BTreeMap;

@@ -1,70 +1,12 @@
-//! The commands, and the flags that several of them share.
+//! The flags that several commands share.
 
 use super::keys::{KeyFlags, TypedPassphrase};
+use super::paths::is_stdio;
 use super::{Outcome, name_list, secrets};
 use arc::{Archive, ReadOptions, Resources, Selection};
-use clap::{Args, Parser, Subcommand};
-use std::fs::File;
+use clap::Args;
 use std::num::NonZeroUsize;
-use std::os::fd::AsFd;
-use std::path::{Path, PathBuf};
-
-const AFTER_HELP: &str = "\
-Examples:
-  arc pack photos/ photos.arc              Pack a folder
-  arc list photos.arc                      See its files, and each block's codec and ratio
-  arc unpack photos.arc restored           Get restored/photos/...
-  arc unpack photos.arc --only '*.jpg'     Restore some files, reading only their frames
-  arc pack home/ - | ssh host 'cat > home.arc'
-
-Exit codes:
-  0  done
-  1  failed (diff: differences found)
-  2  wrong usage
-  3  finished, but some entries were left out
-  4  the archive is damaged; all that was intact has been used";
-
-/// A fast archiver with random access and a checksum on every byte
-#[derive(Parser)]
-#[command(name = "arc", version, after_help = AFTER_HELP, max_term_width = 110, args_override_self = true)]
-pub struct Arguments {
-    #[command(subcommand)]
-    pub command: Command,
-    #[command(flatten)]
-    pub common: Common,
-}
-
-#[derive(Subcommand)]
-pub enum Command {
-    /// Pack files and folders into a new archive
-    Pack(Box<super::pack::Arguments>),
-    /// Restore an archive's entries into a folder
-    Unpack(super::unpack::Arguments),
-    /// Show an archive's entries, and each block's codec and ratio
-    List(super::list::Arguments),
-    /// Check every byte of an archive
-    Verify(super::verify::Arguments),
-    /// Write one stored file to stdout
-    Cat(super::cat::Arguments),
-    /// Compare a folder with what unpacking into it would give
-    Diff(super::diff::Arguments),
-    /// Make a self-contained archive from another, with other settings if asked
-    Repack(Box<super::repack::Arguments>),
-    /// Get a damaged archive's original bytes back from its recovery data
-    Repair(super::repair::Arguments),
-    /// Make an age identity for encrypted archives, and print its public key
-    Keygen(super::keys::Arguments),
-    /// Show an archive's frames, or the inside of one block
-    Inspect(super::inspect::Arguments),
-    /// Measure a file's entropy, and every codec and level on it
-    Analyze(super::analyze::Arguments),
-    /// Show any file as bits, hexadecimal or a picture
-    Dump(super::dump::Arguments),
-    /// Print a completion script for a shell
-    Completions(super::manual::CompletionsArguments),
-    /// Write the man pages into a folder
-    Man(super::manual::ManArguments),
-}
+use std::path::PathBuf;
 
 #[derive(Args)]
 #[command(next_help_heading = "General options")]
@@ -102,17 +44,6 @@ impl Common {
         options.resources = self.resources();
         options
     }
-}
-
-pub fn is_stdio(path: &Path) -> bool {
-    path.as_os_str() == "-"
-}
-
-/// Opens a file to read, or stdin for `-`.
-pub fn open_file(path: &Path) -> Outcome<File> {
-    let file =
-        if is_stdio(path) { std::io::stdin().as_fd().try_clone_to_owned().map(File::from) } else { File::open(path) };
-    Ok(file.map_err(|error| arc::Error::io(path, "open", error))?)
 }
 
 /// The archive that a command reads.
@@ -222,10 +153,5 @@ mod tests {
         for text in ["", "M", "-1", "1,5G", "5 é", "3X", "99999999999T"] {
             assert!(parse_size(text).is_err(), "{text}");
         }
-    }
-
-    #[test]
-    fn the_definitions_are_consistent() {
-        <Arguments as clap::CommandFactory>::command().debug_assert();
     }
 }

@@ -1,17 +1,17 @@
 //! Where an archive is written. A file gets its name only once it is whole and on disk.
 
-use super::close::close;
 use super::input::Input;
-use super::status::{Identity, Status};
-use super::temporary::{Temporary, uninterrupted};
-use super::xattrs::ACCESS_ACL;
-use super::{as_bytes, folders, handle_path, xattrs};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::block::EncodedFrame;
 use crate::format::entry::EntryKind;
 use crate::format::frame::FrameHeader;
 use crate::format::header::Header;
 use crate::format::path;
+use crate::fs::close::close;
+use crate::fs::status::{Identity, Status};
+use crate::fs::temporary::{Temporary, uninterrupted};
+use crate::fs::xattrs::ACCESS_ACL;
+use crate::fs::{as_bytes, folders, handle_path, xattrs};
 use crate::report::{NoticeKind, Reporter, Summary};
 use rustix::fs::{AtFlags, CWD, Mode, OFlags, XattrFlags};
 use rustix::io::Errno;

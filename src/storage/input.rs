@@ -1,8 +1,8 @@
 //! An archive being read. It is never mapped, so one that shrinks gives short reads and no signal.
 
-use super::fill;
-use super::status::{Identity, Status};
 use crate::error::{Error, Result};
+use crate::fs::fill;
+use crate::fs::status::{Identity, Status};
 use rustix::fs::Advice;
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};

@@ -1,0 +1,4 @@
+//! Where an archive's bytes live: a file, a device or a pipe.
+
+pub mod input;
+pub mod output;

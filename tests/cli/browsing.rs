@@ -1,0 +1,1 @@
+//! Looking into archives, comparing them, and taking part of one.

@@ -1,0 +1,1 @@
+//! Other programs' archives in and out.

@@ -1,0 +1,1 @@
+//! The words and flags that people bring from other tools.
