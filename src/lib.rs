@@ -45,11 +45,10 @@ pub mod internals;
 mod report;
 mod storage;
 
-pub use archive::is_archive;
 pub use archive::{
-    Analysis, Archive, Base, Block, BlockDetails, Change, Comparison, DiffOptions, Difference, Encryption, Frame,
-    Identity, Keys, Listing, PackOptions, Passphrase, ReadOptions, Recipient, Resources, Source, Trial, UnpackOptions,
-    analyze, pack, pack_tar, repair,
+    Analysis, Archive, Base, Block, BlockDetails, Change, Comparison, DiffOptions, Difference, Encryption, Foreign,
+    Frame, Identity, Keys, Listing, PackOptions, Passphrase, ReadOptions, Recipient, Resources, Source, Trial,
+    UnpackOptions, analyze, is_archive, pack, pack_tar, pack_zip, repair,
 };
 pub use codec::{CodeTable, Codec, Description, Filter, Level, Method, StreamSize, UnknownCodec};
 pub use error::{Error, ErrorKind, Result, escaped};
@@ -58,7 +57,7 @@ pub use format::entry::{Entry, EntryKind, Owner, Timestamp};
 pub use format::frame::FrameKind;
 pub use fs::selection::Selection;
 pub use fs::temporary::remove_temporary_files;
-pub use report::{Monitor, Notice, NoticeKind, Summary};
+pub use report::{FileCounts, Monitor, Notice, NoticeKind, Summary};
 pub use storage::output::Target;
 
 // Programs may rely on this, so a new field must not change it.

@@ -117,8 +117,28 @@ pub struct Summary {
     pub damage: u64,
     /// Notices of kind [`NoticeKind::Lost`].
     pub lost: u64,
+    /// After packing on a base: how the files stand to those of the base.
+    pub files: Option<FileCounts>,
     /// After `verify` has met damage: whether [`repair`](crate::repair) can mend it, if there is recovery data.
     pub repairable: Option<bool>,
+}
+
+/// How the files of an incremental archive stand to those of its base.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct FileCounts {
+    /// The base has no file of that name.
+    pub new: u64,
+    /// The content, the modification time or the mode differs.
+    pub changed: u64,
+    /// All three are as in the base.
+    pub unchanged: u64,
+}
+
+pub(crate) enum FileState {
+    New,
+    Changed,
+    Unchanged,
 }
 
 impl Summary {
@@ -149,6 +169,21 @@ impl<'a> Reporter<'a> {
         let mut summary = crate::lock(&self.summary);
         summary.entries += 1;
         summary.content_bytes = summary.content_bytes.saturating_add(size);
+    }
+
+    /// Makes the summary have counts of files, even if there are none.
+    pub fn start_counting_files(&self) {
+        crate::lock(&self.summary).files = Some(FileCounts::default());
+    }
+
+    pub fn count_file(&self, state: FileState) {
+        let mut summary = crate::lock(&self.summary);
+        let files = summary.files.get_or_insert_default();
+        match state {
+            FileState::New => files.new += 1,
+            FileState::Changed => files.changed += 1,
+            FileState::Unchanged => files.unchanged += 1,
+        }
     }
 
     pub fn deduplicated(&self, bytes: u64) {

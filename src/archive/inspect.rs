@@ -33,10 +33,11 @@ impl Archive {
             );
         };
         let frame = self.data_frames().find(|frame| frame.number() == block.frame).expect("a block lies in a frame");
-        let (mut reader, start) =
-            (FrameReader::default(), (block.offset - frame.offset()) as usize - FrameHeader::SIZE);
+        let mut reader = FrameReader::default();
+        let start = (block.offset - frame.offset()) as usize - FrameHeader::SIZE;
         let stored = reader
             .read_body(self, frame)?
+            .into_result()
             .and_then(|body| body.get(start..start + block.shape.total_size()).ok_or(Corrupt("it is cut short")));
         let details = stored.and_then(|stored| checked_payload(&block.shape, block.position, stored)).and_then(
             |(header, payload)| {

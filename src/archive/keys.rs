@@ -2,7 +2,7 @@
 
 #![allow(deprecated, reason = "X25519 is the kind of key that `age-keygen` makes and that every release of age reads")]
 
-use super::lockout::{Readers, count_recipients};
+use super::lockout::KnownRecipients;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::limits::MAX_KEY_FRAME;
 use crate::format::seal::{KEY_SIZE, Key};
@@ -218,6 +218,26 @@ impl Encryption {
     }
 }
 
+/// What opening an archive has shown of who else can.
+#[derive(Debug)]
+enum Readers {
+    Passphrase(Passphrase),
+    Recipients(KnownRecipients),
+}
+
+impl Readers {
+    /// Whether someone who can open an archive with this encryption may be no reader of this one.
+    fn may_lack_one_of(&self, encryption: &Encryption) -> bool {
+        match (self, encryption) {
+            (Self::Passphrase(old), Encryption::Passphrase(new)) => !old.is_same_as(new),
+            (Self::Recipients(old), Encryption::Recipients(new)) => {
+                old.may_lack_one_of(&new.iter().map(ToString::to_string).collect())
+            }
+            _ => true,
+        }
+    }
+}
+
 /// What may open an encrypted archive.
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
@@ -256,10 +276,10 @@ impl Keys {
         };
         let readers = match passphrase {
             Some(passphrase) => Readers::Passphrase(passphrase),
-            None => Readers::Recipients {
-                known: self.identities.iter().filter(opens).map(|identity| identity.recipient().to_string()).collect(),
-                count: count_recipients(wrapped),
-            },
+            None => {
+                let known = self.identities.iter().filter(opens).map(|identity| identity.recipient().to_string());
+                Readers::Recipients(KnownRecipients::of(wrapped, known.collect()))
+            }
         };
         lock(opened).push(readers);
     }

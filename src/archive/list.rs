@@ -1,5 +1,6 @@
 //! What an archive holds, from its index and catalog alone.
 
+use super::patterns::Patterns;
 use super::read::bases::{Base, needed_by};
 use super::read::plan::report_lost;
 use super::read::{Archive, catalog};
@@ -9,6 +10,7 @@ use crate::format::block::BlockShape;
 use crate::format::entry::{Entry, Extent};
 use crate::format::frame::FrameHeader;
 use crate::report::{Monitor, Summary};
+use std::path::PathBuf;
 
 /// An archive's entries and data blocks.
 #[derive(Debug)]
@@ -30,6 +32,8 @@ pub struct Listing {
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Block {
+    /// Its number among all the blocks of the archive, from 0.
+    pub number: usize,
     /// The number of its frame.
     pub frame: u64,
     /// Where its header stands in the archive; in an encrypted one, under the seal.
@@ -53,8 +57,18 @@ pub struct Block {
 impl Archive {
     /// Lists the entries and blocks.
     pub fn list(&self, monitor: &dyn Monitor) -> Result<Listing> {
+        self.list_matching(&[], monitor)
+    }
+
+    /// Lists the entries that these patterns match, as in [`UnpackOptions::only`](crate::UnpackOptions::only), and the
+    /// blocks that hold their content. With no pattern, it lists everything.
+    pub fn list_matching(&self, patterns: &[PathBuf], monitor: &dyn Monitor) -> Result<Listing> {
         let reporter = self.reporter(monitor);
-        let mut entries = catalog::load(self, &|_| true, &reporter)?.entries;
+        let is_whole = patterns.is_empty();
+        let patterns = Patterns::new(patterns)?;
+        let mut entries = catalog::load(self, &|path| patterns.choose(path), &reporter)?.entries;
+        let patterns = patterns.after_first_pass(self, &reporter)?;
+        entries.retain(|entry| patterns.choose(&entry.path));
         let present = present_content(self);
         entries.retain(|entry| {
             let is_present = entry.extents.iter().filter(|extent| !extent.is_hole()).all(|extent| {
@@ -75,8 +89,12 @@ impl Archive {
         });
         let mut blocks = self.blocks();
         attribute(&mut blocks, &entries);
-        reporter
-            .deduplicated(referenced_bytes(&entries).saturating_sub(blocks.iter().map(|block| block.raw_size).sum()));
+        if is_whole {
+            let stored = blocks.iter().map(|block| block.raw_size).sum();
+            reporter.deduplicated(referenced_bytes(&entries).saturating_sub(stored));
+        } else {
+            blocks.retain(|block| block.extents > 0);
+        }
         let bases = needed_by(&entries).into_iter().filter_map(|source| self.base_name(source)).collect();
         Ok(Listing {
             entries,
@@ -90,17 +108,18 @@ impl Archive {
     pub(crate) fn blocks(&self) -> Vec<Block> {
         let mut blocks = Vec::new();
         for frame in self.data_frames() {
-            let (mut offset, mut position) = (frame.at + FrameHeader::SIZE as u64, frame.header.position);
+            let mut offset = frame.at + FrameHeader::SIZE as u64;
+            let mut position = frame.header.position;
             for shape in &frame.blocks {
-                let (codec, raw_size, stored_size) = (shape.codec, shape.raw_size.into(), shape.stored_size.into());
-                let (frame, filter) = (frame.number(), Some(shape.filter).filter(|&filter| filter != Filter::NONE));
+                let raw_size = shape.raw_size.into();
                 blocks.push(Block {
-                    frame,
+                    number: blocks.len(),
+                    frame: frame.number(),
                     offset,
-                    codec,
-                    filter,
+                    codec: shape.codec,
+                    filter: Some(shape.filter).filter(|&filter| filter != Filter::NONE),
                     raw_size,
-                    stored_size,
+                    stored_size: shape.stored_size.into(),
                     extents: 0,
                     first_entry: None,
                     position,

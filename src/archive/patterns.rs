@@ -1,8 +1,10 @@
-//! The patterns that choose entries to unpack.
+//! The patterns that choose entries to list or unpack.
 
-use crate::error::{Error, ErrorKind, Result};
+use super::read::Archive;
+use crate::error::{Error, ErrorKind, Result, escaped};
 use crate::format::path;
 use crate::fs::{as_bytes, as_path};
+use crate::report::{NoticeKind, Reporter};
 use globset::{GlobBuilder, GlobSet, GlobSetBuilder};
 use std::cell::RefCell;
 use std::collections::{HashMap, HashSet};
@@ -37,11 +39,19 @@ impl<'a> Patterns<'a> {
         Self::with_names(typed, &HashSet::new())
     }
 
-    /// If a pattern such as `a[1].txt` has turned out to be a path, the patterns with that one taken literally.
-    pub fn without_globs_that_are_names(&self) -> Result<Option<Self>> {
+    /// Call this once every path has been offered. It fails if a pattern has matched nothing. One such as `a[1].txt` that
+    /// has turned out to be a path is taken literally from now on.
+    pub fn after_first_pass(self, archive: &Archive, reporter: &Reporter) -> Result<Self> {
+        let unused = self.state.borrow().used.iter().position(|&used| !used);
+        if let Some(pattern) = unused.map(|number| &self.typed[number]) {
+            if !reporter.summary(0).is_damaged() {
+                return Err(archive.error(ErrorKind::NotFound, format!("no entry matches {}", escaped(pattern))));
+            }
+            reporter.say(NoticeKind::Lost, pattern, "matches no entry in what is left of the archive");
+        }
         let is_glob = |&number: &usize| as_bytes(&self.typed[number]).iter().any(|byte| b"*?[{\\".contains(byte));
         let names: HashSet<_> = self.state.borrow().found.iter().copied().filter(is_glob).collect();
-        (!names.is_empty()).then(|| Self::with_names(self.typed, &names)).transpose()
+        if names.is_empty() { Ok(self) } else { Self::with_names(self.typed, &names) }
     }
 
     /// The patterns with the numbers in `names` are no globs.
@@ -91,11 +101,6 @@ impl<'a> Patterns<'a> {
             }
         }
         matched.is_some()
-    }
-
-    /// The first pattern that has matched nothing.
-    pub fn unused(&self) -> Option<&'a PathBuf> {
-        self.state.borrow().used.iter().position(|&used| !used).map(|number| &self.typed[number])
     }
 }
 

@@ -9,7 +9,11 @@ use std::collections::HashMap;
 pub fn restorable(mut entries: Vec<Entry>, strip: usize, reporter: &Reporter) -> Vec<Entry> {
     let refuse =
         |entry: &Entry, reason: &str| reporter.say(NoticeKind::LeftOut, entry.path(), format!("refused: {reason}"));
-    entries.retain(|entry| path::danger(&entry.path).inspect(|reason| refuse(entry, reason)).is_none());
+    entries.retain(|entry| {
+        let Some(reason) = path::danger(&entry.path) else { return true };
+        refuse(entry, reason);
+        false
+    });
     if strip > 0 {
         entries.retain_mut(|entry| {
             let Some(rest) = stripped(&entry.path, strip) else { return false };

@@ -2,8 +2,9 @@
 
 use super::console::Console;
 use super::flags::Common;
+use super::json;
+use super::outcome::{self, Exit, Outcome};
 use super::paths::open_file;
-use super::{Exit, Outcome, json};
 use arc::{Analysis, Method, Trial, escaped};
 use std::path::PathBuf;
 
@@ -68,7 +69,7 @@ pub fn run(arguments: Arguments, common: &Common) -> Outcome {
         return json::print(&report).map(|()| Exit::Done);
     }
     let basis = |used: u64| if used < size { format!(", on a sample of {used} bytes") } else { String::new() };
-    super::print(|out| {
+    outcome::print(|out| {
         writeln!(out, "{}: {size} bytes", escaped(&arguments.file))?;
         writeln!(out, "entropy in bits per byte{}: order 0 {order0:.3}, order 1 {order1:.3}", basis(counted_size))?;
         writeln!(out, "\nOne thread{}. What a codec cannot shrink is stored.", basis(sample_size))?;

@@ -2,7 +2,7 @@
 
 use super::console::Console;
 use super::flags::{ArchiveInput, Common};
-use super::{Exit, Outcome};
+use super::outcome::{Exit, Outcome};
 use std::os::fd::AsFd;
 use std::path::PathBuf;
 

@@ -1,8 +1,10 @@
 //! What goes to stderr: progress, notices and the closing summary.
 
 use super::flags::Common;
-use super::{Exit, Outcome, json};
-use arc::{Monitor, Notice, NoticeKind, Summary, escaped};
+use super::json;
+use super::numbers::{count, ratio};
+use super::outcome::{self, Exit, Outcome};
+use arc::{FileCounts, Monitor, Notice, NoticeKind, Summary, escaped};
 use indicatif::{DecimalBytes, ProgressBar, ProgressStyle};
 use std::collections::BTreeMap;
 use std::io::{IsTerminal, Write};
@@ -16,15 +18,6 @@ const REPEATS_SHOWN: u64 = 10;
 /// Prints a line on stderr. A closed stderr must not stop a backup.
 pub fn say(message: &str) {
     let _ = std::io::stderr().write_all(format!("arc: {message}\n").as_bytes());
-}
-
-pub fn count(number: u64, one: &str, many: &str) -> String {
-    format!("{number} {}", if number == 1 { one } else { many })
-}
-
-/// Content per stored byte.
-pub fn ratio(raw: u64, stored: u64) -> f64 {
-    raw as f64 / stored.max(1) as f64
 }
 
 pub struct Console<'a> {
@@ -83,8 +76,8 @@ impl<'a> Console<'a> {
         }
     }
 
-    pub fn take_notices(&self) -> Vec<Notice> {
-        std::mem::take(&mut self.notices.lock().expect("nothing panics under this lock"))
+    pub fn take_notices(&self) -> Vec<json::Notice> {
+        self.notices.lock().expect("nothing panics under this lock").drain(..).map(json::Notice).collect()
     }
 
     /// The closing line: what was done, such as "packed", and what went wrong.
@@ -99,6 +92,9 @@ impl<'a> Console<'a> {
             line += &format!(" into {} (ratio {:.2})", DecimalBytes(archive), ratio(content, archive));
         }
         line += &format!(" in {:.2} s", self.seconds());
+        if let Some(FileCounts { new, changed, unchanged, .. }) = summary.files {
+            line += &format!("; files: {new} new, {changed} changed, {unchanged} unchanged");
+        }
         for (number, what) in [
             (summary.already_restored, "already in place"),
             (summary.excluded, "excluded"),
@@ -125,12 +121,17 @@ impl<'a> Console<'a> {
     pub fn finish(&self, verb: &str, summary: &Summary, exit: Exit) -> Outcome {
         self.conclude(verb, summary);
         if self.common.json {
-            return super::exit_after(json::print(&json::Report::new(summary, self, exit)), exit);
+            return outcome::exit_after(json::print(&self.report(summary, exit)), exit);
         }
         Ok(exit)
     }
 
-    pub fn seconds(&self) -> f64 {
+    /// The summary as JSON, with the notices so far.
+    pub fn report(&self, summary: &Summary, exit: Exit) -> json::Report {
+        json::Report::new(summary, self.take_notices(), self.seconds(), exit)
+    }
+
+    fn seconds(&self) -> f64 {
         self.started.elapsed().as_secs_f64()
     }
 }
@@ -151,7 +152,9 @@ impl Monitor for Console<'_> {
             None => "{spinner} {decimal_bytes}, {decimal_bytes_per_sec}",
         };
         self.bar.set_style(ProgressStyle::with_template(template).expect("the templates are valid"));
-        total_bytes.inspect(|&total| self.bar.set_length(total));
+        if let Some(total) = total_bytes {
+            self.bar.set_length(total);
+        }
         self.bar.enable_steady_tick(Duration::from_millis(200));
     }
 

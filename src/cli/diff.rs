@@ -1,14 +1,17 @@
 //! `arc diff`.
 
 use super::console::Console;
-use super::flags::{ArchiveInput, Common, SelectionFlags};
-use super::{Exit, Outcome, json};
+use super::flags::{ArchiveInput, Common, SelectionFlags, open_archive};
+use super::json;
+use super::outcome::{self, Exit, Outcome};
+use super::paths::is_stdio;
 use arc::{Change, DiffOptions, Difference, escaped};
 use std::path::PathBuf;
 
 const EXAMPLES: &str = "\
 Examples:
-  arc pack /srv/www www.arc && arc diff www.arc /srv
+  arc diff www.arc /srv/www
+  arc diff monday.arc tuesday.arc
   arc diff project.arc --exclude /target";
 
 #[derive(clap::Args)]
@@ -16,9 +19,12 @@ Examples:
 pub struct Arguments {
     #[command(flatten)]
     input: ArchiveInput,
-    /// The folder that the archive would be unpacked into
-    #[arg(value_name = "DIR", default_value = ".")]
-    folder: PathBuf,
+    /// The directory that was packed, or the one that the archive was unpacked into; or a newer archive
+    #[arg(value_name = "DIR|NEWER", default_value = ".")]
+    other: PathBuf,
+    /// The same as DIR, for those who come from tar
+    #[arg(short = 'C', long, value_name = "DIR", conflicts_with = "other")]
+    directory: Option<PathBuf>,
     /// Compare owners by number, not by name
     #[arg(long)]
     numeric_owner: bool,
@@ -45,7 +51,14 @@ pub fn run(arguments: Arguments, common: &Common) -> Outcome {
     let mut options = DiffOptions::default();
     options.selection = arguments.selection.selection()?;
     options.numeric_owner = arguments.numeric_owner;
-    let comparison = arguments.input.open(common)?.diff(&arguments.folder, &options, &console)?;
+    let read_options = arguments.input.options(common)?;
+    let archive = arguments.input.open_with(&read_options)?;
+    let other = arguments.directory.as_ref().unwrap_or(&arguments.other);
+    let comparison = if is_stdio(other) || (other.exists() && !other.is_dir()) {
+        archive.diff_archive(&open_archive(other, &read_options)?, &options, &console)?
+    } else {
+        archive.diff(other, &options, &console)?
+    };
     let exit = match Exit::of(&comparison.summary) {
         Exit::Done | Exit::LeftOut if !comparison.differences.is_empty() => Exit::Failed,
         exit => exit,
@@ -56,16 +69,13 @@ pub fn run(arguments: Arguments, common: &Common) -> Outcome {
             path: json::Bytes::path("path", path),
             changes: changes.iter().copied().map(json::Text).collect(),
         });
-        json::print(&Report {
-            summary: json::Report::new(&comparison.summary, &console, exit),
-            differences: rows.collect(),
-        })
+        json::print(&Report { summary: console.report(&comparison.summary, exit), differences: rows.collect() })
     } else {
-        super::print(|out| {
+        outcome::print(|out| {
             comparison.differences.iter().try_for_each(|difference| writeln!(out, "{}", describe(difference)))
         })
     };
-    super::exit_after(printed, exit)
+    outcome::exit_after(printed, exit)
 }
 
 fn describe(Difference { path, changes, .. }: &Difference) -> String {

@@ -1,8 +1,9 @@
 //! `arc dump`.
 
 use super::flags::parse_size;
+use super::outcome::{self, Exit, Failure, Outcome};
 use super::paths::{is_stdio, open_file};
-use super::{Exit, Failure, Outcome, replacing};
+use super::replacing;
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, Write};
 use std::os::unix::fs::MetadataExt;
@@ -62,13 +63,13 @@ pub fn run(arguments: Arguments) -> Outcome {
         let mut bytes = Vec::new();
         input.take(MAX_PICTURE + 1).read_to_end(&mut bytes).map_err(unreadable)?;
         draw(&bytes, picture, &arguments)?;
-        return super::print(|out| writeln!(out, "{} bits", 8 * bytes.len())).map(|()| Exit::Done);
+        return outcome::print(|out| writeln!(out, "{} bits", 8 * bytes.len())).map(|()| Exit::Done);
     }
     let mut failure = None;
     let bytes = input.bytes().map_while(|byte| byte.map_err(|error| failure = Some(error)).ok());
     let mut count = 0;
     let bytes = bytes.inspect(|_| count += 8u64);
-    super::print(|out| match arguments.bits {
+    outcome::print(|out| match arguments.bits {
         true => {
             lines(bytes.flat_map(bits_of).map(|bit| [b'0' + u8::from(bit)]), b"", arguments.width.unwrap_or(64), out)
         }
@@ -78,7 +79,7 @@ pub fn run(arguments: Arguments) -> Outcome {
         }
     })?;
     failure.map_or(Ok(()), |error| Err(unreadable(error)))?;
-    super::print(|out| writeln!(out, "{count} bits")).map(|()| Exit::Done)
+    outcome::print(|out| writeln!(out, "{count} bits")).map(|()| Exit::Done)
 }
 
 fn is_same_file(file: &File, path: &Path) -> bool {

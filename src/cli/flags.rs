@@ -1,12 +1,15 @@
 //! The flags that several commands share.
 
 use super::keys::{KeyFlags, TypedPassphrase};
+use super::outcome::{Failure, Outcome};
 use super::paths::is_stdio;
-use super::{Outcome, name_list, secrets};
-use arc::{Archive, ReadOptions, Resources, Selection};
+use super::{name_list, secrets};
+use arc::{Archive, Foreign, ReadOptions, Resources, Selection};
 use clap::Args;
+use std::fs::File;
+use std::io::Read;
 use std::num::NonZeroUsize;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 #[derive(Args)]
 #[command(next_help_heading = "General options")]
@@ -52,7 +55,7 @@ pub struct ArchiveInput {
     /// The archive; - for stdin
     #[arg(value_name = "ARCHIVE")]
     pub archive: PathBuf,
-    /// A base, or a folder of bases, that is not beside the archive
+    /// Where an incremental archive's base is (a file or a directory), if it is not beside the archive
     #[arg(long, value_name = "PATH")]
     base: Vec<PathBuf>,
     #[command(flatten)]
@@ -77,8 +80,38 @@ impl ArchiveInput {
     }
 
     pub fn open_with(&self, options: &ReadOptions) -> Outcome<Archive> {
-        Ok(if is_stdio(&self.archive) { Archive::from_stdin(options) } else { Archive::open(&self.archive, options) }?)
+        open_archive(&self.archive, options)
     }
+}
+
+pub fn open_archive(path: &Path, options: &ReadOptions) -> Outcome<Archive> {
+    let opened = if is_stdio(path) { Archive::from_stdin(options) } else { Archive::open(path, options) };
+    opened.map_err(|error| {
+        let is_foreign = error.kind() == arc::ErrorKind::NotAnArchive && starts_as_tar_or_zip(path);
+        let mut failure = Failure::from(error);
+        if is_foreign {
+            failure.message += "; `arc repack` converts a tar or a zip";
+        }
+        failure
+    })
+}
+
+fn starts_as_tar_or_zip(path: &Path) -> bool {
+    let mut start = Vec::new();
+    path.is_file()
+        && File::open(path).and_then(|file| file.take(Foreign::START as u64).read_to_end(&mut start)).is_ok()
+        && Foreign::of(&start).is_some()
+}
+
+/// The patterns in the files of `--exclude-from`.
+pub fn read_exclude_lines(files: &[PathBuf]) -> Outcome<Vec<String>> {
+    let mut lines = Vec::new();
+    for file in files {
+        let patterns = name_list::read_patterns(file)?;
+        secrets::check_list(file, &patterns)?;
+        lines.extend(patterns);
+    }
+    Ok(lines)
 }
 
 #[derive(Args)]
@@ -93,13 +126,13 @@ pub struct SelectionFlags {
     /// Honour the .gitignore files in the tree
     #[arg(long)]
     gitignore: bool,
-    /// Leave out what lies beside a CACHEDIR.TAG
+    /// Leave out the contents of directories that hold a CACHEDIR.TAG
     #[arg(long)]
     exclude_caches: bool,
     /// Do not go into other file systems
     #[arg(long)]
     one_file_system: bool,
-    /// Take what symbolic links point to in their place
+    /// Follow symlinks, and take what they point to
     #[arg(long)]
     follow_links: bool,
 }
@@ -107,11 +140,7 @@ pub struct SelectionFlags {
 impl SelectionFlags {
     pub fn selection(&self) -> Outcome<Selection> {
         let mut selection = Selection::default();
-        for file in &self.exclude_from {
-            let patterns = name_list::read_patterns(file)?;
-            secrets::check_list(file, &patterns)?;
-            selection.exclude_lines.extend(patterns);
-        }
+        selection.exclude_lines = read_exclude_lines(&self.exclude_from)?;
         selection.exclude.extend_from_slice(&self.exclude);
         selection.gitignore = self.gitignore;
         selection.exclude_caches = self.exclude_caches;

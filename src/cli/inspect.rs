@@ -2,7 +2,8 @@
 
 use super::console::Console;
 use super::flags::{ArchiveInput, Common};
-use super::{Exit, Outcome, json};
+use super::json;
+use super::outcome::{self, Exit, Outcome};
 use arc::{Archive, BlockDetails, CodeTable, StreamSize};
 use serde_json::json;
 use std::io::Write;
@@ -22,11 +23,11 @@ pub fn run(arguments: Arguments, common: &Common) -> Outcome {
     let exit = Exit::of(&archive.report_opening(&Console::new(common)));
     let printed = match arguments.block.map(|number| archive.inspect_block(number)).transpose()? {
         Some(details) if common.json => json::print(&block_json(&details)),
-        Some(details) => super::print(|out| block_text(&details, out)),
+        Some(details) => outcome::print(|out| block_text(&details, out)),
         None if common.json => json::print(&frames_json(&archive)),
-        None => super::print(|out| frames_text(&archive, out)),
+        None => outcome::print(|out| frames_text(&archive, out)),
     };
-    super::exit_after(printed, exit)
+    outcome::exit_after(printed, exit)
 }
 
 fn frames_json(archive: &Archive) -> serde_json::Value {

@@ -1,7 +1,7 @@
 //! The JSON that several commands share. Its fields are a contract: add to them, never change them.
 
-use super::console::{Console, ratio};
-use super::{Exit, Outcome};
+use super::numbers::ratio;
+use super::outcome::{self, Exit, Outcome};
 use arc::{NoticeKind, Summary};
 use base64::Engine;
 use serde::ser::{Serialize, SerializeMap, Serializer};
@@ -9,7 +9,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 pub fn print(value: &impl Serialize) -> Outcome<()> {
-    super::print(|out| {
+    outcome::print(|out| {
         serde_json::to_writer(&mut *out, value)?;
         writeln!(out)
     })
@@ -85,8 +85,11 @@ impl Serialize for Notice {
     }
 }
 
-pub fn notices(console: &Console) -> Vec<Notice> {
-    console.take_notices().into_iter().map(Notice).collect()
+#[derive(serde::Serialize)]
+struct FileCounts {
+    new: u64,
+    changed: u64,
+    unchanged: u64,
 }
 
 /// The summary of a command that works through an archive.
@@ -109,11 +112,12 @@ pub struct Report {
     lost: u64,
     damaged: bool,
     repairable: Option<bool>,
+    files: Option<FileCounts>,
     notices: Vec<Notice>,
 }
 
 impl Report {
-    pub fn new(summary: &Summary, console: &Console, exit: Exit) -> Self {
+    pub fn new(summary: &Summary, notices: Vec<Notice>, seconds: f64, exit: Exit) -> Self {
         let Summary { entries, content_bytes, archive_bytes, changed, left_out, lost, .. } = *summary;
         Self {
             ok: exit == Exit::Done,
@@ -123,7 +127,7 @@ impl Report {
             archive_bytes,
             deduplicated_bytes: summary.deduplicated_bytes,
             ratio: if archive_bytes == 0 { 0.0 } else { ratio(content_bytes, archive_bytes) },
-            seconds: console.seconds(),
+            seconds,
             changed,
             vanished: summary.vanished,
             already_restored: summary.already_restored,
@@ -133,7 +137,12 @@ impl Report {
             lost,
             damaged: summary.is_damaged(),
             repairable: summary.repairable,
-            notices: notices(console),
+            files: summary.files.map(|arc::FileCounts { new, changed, unchanged, .. }| FileCounts {
+                new,
+                changed,
+                unchanged,
+            }),
+            notices,
         }
     }
 }

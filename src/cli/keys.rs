@@ -1,7 +1,8 @@
 //! Keys and passphrases from files and the terminal, and `arc keygen`. No secret is ever an argument.
 
+use super::outcome::{self, Exit, Failure, Outcome};
 use super::paths::is_stdio;
-use super::{Exit, Failure, Outcome, console, name_list, secrets};
+use super::{console, name_list, secrets};
 use arc::{Encryption, Identity, Keys, Passphrase, Recipient, escaped};
 use std::io::{IsTerminal, Write};
 use std::os::fd::AsFd;
@@ -138,7 +139,7 @@ pub fn generate(Arguments { file, post_quantum }: Arguments, is_json: bool) -> O
         return Err(Failure::new(Exit::Usage, "--json and the identity cannot both go to stdout"));
     } else if is_stdio(&file) {
         warn_if_others_can_read(std::io::stdout(), Path::new("stdout"));
-        return super::print(|out| out.write_all(text.as_bytes())).map(|()| Exit::Done);
+        return outcome::print(|out| out.write_all(text.as_bytes())).map(|()| Exit::Done);
     }
     let write = || {
         let mut out = std::fs::File::options().write(true).create_new(true).mode(0o600).open(&file)?;
@@ -153,7 +154,7 @@ pub fn generate(Arguments { file, post_quantum }: Arguments, is_json: bool) -> O
     write().map_err(|error| arc::Error::io(&file, "create", error))?;
     match is_json {
         true => super::json::print(&serde_json::json!({ "public_key": identity.recipient().to_string() }))?,
-        false => super::print(|out| writeln!(out, "{}", identity.recipient()))?,
+        false => outcome::print(|out| writeln!(out, "{}", identity.recipient()))?,
     }
     Ok(Exit::Done)
 }

@@ -1,6 +1,6 @@
 //! `arc completions` and `arc man`, which come from the definitions of the arguments.
 
-use super::{Exit, Outcome};
+use super::outcome::{self, Exit, Outcome};
 use std::path::PathBuf;
 
 const COMPLETIONS_EXAMPLES: &str = "\
@@ -28,7 +28,7 @@ pub fn completions(CompletionsArguments { shell }: CompletionsArguments, mut roo
     // The generator panics if its writer fails.
     let mut script = Vec::new();
     clap_complete::generate(shell, &mut root, "arc", &mut script);
-    super::print(|out| out.write_all(&script)).map(|()| Exit::Done)
+    outcome::print(|out| out.write_all(&script)).map(|()| Exit::Done)
 }
 
 pub fn man_pages(ManArguments { folder }: ManArguments, root: clap::Command) -> Outcome {

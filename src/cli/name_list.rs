@@ -1,7 +1,7 @@
 //! Reads the lists that users hand us, however their editor saved them.
 
+use super::outcome::{Exit, Failure, Outcome};
 use super::paths::open_file;
-use super::{Exit, Failure, Outcome};
 use arc::escaped;
 use std::ffi::OsStr;
 use std::io::Read;
@@ -10,10 +10,17 @@ use std::path::{Path, PathBuf};
 
 /// File names, one a line or separated by NULs. They need not be text.
 pub fn read_names(file: &Path) -> Outcome<Vec<PathBuf>> {
-    let text = read(file)?;
     // Spaces around a name are dropped only if no file has them.
-    let is_as_typed =
-        |name: &[u8]| name.trim_ascii() == name || Path::new(OsStr::from_bytes(name)).symlink_metadata().is_ok();
+    split_names(file, |name| name.trim_ascii() == name || Path::new(OsStr::from_bytes(name)).symlink_metadata().is_ok())
+}
+
+/// Paths in an archive, in the same forms. Spaces around a line are dropped; a name that has them takes NULs, or `?`.
+pub fn read_stored_names(file: &Path) -> Outcome<Vec<PathBuf>> {
+    split_names(file, |_| false)
+}
+
+fn split_names(file: &Path, is_as_typed: impl Fn(&[u8]) -> bool) -> Outcome<Vec<PathBuf>> {
+    let text = read(file)?;
     let names: Vec<_> = match text.contains(&0) {
         true => text.split(|&byte| byte == 0).collect(),
         false => {

@@ -4,15 +4,15 @@ use super::command_output::CommandOutput;
 use super::console::{self, Console};
 use super::flags::{Common, SelectionFlags};
 use super::keys::KeyFlags;
-use super::paths::{is_stdio, open_file};
+use super::outcome::{Exit, Failure, Outcome};
+use super::paths::{is_same_file, is_stdio, name_the_input, only_directory, open_file};
 use super::replacing::holds_other_data;
-use super::writing::{WritingFlags, target};
-use super::{Exit, Failure, Outcome, json, name_list, secrets, signals, stdin};
-use arc::{Monitor, Notice, PackOptions, Source, Summary, Target, escaped};
+use super::writing::{WritingFlags, target, warn_unless_named_as_arc};
+use super::{dry_run, name_list, secrets, signals, stdin};
+use arc::{Monitor, PackOptions, Source, Summary, Target, escaped};
 use std::ffi::{OsStr, OsString};
 use std::io;
 use std::path::{Path, PathBuf};
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 const EXAMPLES: &str = "\
@@ -28,10 +28,14 @@ Examples:
 #[derive(clap::Args)]
 #[command(override_usage = "arc pack [OPTIONS] SOURCE... ARCHIVE", after_help = EXAMPLES)]
 pub struct Arguments {
-    /// The files and folders to pack (- for stdin), and last the archive to write (- for stdout)
+    /// The files and directories to pack (- for stdin), and last the archive to write (- for stdout)
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
-    /// Store only what this archive and its own bases lack; further ones say where those are
+    /// Change to DIR before reading the sources; the archive's path and the flags' files are not affected
+    #[arg(short = 'C', long, value_name = "DIR")]
+    directory: Vec<PathBuf>,
+    /// Make an incremental: store only what this earlier archive lacks. If that has bases which are not beside it, give
+    /// --base again with their directory
     #[arg(long, value_name = "ARCHIVE")]
     base: Vec<PathBuf>,
     /// Pack the entries of a tar (- for stdin), plain or in gzip, xz, zstd or bzip2, and no other source
@@ -43,13 +47,13 @@ pub struct Arguments {
     /// List what would be packed, and write nothing
     #[arg(long)]
     dry_run: bool,
-    /// Store each source under its path as typed, less its root, and not under its last component
+    /// Keep each source's whole path: /srv/www is stored as srv/www, and not as www
     #[arg(long)]
     full_paths: bool,
     /// Also pack the names in FILE (lines, or separated by NULs), under their paths as listed
     #[arg(long, value_name = "FILE")]
     files_from: Vec<PathBuf>,
-    /// Store the folders that are named without what they hold
+    /// Store the named directories without their contents
     #[arg(long)]
     no_recursion: bool,
     /// Also pack this shell command's output; if it fails, there is no archive
@@ -58,7 +62,7 @@ pub struct Arguments {
     /// The stored name of stdin or of the command's output [default: stdin, stdout]
     #[arg(long)]
     name: Option<PathBuf>,
-    /// Store every owner as 0, and no time later than SOURCE_DATE_EPOCH (0 if unset)
+    /// Make the bytes independent of who packs and when: owners become 0, and times are capped at SOURCE_DATE_EPOCH (or 0)
     #[arg(long)]
     reproducible: bool,
     /// Store owners' numbers without their names
@@ -70,7 +74,7 @@ pub struct Arguments {
     /// Store the content of the block devices that are named, and not just their nodes
     #[arg(long)]
     read_devices: bool,
-    /// Read large files without mapping them
+    /// Read large files with read(2), and not through mmap(2)
     #[arg(long)]
     no_mmap: bool,
     #[command(flatten)]
@@ -81,19 +85,24 @@ pub struct Arguments {
     selection: SelectionFlags,
 }
 
-fn usage(message: impl Into<String>) -> Failure {
-    Failure::new(Exit::Usage, message)
-}
-
-pub fn run(arguments: Arguments, common: &Common) -> Outcome {
+pub fn run(mut arguments: Arguments, common: &Common) -> Outcome {
+    // Files of keys and patterns are read before `-C` takes effect.
+    let directory = only_directory(&arguments.directory)?.cloned();
+    if directory.is_none() {
+        arguments.check_usage()?;
+    }
+    let mut options = arguments.options(common)?;
+    if let Some(directory) = directory {
+        arguments.change_to(&directory, &mut options)?;
+        arguments.check_usage()?;
+    }
     let (archive, named) = arguments.paths.split_last().expect("clap requires a path");
-    arguments.check_usage(named, archive)?;
     let target = if arguments.dry_run { Target::Path(archive) } else { target(archive, common.json)? };
-    let options = arguments.options(common)?;
+    warn_unless_named_as_arc(archive);
     let pack = |monitor: &dyn Monitor| -> Outcome<Summary> {
         Ok(match &arguments.from_tar {
             Some(tar) => {
-                arc::pack_tar(open_file(tar)?, target, &options, monitor).map_err(|error| name_the_tar(tar, error))?
+                arc::pack_tar(open_file(tar)?, target, &options, monitor).map_err(|error| name_the_input(tar, error))?
             }
             None => {
                 let command_wanted_stdin = AtomicBool::new(false);
@@ -107,7 +116,7 @@ pub fn run(arguments: Arguments, common: &Common) -> Outcome {
     };
     let console = Console::new(common);
     if arguments.dry_run {
-        return dry_run(pack, &console, common);
+        return dry_run::run(pack, "would pack", &console, common);
     }
     signals::clean_up_on_signals();
     let summary = pack(&console)?;
@@ -125,18 +134,19 @@ fn stands_for_a_stream(path: &Path) -> bool {
     (is_handle || path == Path::new("/dev/stdin")) && !path.is_dir()
 }
 
-fn name_the_tar(tar: &Path, error: arc::Error) -> Failure {
-    let prefix = if error.path().is_none() && error.kind() == arc::ErrorKind::Io {
-        format!("{}: ", escaped(tar))
-    } else {
-        String::new()
-    };
-    let failure = Failure::from(error);
-    Failure { message: prefix + &failure.message, ..failure }
-}
-
 impl Arguments {
-    fn check_usage(&self, named: &[PathBuf], archive: &Path) -> Outcome<()> {
+    /// Goes to where the sources are. The other paths keep their meaning, as with tar.
+    fn change_to(&mut self, directory: &Path, options: &mut PackOptions) -> Outcome<()> {
+        let here = std::env::current_dir().map_err(|error| arc::Error::io(".", "open", error))?;
+        let others = self.paths.last_mut().into_iter().chain(&mut self.files_from).chain(&mut self.from_tar);
+        for path in others.filter(|path| !is_stdio(path)).chain(&mut options.bases) {
+            *path = here.join(&path);
+        }
+        Ok(std::env::set_current_dir(directory).map_err(|error| arc::Error::io(directory, "change to it", error))?)
+    }
+
+    fn check_usage(&self) -> Outcome<()> {
+        let (archive, named) = self.paths.split_last().expect("clap requires a path");
         let first = named.first().filter(|_| !is_stdio(archive));
         let looks_swapped = |first: &Path| {
             let is_file = archive.is_file() && !is_archive_name(archive);
@@ -145,7 +155,7 @@ impl Arguments {
         };
         if let Some(first) = first.filter(|first| looks_swapped(first)) {
             let sources: Vec<_> = self.paths[1..].iter().map(|path| escaped(path).to_string()).collect();
-            return Err(usage(format!(
+            return Err(Failure::usage(format!(
                 "the archive comes last; did you mean: arc pack {} {}",
                 sources.join(" "),
                 escaped(first)
@@ -153,24 +163,21 @@ impl Arguments {
         }
         if let Some(pipe) = named.iter().find(|path| stands_for_a_stream(path)) {
             let problem = "only a link would be stored; give - as the source and pipe the data in, or use --command";
-            return Err(usage(format!("{}: {problem}", escaped(pipe))));
+            return Err(Failure::usage(format!("{}: {problem}", escaped(pipe))));
         }
         let streams = named.iter().filter(|path| is_stdio(path)).count();
-        let real = |path: &Path| path.canonicalize().ok().filter(|real| real.is_file());
         let problem = if self.from_tar.is_some() && !named.is_empty() {
             "--from-tar takes no other source"
         } else if named.is_empty() && self.files_from.is_empty() && self.command.is_none() && self.from_tar.is_none() {
             "name at least one source, and then the archive: arc pack SOURCE... ARCHIVE"
         } else if self.name.is_some() && streams + usize::from(self.command.is_some()) != 1 {
             "--name needs exactly one of - as a source and --command"
-        } else if real(archive).is_some_and(|archive| {
-            named.iter().chain(&self.from_tar).any(|source| real(source).as_ref() == Some(&archive))
-        }) {
+        } else if named.iter().chain(&self.from_tar).any(|source| is_same_file(archive, source)) {
             "the archive would replace one of its own sources"
         } else {
             return Ok(());
         };
-        Err(usage(problem))
+        Err(Failure::usage(problem))
     }
 
     fn options(&self, common: &Common) -> Outcome<PackOptions> {
@@ -181,7 +188,7 @@ impl Arguments {
         if self.base.is_empty()
             && (!keys.identities.is_empty() || (keys.passphrase.is_some() && !self.writing.takes_passphrase()))
         {
-            return Err(usage(
+            return Err(Failure::usage(
                 "that key could only open a --base; a new archive takes either --recipient or a passphrase",
             ));
         }
@@ -189,16 +196,13 @@ impl Arguments {
         options.bases = self.base.clone();
         options.selection = self.selection.selection()?;
         options.selection.no_recursion = self.no_recursion;
-
         options.full_paths = self.full_paths;
-
         options.reread = self.reread;
         options.read_devices = self.read_devices;
         options.no_mmap = self.no_mmap;
         options.numeric_owner = self.numeric_owner;
         options.reproducible = self.reproducible.then(source_date_epoch).transpose()?;
         options.dry_run = self.dry_run;
-
         Ok(options)
     }
 
@@ -226,37 +230,7 @@ impl Arguments {
 fn source_date_epoch() -> Outcome<i64> {
     let text = std::env::var_os("SOURCE_DATE_EPOCH").filter(|text| !text.is_empty()).unwrap_or_else(|| "0".into());
     let seconds = text.to_str().and_then(|text| text.trim().parse().ok());
-    seconds.ok_or_else(|| usage(format!("SOURCE_DATE_EPOCH must be a whole number of seconds, not {}", escaped(&text))))
-}
-
-fn dry_run(pack: impl FnOnce(&dyn Monitor) -> Outcome<Summary>, console: &Console, common: &Common) -> Outcome {
-    struct Collector<'a>(&'a Console<'a>, Mutex<Vec<PathBuf>>);
-    impl Monitor for Collector<'_> {
-        fn entry(&self, path: &Path) {
-            self.1.lock().expect("nothing panics under this lock").push(path.into());
-        }
-        fn excluded(&self, path: &Path, reason: &str) {
-            self.0.excluded(path, reason);
-        }
-        fn notice(&self, notice: &Notice) {
-            self.0.notice(notice);
-        }
-    }
-    #[derive(serde::Serialize)]
-    struct Plan<'a> {
-        #[serde(flatten)]
-        report: json::Report,
-        paths: Vec<json::Bytes<'a>>,
-    }
-    let collector = Collector(console, Mutex::default());
-    let summary = pack(&collector)?;
-    let (paths, exit) = (collector.1.into_inner().expect("nothing panics under this lock"), Exit::of(&summary));
-    if common.json {
-        let paths = paths.iter().map(|path| json::Bytes::path("path", path)).collect();
-        json::print(&Plan { report: json::Report::new(&summary, console, exit), paths })?;
-    } else {
-        super::print(|out| paths.iter().try_for_each(|path| writeln!(out, "{}", escaped(path))))?;
-    }
-    console.conclude("would pack", &summary);
-    Ok(exit)
+    seconds.ok_or_else(|| {
+        Failure::usage(format!("SOURCE_DATE_EPOCH must be a whole number of seconds, not {}", escaped(&text)))
+    })
 }

@@ -1,9 +1,9 @@
 //! Paths on the command line, where `-` is stdin or stdout.
 
-use super::Outcome;
+use super::outcome::{Failure, Outcome};
 use std::fs::File;
 use std::os::fd::AsFd;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 pub fn is_stdio(path: &Path) -> bool {
     path.as_os_str() == "-"
@@ -14,4 +14,28 @@ pub fn open_file(path: &Path) -> Outcome<File> {
     let file =
         if is_stdio(path) { std::io::stdin().as_fd().try_clone_to_owned().map(File::from) } else { File::open(path) };
     Ok(file.map_err(|error| arc::Error::io(path, "open", error))?)
+}
+
+/// Puts the name of a tar or a zip before an error in reading it, since the library sees only its bytes.
+pub fn name_the_input(input: &Path, error: arc::Error) -> Failure {
+    let is_nameless = error.path().is_none() && error.kind() == arc::ErrorKind::Io;
+    let mut failure = Failure::from(error);
+    if is_nameless {
+        failure.message.insert_str(0, &format!("{}: ", arc::escaped(input)));
+    }
+    failure
+}
+
+/// Whether both names lead to one regular file.
+pub fn is_same_file(one: &Path, other: &Path) -> bool {
+    let real = |path: &Path| path.canonicalize().ok().filter(|real| real.is_file());
+    real(one).is_some_and(|one| real(other) == Some(one))
+}
+
+/// The value of `-C`. tar lets several apply to the names that follow each, so taking the last would be a trap.
+pub fn only_directory(given: &[PathBuf]) -> Outcome<Option<&PathBuf>> {
+    match given {
+        [_, _, ..] => Err(Failure::usage("-C can be given only once, and holds for the whole command")),
+        _ => Ok(given.first()),
+    }
 }

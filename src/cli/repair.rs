@@ -2,9 +2,10 @@
 
 use super::console::{self, Console};
 use super::flags::Common;
+use super::outcome::{Exit, Outcome};
 use super::paths::is_stdio;
 use super::writing::target;
-use super::{Exit, Outcome, json, signals};
+use super::{json, signals};
 use std::path::PathBuf;
 
 const AFTER_HELP: &str = "\
@@ -34,13 +35,13 @@ pub fn run(Arguments { archive, output, force }: Arguments, common: &Common) -> 
             let mut summary = arc::Summary::default();
             summary.damage = 1;
             summary.repairable = Some(false);
-            json::print(&json::Report::new(&summary, &console, Exit::Damaged))?;
+            json::print(&console.report(&summary, Exit::Damaged))?;
             return Err(error.into());
         }
         outcome => outcome?,
     };
     if common.json {
-        json::print(&json::Report::new(&summary, &console, Exit::Done))?;
+        json::print(&console.report(&summary, Exit::Done))?;
     }
     drop(console);
     if !common.quiet {

@@ -1,7 +1,7 @@
 //! Keeps `--force` and `--overwrite` from destroying a file that stands in the output's place by mistake, as the last
 //! page does in `arc pack --force *.html`.
 
-use super::{Exit, Failure, Outcome};
+use super::outcome::{Exit, Failure, Outcome};
 use arc::escaped;
 use std::fs::File;
 use std::io::Read;

@@ -5,10 +5,10 @@ use clap::{Parser, Subcommand};
 
 const AFTER_HELP: &str = "\
 Examples:
-  arc pack photos/ photos.arc              Pack a folder
+  arc pack photos/ photos.arc              Pack a directory
   arc list photos.arc                      See its files, and each block's codec and ratio
   arc unpack photos.arc restored           Get restored/photos/...
-  arc unpack photos.arc --only '*.jpg'     Restore some files, reading only their frames
+  arc unpack photos.arc --only '*.jpg'     Extract some files, without reading the rest
   arc pack home/ - | ssh host 'cat > home.arc'
 
 Exit codes:
@@ -30,23 +30,27 @@ pub struct Arguments {
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Pack files and folders into a new archive
+    /// Make an archive of files and directories
+    #[command(visible_aliases = ["c", "create"])]
     Pack(Box<super::pack::Arguments>),
-    /// Restore an archive's entries into a folder
+    /// Extract files from an archive
+    #[command(visible_aliases = ["x", "extract"])]
     Unpack(super::unpack::Arguments),
-    /// Show an archive's entries, and each block's codec and ratio
+    /// Show the files and compression ratios
+    #[command(visible_aliases = ["l", "ls"])]
     List(super::list::Arguments),
     /// Check every byte of an archive
+    #[command(visible_aliases = ["t", "test"])]
     Verify(super::verify::Arguments),
     /// Write one stored file to stdout
     Cat(super::cat::Arguments),
-    /// Compare a folder with what unpacking into it would give
+    /// Compare an archive with a directory or a newer archive
     Diff(super::diff::Arguments),
-    /// Make a self-contained archive from another, with other settings if asked
+    /// Make a new archive from an arc, tar or zip archive
     Repack(Box<super::repack::Arguments>),
-    /// Get a damaged archive's original bytes back from its recovery data
+    /// Mend a damaged archive with its recovery data
     Repair(super::repair::Arguments),
-    /// Make an age identity for encrypted archives, and print its public key
+    /// Make a key for encrypted archives, and print its public half
     Keygen(super::keys::Arguments),
     /// Show an archive's frames, or the inside of one block
     Inspect(super::inspect::Arguments),
@@ -56,7 +60,7 @@ pub enum Command {
     Dump(super::dump::Arguments),
     /// Print a completion script for a shell
     Completions(super::manual::CompletionsArguments),
-    /// Write the man pages into a folder
+    /// Write the man pages into a directory
     Man(super::manual::ManArguments),
 }
 

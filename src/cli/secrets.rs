@@ -1,6 +1,6 @@
 //! Stops a secret that was given in the wrong place before any message can quote it.
 
-use super::{Exit, Failure, Outcome};
+use super::outcome::{Exit, Failure, Outcome};
 use arc::escaped;
 use clap::ArgMatches;
 use std::ffi::OsStr;

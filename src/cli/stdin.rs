@@ -1,14 +1,16 @@
 //! Refuses a command line on which two things would read stdin, since the second would find it empty.
 
+use super::outcome::{Exit, Failure, Outcome};
 use super::paths::is_stdio;
-use super::{Exit, Failure, Outcome};
 use clap::ArgMatches;
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::Path;
 
 /// The arguments, of any command, that name a file to read or `-`: their ids, and what a message calls them.
-const READERS: [(&str, &str); 7] = [
+const READERS: [(&str, &str); 9] = [
     ("archive", "the archive"),
+    ("other", "the newer archive"),
+    ("only_from", "--only-from"),
     ("from_tar", "--from-tar"),
     ("files_from", "--files-from"),
     ("exclude_from", "--exclude-from"),

@@ -1,17 +1,20 @@
 //! `arc unpack`.
 
 use super::console::Console;
-use super::flags::{ArchiveInput, Common, parse_size};
-use super::paths::is_stdio;
-use super::{Exit, Failure, Outcome, signals};
-use arc::UnpackOptions;
+use super::flags::{ArchiveInput, Common, parse_size, read_exclude_lines};
+use super::outcome::{Exit, Failure, Outcome};
+use super::paths::{is_stdio, only_directory};
+use super::writing::{target, warn_of_misleading_name};
+use super::{dry_run, name_list, secrets, signals};
+use arc::{Monitor, Summary, UnpackOptions};
 use std::path::{Path, PathBuf};
 
 const EXAMPLES: &str = "\
 Examples:
   arc unpack photos.arc restored
-  arc unpack photos.arc restored --resume
   arc unpack photos.arc --only photos/2024 --only '*.txt'
+  arc unpack photos.arc restored --exclude '*.raw' --dry-run
+  arc unpack photos.arc --to-tar photos.tar.gz
   arc unpack photos.arc --to-tar - | tar -tvf -
   ssh host cat home.arc | arc unpack - /home --strip-components 1 --overwrite";
 
@@ -20,15 +23,30 @@ Examples:
 pub struct Arguments {
     #[command(flatten)]
     input: ArchiveInput,
-    /// The folder to restore into, created if missing
+    /// The directory to extract into, created if missing
     #[arg(value_name = "DEST", default_value = ".")]
     destination: PathBuf,
-    /// Write a tar archive to FILE (- for stdout), and no files
-    #[arg(long, value_name = "FILE", conflicts_with = "destination")]
+    /// The same as DEST, for those who come from tar
+    #[arg(short = 'C', long, value_name = "DIR", conflicts_with = "destination")]
+    directory: Vec<PathBuf>,
+    /// Write a tar archive to FILE (- for stdout), and no files. A name that ends in .gz, .xz, .zst or .bz2 compresses it
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["destination", "directory"])]
     pub to_tar: Option<PathBuf>,
-    /// Restore only this path or glob; one without a slash matches at any depth
+    /// Extract only this path or glob; one without a slash, such as '*.txt', matches at any depth
     #[arg(long, value_name = "PATTERN")]
     only: Vec<PathBuf>,
+    /// Read such paths or globs from FILE (lines, or separated by NULs)
+    #[arg(long, value_name = "FILE")]
+    only_from: Vec<PathBuf>,
+    /// Leave out what matches, by gitignore's rules, even if --only chooses it
+    #[arg(long, value_name = "PATTERN")]
+    exclude: Vec<String>,
+    /// Read such patterns from a file, one a line
+    #[arg(long, value_name = "FILE")]
+    exclude_from: Vec<PathBuf>,
+    /// List what would be extracted, name the files that are in the way, and write nothing
+    #[arg(long)]
+    pub dry_run: bool,
     /// Drop the first N components of each path
     #[arg(long, value_name = "N", default_value_t = 0)]
     strip_components: usize,
@@ -53,33 +71,60 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments, common: &Common) -> Outcome {
-    if is_stdio(&arguments.destination) {
-        return Err(Failure::new(Exit::Usage, "files cannot be unpacked to stdout; use `arc cat`, or --to-tar -"));
+    let destination = only_directory(&arguments.directory)?.unwrap_or(&arguments.destination);
+    if is_stdio(destination) {
+        return Err(Failure::usage("files cannot be unpacked to stdout; use `arc cat`, or --to-tar -"));
     }
+    let options = arguments.options()?;
     let console = Console::for_restoring(common);
     let mut read_options = arguments.input.options(common)?;
     // /tmp is often small, while the destination must have room for more than the archive anyway.
     if std::env::var_os("TMPDIR").is_none() && arguments.to_tar.is_none() {
-        read_options.spool = nearest_writable_folder(&arguments.destination);
+        read_options.spool = nearest_writable_folder(destination);
     }
     let archive = arguments.input.open_with(&read_options)?;
-    let mut options = UnpackOptions::default();
-    options.only = arguments.only;
-    options.strip_components = arguments.strip_components;
-    options.overwrite = arguments.overwrite;
-    options.resume = arguments.resume;
-    options.salvage = arguments.salvage;
-    options.keep_directory_links = arguments.keep_directory_links;
-    options.numeric_owner = arguments.numeric_owner;
-    options.max_size = arguments.max_size;
+    let unpack = |monitor: &dyn Monitor| -> Outcome<Summary> {
+        let Some(file) = &arguments.to_tar else { return Ok(archive.unpack(destination, &options, monitor)?) };
+        let own_endings = ["tar", "gz", "tgz", "xz", "txz", "zst", "tzst", "bz2", "tbz2"];
+        warn_of_misleading_name(file, "a plain tar", &own_endings, "an ending such as .tar.gz compresses it");
+        Ok(archive.to_tar(target(file, common.json && !arguments.dry_run)?, &options, monitor)?)
+    };
+    if arguments.dry_run {
+        return dry_run::run(unpack, "would unpack", &console, common);
+    }
     signals::clean_up_on_signals();
     keep_own_rights();
-    let summary = match &arguments.to_tar {
-        Some(file) => archive.to_tar(super::writing::target(file, common.json)?, &options, &console)?,
-        None => archive.unpack(&arguments.destination, &options, &console)?,
-    };
+    let summary = unpack(&console)?;
     super::repair::suggest(&archive, &summary);
     console.finish("unpacked", &summary, Exit::of(&summary))
+}
+
+impl Arguments {
+    fn options(&self) -> Outcome<UnpackOptions> {
+        let mut options = UnpackOptions::default();
+        options.only = self.only.clone();
+        for list in &self.only_from {
+            let names = name_list::read_stored_names(list)?;
+            secrets::check_list(list, &names)?;
+            options.only.extend(names);
+        }
+        // No pattern at all would mean everything.
+        if let Some(list) = self.only_from.first().filter(|_| options.only.is_empty()) {
+            return Err(Failure::new(Exit::Failed, format!("{}: the list is empty", arc::escaped(list))));
+        }
+        options.exclude = self.exclude.clone();
+        options.exclude_lines = read_exclude_lines(&self.exclude_from)?;
+        options.strip_components = self.strip_components;
+        options.overwrite = self.overwrite;
+        options.resume = self.resume;
+        options.salvage = self.salvage;
+        options.keep_directory_links = self.keep_directory_links;
+        options.numeric_owner = self.numeric_owner;
+        options.max_size = self.max_size;
+        options.dry_run = self.dry_run;
+        options.compress_tar_by_name = true;
+        Ok(options)
+    }
 }
 
 /// A umask that takes the owner's own rights would shut us out of what we create.

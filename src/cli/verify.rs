@@ -2,7 +2,7 @@
 
 use super::console::Console;
 use super::flags::{ArchiveInput, Common};
-use super::{Exit, Outcome};
+use super::outcome::{Exit, Outcome};
 
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  arc verify -q backup.arc || echo 'the backup is not sound'")]

@@ -1,9 +1,11 @@
 //! The flags that `pack` and `repack` share.
 
 use super::flags::Common;
+use super::level_flags::LevelFlags;
+use super::outcome::{Exit, Failure, Outcome};
 use super::paths::is_stdio;
-use super::{Exit, Failure, Outcome, keys, replacing};
-use arc::{Codec, Keys, Level, Method, PackOptions, Target};
+use super::{console, keys, replacing};
+use arc::{Codec, Keys, Method, PackOptions, Target};
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
 use std::path::Path;
@@ -11,9 +13,8 @@ use std::path::Path;
 #[derive(clap::Args)]
 #[command(next_help_heading = "The new archive")]
 pub struct WritingFlags {
-    /// 0 stores; from 1 to 9, slower and smaller
-    #[arg(short, long, value_parser = parse_level, default_value = "3")]
-    level: Level,
+    #[command(flatten)]
+    level: LevelFlags,
     /// Use this codec for every block that it shrinks; `best` tries them all on each frame
     #[arg(long, value_name = "NAME", value_parser = parse_codec)]
     codec: Option<CodecChoice>,
@@ -23,13 +24,13 @@ pub struct WritingFlags {
     /// Decode every block and compare it with the input before committing the archive
     #[arg(long)]
     verify: bool,
-    /// Store duplicates again, and keep path order, so that damage stays local
+    /// Store repeated content again, and keep files in path order, so that one damaged block costs fewer files
     #[arg(long)]
     no_dedup: bool,
     /// Store a note, which `list` shows
     #[arg(long, value_name = "TEXT")]
     comment: Option<OsString>,
-    /// Record what makes an incremental on this archive quick
+    /// Store checksums of the files, so that a later `pack --base` on this archive can skip unchanged files quickly
     #[arg(long)]
     snapshot: bool,
     /// Add this much recovery data for `arc repair`, such as 5%
@@ -56,10 +57,6 @@ fn parse_codec(name: &str) -> Result<CodecChoice, String> {
     }
 }
 
-fn parse_level(text: &str) -> Result<Level, String> {
-    text.parse().ok().and_then(Level::new).ok_or_else(|| format!("the levels are 0 to {}", Level::MAX.number()))
-}
-
 fn parse_percent(text: &str) -> Result<u8, &'static str> {
     text.trim_end_matches('%')
         .trim()
@@ -78,6 +75,24 @@ pub fn target<'a>(path: &'a Path, wants_json: bool) -> Outcome<Target<'a>> {
     }
 }
 
+/// Warns if an output's name promises another format than it gets. `instead` says how to get that one.
+pub fn warn_of_misleading_name(path: &Path, format: &str, own_endings: &[&str], instead: &str) {
+    const ENDINGS: [&str; 15] =
+        ["arc", "zip", "jar", "7z", "rar", "tar", "gz", "tgz", "xz", "txz", "zst", "tzst", "bz2", "tbz2", "lz4"];
+    let ending = path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
+    if ENDINGS.contains(&&ending[..]) && !own_endings.contains(&&ending[..]) {
+        console::say(&format!(
+            "warning: {}: this will be {format}, and no {ending} file; {instead}",
+            arc::escaped(path)
+        ));
+    }
+}
+
+pub fn warn_unless_named_as_arc(path: &Path) {
+    let instead = "only arc can open it, and `arc unpack --to-tar` makes a tar of it";
+    warn_of_misleading_name(path, "an arc archive", &["arc"], instead);
+}
+
 impl WritingFlags {
     /// Whether a passphrase, if there is one, will encrypt the new archive.
     pub fn takes_passphrase(&self) -> bool {
@@ -87,9 +102,9 @@ impl WritingFlags {
     pub fn options(&self, keys: Keys, common: &Common) -> Outcome<PackOptions> {
         let mut options = PackOptions::default();
         options.method = match self.codec {
-            None => Method::Level(self.level),
-            Some(CodecChoice::One(codec)) => Method::Codec(codec, self.level),
-            Some(CodecChoice::Best) => Method::Best(self.level),
+            None => Method::Level(self.level.0),
+            Some(CodecChoice::One(codec)) => Method::Codec(codec, self.level.0),
+            Some(CodecChoice::Best) => Method::Best(self.level.0),
         };
         options.resources = common.resources();
         options.force = self.force;

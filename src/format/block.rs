@@ -3,7 +3,7 @@
 use super::bases::Digest;
 use super::frame::{FrameHeader, FrameKind};
 use super::seal::Key;
-use super::{Fault, seal, unseal};
+use super::{Fault, with_check, without_check};
 use crate::codec::{Codec, Decoder, Encoder, Filter};
 use crate::entropy::bytes::Cursor;
 use crate::entropy::{Corrupt, Decoded, require};
@@ -50,7 +50,7 @@ impl BlockHeader {
         let BlockShape { codec, filter, raw_size, stored_size } = self.shape;
         let [raw_size, stored_size, stored_crc, content_crc] =
             [raw_size, stored_size, self.stored_crc, self.content_crc].map(u32::to_le_bytes);
-        seal(&position.to_le_bytes(), &[&[codec.0, filter.0], &raw_size, &stored_size, &stored_crc, &content_crc])
+        with_check(&position.to_le_bytes(), &[&[codec.0, filter.0], &raw_size, &stored_size, &stored_crc, &content_crc])
     }
 
     fn check_content(&self, content: &[u8]) -> Decoded {
@@ -58,7 +58,8 @@ impl BlockHeader {
     }
 
     pub fn parse(bytes: &[u8], position: u64) -> Decoded<Self> {
-        let mut fields = Cursor::new(unseal(&position.to_le_bytes(), bytes, "a block header fails its checksum")?);
+        let mut fields =
+            Cursor::new(without_check(&position.to_le_bytes(), bytes, "a block header fails its checksum")?);
         let (codec, filter) = (Codec(fields.u8()?), Filter(fields.u8()?));
         let shape = BlockShape { codec, filter, raw_size: fields.u32()?, stored_size: fields.u32()? };
         require(shape.raw_size > 0, "a block is empty")?;

@@ -1,12 +1,14 @@
 //! Frame headers.
 
 use super::limits::{MAX_BODY_SIZE, MAX_FRAME_SIZE, MAX_TABLE_FRAME_SIZE};
-use super::{Fault, seal, unseal};
+use super::{Fault, with_check, without_check};
 use crate::entropy::bytes::Cursor;
 use crate::entropy::{Decoded, require};
 use std::fmt;
 
 pub const MAGIC: [u8; 4] = *b"\xa7frm";
+/// What a seal adds to a body: the frame's position and raw size, and the cipher's tag.
+pub const SEAL_OVERHEAD: usize = 12 + 16;
 
 /// What a frame holds.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -121,11 +123,11 @@ impl FrameHeader {
 
     /// The size of the body without its seal.
     pub fn plain_size(&self) -> u64 {
-        u64::from(self.body_size).saturating_sub(if self.is_sealed() { super::seal::OVERHEAD as u64 } else { 0 })
+        u64::from(self.body_size).saturating_sub(if self.is_sealed() { SEAL_OVERHEAD as u64 } else { 0 })
     }
 
     pub fn to_bytes(self) -> [u8; Self::SIZE] {
-        seal(
+        with_check(
             &[],
             &[
                 &MAGIC,
@@ -142,7 +144,7 @@ impl FrameHeader {
     }
 
     pub fn parse(bytes: &[u8]) -> Decoded<Self> {
-        let mut fields = Cursor::new(unseal(&[], bytes, "a frame header fails its checksum")?);
+        let mut fields = Cursor::new(without_check(&[], bytes, "a frame header fails its checksum")?);
         require(fields.array()? == MAGIC, "a frame header has the wrong magic")?;
         let header = Self {
             kind: FrameKind(fields.u8()?),

@@ -1,6 +1,6 @@
 //! The archive header.
 
-use super::{Fault, seal, unseal};
+use super::{Fault, with_check, without_check};
 use crate::entropy::bytes::Cursor;
 use crate::entropy::require;
 
@@ -39,11 +39,11 @@ impl Header {
     }
 
     pub fn to_bytes(self) -> [u8; Self::SIZE] {
-        seal(&[], &[&MAGIC, &self.fields()])
+        with_check(&[], &[&MAGIC, &self.fields()])
     }
 
     pub fn parse(bytes: &[u8; Self::SIZE]) -> Result<Self, Fault> {
-        let mut fields = Cursor::new(unseal(&[], bytes, "the archive header fails its checksum")?);
+        let mut fields = Cursor::new(without_check(&[], bytes, "the archive header fails its checksum")?);
         require(fields.array()? == MAGIC, "the archive header has the wrong magic")?;
         Self::read_fields(&mut fields)
     }

@@ -30,7 +30,7 @@ impl From<Corrupt> for Fault {
 }
 
 /// Writes `fields` and then their CRC-32, which also covers `context`.
-fn seal<const N: usize>(context: &[u8], fields: &[&[u8]]) -> [u8; N] {
+fn with_check<const N: usize>(context: &[u8], fields: &[&[u8]]) -> [u8; N] {
     let mut bytes = [0; N];
     let mut at = 0;
     for field in fields {
@@ -42,8 +42,8 @@ fn seal<const N: usize>(context: &[u8], fields: &[&[u8]]) -> [u8; N] {
     bytes
 }
 
-/// The fields that `seal` wrote, if their check holds.
-fn unseal<'a>(context: &[u8], bytes: &'a [u8], reason: &'static str) -> Decoded<&'a [u8]> {
+/// The fields that `with_check` wrote, if their check holds.
+fn without_check<'a>(context: &[u8], bytes: &'a [u8], reason: &'static str) -> Decoded<&'a [u8]> {
     let (fields, check) = bytes.split_last_chunk().ok_or(Corrupt(reason))?;
     require(check_of(context, fields) == *check, reason)?;
     Ok(fields)

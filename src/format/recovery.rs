@@ -3,7 +3,7 @@
 use super::bases::Digest;
 use super::frame::FrameHeader;
 use super::index::EndRecord;
-use super::{check_of, unseal};
+use super::{check_of, without_check};
 use crate::entropy::bytes::Cursor;
 use crate::entropy::{Decoded, require};
 
@@ -134,7 +134,7 @@ impl Common {
 
     /// The CRCs in a head, if it is intact and has these common fields.
     pub fn checks_in(&self, head: &[u8]) -> Decoded<Vec<u32>> {
-        let fields = unseal(&[], head, "a recovery frame's head fails its checksum")?;
+        let fields = without_check(&[], head, "a recovery frame's head fails its checksum")?;
         require(head.len() == self.layout.head_size() && Self::parse(fields)? == *self, "recovery frames disagree")?;
         Ok(Self::unverified_checks_in(fields))
     }

@@ -6,8 +6,6 @@ use crate::entropy::{Corrupt, Decoded};
 use ring::aead::{AES_256_GCM, Aad, LessSafeKey, Nonce, UnboundKey};
 
 pub const KEY_SIZE: usize = 32;
-/// The frame's position and raw size, which follow its body under the seal, and the tag.
-pub const OVERHEAD: usize = 12 + 16;
 
 pub struct Key(LessSafeKey);
 

@@ -3,6 +3,7 @@
 use super::file_system::{FileSystem, FileSystems};
 use super::folders::{self, TO_SEARCH};
 use super::status::{Identity, Status};
+use crate::format::entry::EntryKind;
 use crate::format::path;
 use rustix::fs::{CWD, Mode, OFlags};
 use std::collections::HashSet;
@@ -79,6 +80,13 @@ pub struct Item {
     /// An index into the tree's roots.
     pub root: u32,
     pub status: Status,
+}
+
+impl Item {
+    /// A file's length, and 0 for any other kind.
+    pub fn content_size(&self) -> u64 {
+        if self.status.is(EntryKind::File) { self.status.size } else { 0 }
+    }
 }
 
 /// All that a walk has found.

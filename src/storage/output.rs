@@ -141,7 +141,9 @@ impl<'a> Output<'a> {
         };
         written.map_err(|error| Error::io(&self.label, "write", error))?;
         self.written += bytes.len() as u64;
-        self.hasher.iter_mut().for_each(|hasher| _ = hasher.update(bytes));
+        if let Some(hasher) = &mut self.hasher {
+            hasher.update(bytes);
+        }
         self.copy.as_mut().map_or(Ok(()), |copy| copy.write_all(bytes)).map_err(copy_failed)
     }
 

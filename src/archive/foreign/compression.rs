@@ -6,6 +6,7 @@
 use super::lookahead::Lookahead;
 use std::fmt;
 use std::io::{self, Read};
+use std::path::Path;
 
 /// The bytes that a format is recognised by.
 const START: usize = 512;
@@ -36,6 +37,17 @@ impl Compression {
             {
                 Some(Self::Bzip2)
             }
+            _ => None,
+        }
+    }
+
+    /// The format that a file's name promises.
+    pub fn of_name(path: &Path) -> Option<Self> {
+        match &path.extension()?.to_str()?.to_ascii_lowercase()[..] {
+            "gz" | "tgz" | "taz" => Some(Self::Gzip),
+            "xz" | "txz" => Some(Self::Xz),
+            "zst" | "zstd" | "tzst" => Some(Self::Zstd),
+            "bz2" | "tbz" | "tbz2" | "tb2" | "tz2" => Some(Self::Bzip2),
             _ => None,
         }
     }

@@ -1,8 +1,8 @@
 //! What an incremental pack knows of its bases: which chunks they hold, and which files have not changed.
 
-use super::PackOptions;
 use super::chunks::chunks_of;
 use super::dedup::MIN_DEDUPLICATED;
+use super::options::PackOptions;
 use crate::archive::read::bases::needed_by;
 use crate::archive::read::frames::FrameReader;
 use crate::archive::read::plan::Plan;
@@ -17,14 +17,15 @@ use crate::fs::as_bytes;
 use crate::fs::status::{Identity, Status};
 use crate::fs::tree::{Item, Tree};
 use crate::lock;
-use crate::report::{NoticeKind, Reporter};
+use crate::report::{FileState, NoticeKind, Reporter};
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
 /// The change time cannot be set, so a write that restored the size and the modification time still shows.
 pub fn fingerprint(stored: &[u8], status: &Status) -> Fingerprint {
-    let (modified, changed) = (status.modified(), status.changed());
+    let modified = status.modified();
+    let changed = status.changed();
     let numbers = [
         status.identity.1,
         status.size,
@@ -91,7 +92,7 @@ impl BaseIndex {
             }
         }
         if options.reread {
-            entries.clear();
+            index.fingerprints.clear();
         }
         entries.retain(|entry| entry.extents.iter().all(|extent| sources.contains_key(&extent.source)));
         for extent in entries.iter_mut().flat_map(|entry| &mut entry.extents) {
@@ -120,7 +121,9 @@ impl BaseIndex {
         }
         let content_end =
             archive.frames.iter().filter(|frame| frame.kind().is_data()).map(|frame| frame.raw_size()).sum::<u64>();
-        let (mut reader, mut fingerprints, mut has_snapshot) = (FrameReader::default(), HashSet::new(), false);
+        let mut reader = FrameReader::default();
+        let mut fingerprints = HashSet::new();
+        let mut has_snapshot = false;
         for frame in archive.frames.iter().filter(|frame| frame.kind() == FrameKind::SNAPSHOT) {
             let loaded = reader.load(archive, frame, usize::MAX)?;
             match loaded.losses.cause.map_or_else(|| Snapshot::parse(loaded.content), Err) {
@@ -152,7 +155,8 @@ impl BaseIndex {
         {
             *extent = Extent::hole(extent.len);
         }
-        let (plan, reporter) = (Plan::new(archive, &entries.iter().collect::<Vec<_>>(), 0)?, Reporter::new(&()));
+        let plan = Plan::new(archive, &entries.iter().collect::<Vec<_>>(), 0)?;
+        let reporter = Reporter::new(&());
         let known = Mutex::new(&mut self.chunks);
         plan.run(
             &plan.workers()?,
@@ -166,11 +170,11 @@ impl BaseIndex {
                             Extent { source, position: position + chunk.start as u64, len: chunk.len() as u64 };
                         let digest = blake3::hash(&bytes[chunk]).into();
                         // Threads come in any order, and the result must not depend on it.
-                        let earliest = |known: &mut Extent| {
-                            *known =
-                                if known.source == source && known.position < extent.position { *known } else { extent }
-                        };
-                        lock(&known).entry(digest).and_modify(earliest).or_insert(extent);
+                        let mut known = lock(&known);
+                        let copy = known.entry(digest).or_insert(extent);
+                        if copy.source != source || copy.position > extent.position {
+                            *copy = extent;
+                        }
                     }
                 }
                 Ok(())
@@ -192,8 +196,25 @@ impl BaseIndex {
         {
             return None;
         }
+        self.file_at(stored).filter(|entry| entry.size() == status.size)
+    }
+
+    fn file_at(&self, stored: &[u8]) -> Option<&Entry> {
         let entry = self.entries.get(self.entries.partition_point(|entry| path::compare(&entry.path, stored).is_lt()));
-        entry.filter(|entry| entry.path == *stored && entry.kind == EntryKind::File && entry.size() == status.size)
+        entry.filter(|entry| *entry.path == *stored && entry.kind == EntryKind::File)
+    }
+
+    /// How a file that has been packed with these extents stands to the base's of the same name.
+    pub fn compare(&self, file: &Entry, extents: &[Extent], has_new_chunk: bool) -> FileState {
+        let Some(old) = self.file_at(&file.path) else { return FileState::New };
+        let size: u64 = extents.iter().map(|extent| extent.len).sum();
+        // A file that is read again may be found in another copy, and a tiny one is never looked up.
+        let seems_same = !has_new_chunk && size == old.size() && file.modified.is_some();
+        if (*old.extents == *extents || seems_same) && old.modified == file.modified && old.mode == file.mode {
+            FileState::Unchanged
+        } else {
+            FileState::Changed
+        }
     }
 }
 

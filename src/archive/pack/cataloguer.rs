@@ -1,9 +1,10 @@
 //! Takes the jobs' steps in order, gives their content its place, and writes the catalog records.
 
-use super::PackOptions;
 use super::base::BaseIndex;
 use super::dedup::Seen;
-use super::describe::{Describer, Step};
+use super::items::Items;
+use super::options::PackOptions;
+use super::step::Step;
 use crate::archive::restorable::restorable;
 use crate::error::{Error, ErrorKind, Result, cannot};
 use crate::format::bases::{Chunk, Digest, Fingerprint, Snapshot};
@@ -37,8 +38,8 @@ impl Current {
     }
 }
 
-/// The content of a catalog or snapshot frame.
-pub struct Page {
+/// The content of a frame that holds no file content: a catalog, a snapshot or the top folder.
+pub struct Table {
     pub kind: FrameKind,
     pub position: u64,
     pub content: Vec<u8>,
@@ -48,7 +49,7 @@ pub struct Page {
 pub struct Catalogued {
     /// The number of its first frame.
     pub sequence: u64,
-    pub pages: Vec<Page>,
+    pub tables: Vec<Table>,
     /// Where its new content goes in the content stream, and the parts of its buffer that hold it.
     pub position: u64,
     pub kept: Vec<Range<usize>>,
@@ -67,13 +68,13 @@ pub struct Cataloguer<'a> {
     base: &'a BaseIndex,
     reporter: &'a Reporter<'a>,
     current: Option<Current>,
-    page: catalog::Writer,
-    pages: Vec<Page>,
+    catalog: catalog::Writer,
+    tables: Vec<Table>,
     seen: Seen,
     /// The parts of this job's buffer that are to be stored.
     kept: Vec<Range<usize>>,
     snapshot: Snapshot,
-    /// The entries that came from a flow, since a later one may link to them or replace them.
+    /// The entries that came from a stream, since a later one may link to them or replace them.
     imported: HashMap<Box<[u8]>, Entry>,
     imported_bytes: u64,
     /// What there is of memory. A lower `--memory` only cuts the threads.
@@ -83,6 +84,8 @@ pub struct Cataloguer<'a> {
     /// The length of the content stream so far.
     position: u64,
     records: u64,
+    /// Whether the entry that began last has a chunk that was not stored before.
+    has_new_chunk: bool,
     pub postponed: Vec<usize>,
     pub unfinished: Unfinished,
 }
@@ -94,8 +97,8 @@ impl<'a> Cataloguer<'a> {
             base,
             reporter,
             current: None,
-            page: catalog::Writer::default(),
-            pages: Vec::new(),
+            catalog: catalog::Writer::default(),
+            tables: Vec::new(),
             seen: Seen::default(),
             kept: Vec::new(),
             snapshot: Snapshot::default(),
@@ -106,34 +109,35 @@ impl<'a> Cataloguer<'a> {
             link_groups: 0,
             position: 0,
             records: 0,
+            has_new_chunk: false,
             postponed: Vec::new(),
             unfinished: Unfinished::default(),
         }
     }
 
-    pub fn take(&mut self, steps: Vec<Step>, describer: &Describer) -> Result<Catalogued> {
+    pub fn take(&mut self, steps: Vec<Step>, items: &Items) -> Result<Catalogued> {
         let position = self.position;
         for step in steps {
-            self.step(step, describer);
+            self.step(step, items);
             // Each hard link repeats its metadata, so a small tar can ask for any amount.
             if self.imported_bytes > self.memory / 2 {
                 return Err(Error::general(ErrorKind::OverLimit, "the entries' metadata does not fit in memory"));
             }
         }
         self.announce(self.position > position);
-        self.turn_page();
+        self.end_catalog_frame();
         if self.snapshot != Snapshot::default() {
-            self.pages.push(Page {
+            self.tables.push(Table {
                 kind: FrameKind::SNAPSHOT,
                 position: 0,
                 content: std::mem::take(&mut self.snapshot).to_bytes(),
             });
         }
         let sequence = self.sequence;
-        self.sequence += self.pages.len() as u64 + u64::from(self.position > position);
+        self.sequence += self.tables.len() as u64 + u64::from(self.position > position);
         Ok(Catalogued {
             sequence,
-            pages: std::mem::take(&mut self.pages),
+            tables: std::mem::take(&mut self.tables),
             position,
             kept: std::mem::take(&mut self.kept),
         })
@@ -168,17 +172,14 @@ impl<'a> Cataloguer<'a> {
     fn place(&mut self, range: Range<usize>, digest: Option<Digest>) -> Extent {
         let len = range.len() as u64;
         if let Some(digest) = digest {
-            let (base, options) = (self.base, self.options);
-            let mut own = || self.seen.find_or_add(digest, self.position).map(|earlier| Extent::own(earlier, len));
-            if let Some(copy) = base.find_chunk(&digest, len).or_else(|| if options.no_dedup { None } else { own() }) {
+            if let Some(copy) = self.find_copy(digest, len) {
                 self.reporter.deduplicated(len);
                 return copy;
             }
-            self.snapshot.chunks.extend(options.wants_snapshot().then_some(Chunk {
-                digest,
-                position: self.position,
-                len,
-            }));
+            self.has_new_chunk = true;
+            if self.options.wants_snapshot() {
+                self.snapshot.chunks.push(Chunk { digest, position: self.position, len });
+            }
         }
         match self.kept.last_mut() {
             Some(last) if last.end == range.start => last.end = range.end,
@@ -188,10 +189,20 @@ impl<'a> Cataloguer<'a> {
         Extent::own(self.position - len, len)
     }
 
-    fn step(&mut self, step: Step, describer: &Describer) {
+    /// Where a chunk already is. One that is new is noted as standing at the end of the content stream.
+    fn find_copy(&mut self, digest: Digest, len: u64) -> Option<Extent> {
+        let in_base = self.base.find_chunk(&digest, len);
+        if in_base.is_some() || self.options.no_dedup {
+            return in_base;
+        }
+        self.seen.find_or_add(digest, self.position).map(|earlier| Extent::own(earlier, len))
+    }
+
+    fn step(&mut self, step: Step, items: &Items) {
         match (step, &mut self.current) {
             (Step::Begin(mut entry, item), current) => {
-                describer.redact(&mut entry);
+                items.redact(&mut entry);
+                self.has_new_chunk = false;
                 *current = Some(Current {
                     entry,
                     item,
@@ -204,17 +215,17 @@ impl<'a> Cataloguer<'a> {
                 });
             }
             (Step::Notice(notice), _) => self.reporter.notice(&notice),
-            (Step::Unreadable(item, notice), _) => self.report_all_names(item, notice, describer),
-            (Step::Stale(item), _) => self.unfinished.stale.extend([item].iter().chain(describer.other_names(item))),
+            (Step::Unreadable(item, notice), _) => self.report_all_names(item, notice, items),
+            (Step::Stale(item), _) => self.unfinished.stale.extend([item].iter().chain(items.other_names(item))),
             (Step::Unsettled, _) => self.unfinished.is_unsettled = true,
             (Step::Top(mut folder), _) => {
-                describer.redact(&mut folder);
-                self.pages.retain(|page| page.kind != FrameKind::TOP);
-                self.pages.push(Page { kind: FrameKind::TOP, position: 0, content: catalog::write_top(&folder) });
+                items.redact(&mut folder);
+                self.tables.retain(|table| table.kind != FrameKind::TOP);
+                self.tables.push(Table { kind: FrameKind::TOP, position: 0, content: catalog::write_top(&folder) });
             }
             (Step::Postponed(item), _) => self.postponed.push(item),
             (Step::Link { path, to }, _) => self.link(path, &to),
-            (Step::End, _) => self.end(describer),
+            (Step::End, _) => self.end(items),
             (_, None) => unreachable!("content comes between Begin and End"),
             (Step::Changed, Some(current)) => current.entry.changed = true,
             (_, Some(Current { cut_short: true, .. })) => {}
@@ -225,7 +236,8 @@ impl<'a> Cataloguer<'a> {
                 current.extents = extents.into();
             }
             (Step::CutShort, Some(current)) => current.cut_short = true,
-            (Step::Failed(error), Some(current)) => _ = current.failure.get_or_insert(error),
+            (Step::Failed(_), Some(Current { failure: Some(_), .. })) => {}
+            (Step::Failed(error), Some(current)) => current.failure = Some(error),
             (Step::Hole(len), Some(current)) => current.append(Extent::hole(len)),
             (Step::Content(range, digest), Some(_)) => {
                 let extent = self.place(range, digest);
@@ -236,20 +248,20 @@ impl<'a> Cataloguer<'a> {
         }
     }
 
-    fn report_all_names(&self, item: usize, mut notice: Notice, describer: &Describer) {
+    fn report_all_names(&self, item: usize, mut notice: Notice, items: &Items) {
         self.reporter.notice(&notice);
-        for &other in describer.other_names(item) {
-            notice.path = as_path(&describer.disk_path(other)).into();
+        for &other in items.other_names(item) {
+            notice.path = as_path(&items.disk_path(other)).into();
             self.reporter.notice(&notice);
         }
     }
 
-    fn end(&mut self, describer: &Describer) {
+    fn end(&mut self, items: &Items) {
         let Current { mut entry, item, extents, announced, failure, fingerprint, .. } =
             self.current.take().expect("End follows Begin");
         let Some(item) = item else { return self.import(Entry { extents: extents.into(), ..entry }) };
         let report = |kind, message: &str| {
-            self.report_all_names(item, Notice::new(kind, as_path(&describer.disk_path(item)), message), describer);
+            self.report_all_names(item, Notice::new(kind, as_path(&items.disk_path(item)), message), items);
         };
         if let Some(error) = failure {
             report(NoticeKind::LeftOut, &cannot("read", error));
@@ -261,14 +273,14 @@ impl<'a> Cataloguer<'a> {
             report(NoticeKind::Changed, "changed while it was being read");
         }
         self.snapshot.fingerprints.extend(fingerprint.filter(|_| !entry.changed));
-        let other_names = describer.other_names(item);
+        let other_names = items.other_names(item);
         if !other_names.is_empty() {
             self.link_groups += 1;
             entry.extras.get_or_insert_default().link_group = self.link_groups;
         }
         self.add_entry(&entry, &extents);
         for &other in other_names {
-            entry.path = describer.tree.items[other].stored.clone();
+            entry.path = items.tree.items[other].stored.clone();
             self.add_entry(&entry, &extents);
         }
     }
@@ -301,6 +313,9 @@ impl<'a> Cataloguer<'a> {
     fn add_entry(&mut self, entry: &Entry, extents: &[Extent]) {
         if !entry.replaces {
             self.reporter.entry(entry.path(), extents.iter().map(|extent| extent.len).sum());
+            if entry.kind == EntryKind::File && !self.options.bases.is_empty() {
+                self.reporter.count_file(self.base.compare(entry, extents, self.has_new_chunk));
+            }
         }
         self.record_all(entry, extents, Part::default());
     }
@@ -318,20 +333,20 @@ impl<'a> Cataloguer<'a> {
     }
 
     fn record(&mut self, entry: &Entry, extents: &[Extent], part: Part) {
-        self.page.push(entry, extents, part);
+        self.catalog.push(entry, extents, part);
         self.records += 1;
-        if self.page.is_full() {
-            self.turn_page();
+        if self.catalog.is_full() {
+            self.end_catalog_frame();
         }
     }
 
-    fn turn_page(&mut self) {
-        if self.page.records() > 0 {
-            let first_record = self.records - self.page.records() as u64;
-            self.pages.push(Page {
+    fn end_catalog_frame(&mut self) {
+        if self.catalog.records() > 0 {
+            let first_record = self.records - self.catalog.records() as u64;
+            self.tables.push(Table {
                 kind: FrameKind::CATALOG,
                 position: first_record,
-                content: std::mem::take(&mut self.page).finish(),
+                content: std::mem::take(&mut self.catalog).finish(),
             });
         }
     }

@@ -53,7 +53,10 @@ fn first_chunk(data: &[u8]) -> usize {
 pub fn chunks_of(data: &[u8]) -> impl Iterator<Item = std::ops::Range<usize>> {
     let mut end = 0;
     std::iter::from_fn(move || {
-        let start = Some(end).filter(|&start| start < data.len())?;
+        let start = end;
+        if start == data.len() {
+            return None;
+        }
         end += first_chunk(&data[start..]);
         Some(start..end)
     })
@@ -62,11 +65,13 @@ pub fn chunks_of(data: &[u8]) -> impl Iterator<Item = std::ops::Range<usize>> {
 /// The last anchor with none in the `MIN` bytes before it. It is a cut wherever the chunking began, so a frame can end
 /// there without disturbing it.
 pub fn last_certain_cut(data: &[u8]) -> Option<usize> {
-    let (mut previous, mut cut) = (SPAN, None);
+    let mut previous = SPAN;
+    let mut cut = None;
     find_anchor(data, RARITY, |at, _| {
-        if at - std::mem::replace(&mut previous, at) > MIN {
+        if at - previous > MIN {
             cut = Some(at);
         }
+        previous = at;
         false
     });
     cut

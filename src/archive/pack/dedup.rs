@@ -10,7 +10,8 @@ const CAPACITY: usize = 7 << 18;
 
 /// About how much memory the table takes for this many chunks, while it grows.
 pub fn memory(chunks: u64) -> u64 {
-    chunks.min(CAPACITY as u64) * 72
+    const BYTES_PER_CHUNK: u64 = 72;
+    chunks.min(CAPACITY as u64) * BYTES_PER_CHUNK
 }
 
 pub struct Seen {

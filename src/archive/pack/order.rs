@@ -2,17 +2,12 @@
 
 use super::base::BaseIndex;
 use super::similar::{self, MIN_SKETCHED};
-use crate::format::entry::EntryKind;
-use crate::fs::tree::{Item, Tree};
+use crate::fs::tree::Tree;
 use rayon::prelude::*;
 use std::collections::HashMap;
-use std::collections::hash_map::Entry;
-
-pub fn content_size(item: &Item) -> u64 {
-    if item.status.is(EntryKind::File) { item.status.size } else { 0 }
-}
 
 /// The items to read, as indices into the tree. Of several hard links only the first is read.
+#[derive(Default)]
 pub struct Order {
     pub items: Vec<usize>,
     /// The further names of such an item.
@@ -32,24 +27,14 @@ impl Order {
     pub fn by_path(tree: &Tree, base: &BaseIndex) -> Self {
         let unchanged =
             tree.items.par_iter().with_min_len(1024).map(|item| base.unchanged(tree, item).is_some()).collect();
-        let (other_names, family_sizes, unique) = Default::default();
-        let mut order = Self {
-            items: Vec::with_capacity(tree.items.len()),
-            other_names,
-            family_sizes,
-            unique,
-            unchanged,
-            total_size: 0,
-        };
+        let mut order = Self { items: Vec::with_capacity(tree.items.len()), unchanged, ..Self::default() };
         let mut first_names = HashMap::new();
         for (index, item) in tree.items.iter().enumerate() {
             if item.status.has_other_names {
-                match first_names.entry(item.status.identity) {
-                    Entry::Occupied(first) => {
-                        order.other_names.entry(*first.get()).or_default().push(index);
-                        continue;
-                    }
-                    Entry::Vacant(slot) => _ = slot.insert(index),
+                let first = *first_names.entry(item.status.identity).or_insert(index);
+                if first != index {
+                    order.other_names.entry(first).or_default().push(index);
+                    continue;
                 }
             }
             order.items.push(index);
@@ -64,7 +49,7 @@ impl Order {
 
     /// How much is to be read of an item.
     pub fn size(&self, tree: &Tree, item: usize) -> u64 {
-        if self.unchanged[item] { 0 } else { content_size(&tree.items[item]) }
+        if self.unchanged[item] { 0 } else { tree.items[item].content_size() }
     }
 
     pub fn is_unique(&self, item: usize) -> bool {
@@ -76,8 +61,11 @@ impl Order {
     pub fn gather_relatives(&mut self, tree: &Tree, frame_size: u64, by_content: bool) {
         /// Within this distance even the fast parsers remember enough of a file.
         const CLOSE: u64 = 256 << 10;
-        let size = |item: usize| content_size(&tree.items[item]);
-        let (mut files, mut offsets, mut offset) = (Vec::new(), Vec::new(), 0u64);
+        let size = |item: usize| tree.items[item].content_size();
+        // The files that may be moved, and where each would start in path order.
+        let mut files = Vec::new();
+        let mut offsets = Vec::new();
+        let mut offset = 0u64;
         for &item in &self.items {
             if (MIN_SKETCHED..=frame_size * 3 / 4).contains(&self.size(tree, item)) {
                 files.push(item);
@@ -92,12 +80,14 @@ impl Order {
         self.mark_unique(tree, &files, &sketches);
 
         // Each family is a list from its first member on. `heads` names the first member for every file.
-        let (mut heads, mut next, mut moved): (Vec<_>, _, _) =
-            ((0..files.len()).collect(), vec![None; files.len()], vec![false; tree.items.len()]);
+        let mut heads: Vec<_> = (0..files.len()).collect();
+        let mut next = vec![None; files.len()];
+        let mut moved = vec![false; tree.items.len()];
         for (file, relative) in similar::find_relatives(tree, &files, &sketches).into_iter().enumerate() {
             let is_far = |&relative: &usize| offsets[file] - offsets[heads[relative]] > CLOSE + size(files[relative]);
             if let Some(relative) = relative.filter(is_far) {
-                (heads[file], moved[files[file]]) = (heads[relative], true);
+                heads[file] = heads[relative];
+                moved[files[file]] = true;
                 next[file] = next[relative].replace(file);
                 let head = files[heads[file]];
                 *self.family_sizes.entry(head).or_insert(size(head)) += size(files[file]);

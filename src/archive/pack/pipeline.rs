@@ -1,15 +1,10 @@
-//! Runs the jobs on all workers, with a bound on those in flight.
+//! Takes the jobs through their stages on all workers, with a bound on those in flight.
 
-use super::PackOptions;
-use super::base::BaseIndex;
-use super::cataloguer::{Catalogued, Cataloguer, Unfinished};
-use super::describe::Describer;
-use super::describe::Step;
-use super::feed::{Feed, Job};
-use super::flows::{DeviceFlow, Event, Flow, StreamFlow};
-use super::load::Loader;
-use super::order::Order;
-use super::sources::Stream;
+use super::cataloguer::{Catalogued, Cataloguer};
+use super::items::Items;
+use super::loader::Loader;
+use super::options::PackOptions;
+use super::planner::{Job, Planner};
 use super::writer::Writer;
 use crate::archive::workers::{Gate, Workers};
 use crate::codec::{Decoder, Encoder, Method};
@@ -17,231 +12,147 @@ use crate::entropy::scratch;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::block::EncodedFrame;
 use crate::format::catalog;
-use crate::format::entry::Entry;
 use crate::format::frame::FrameKind;
 use crate::format::seal::Key;
-use crate::fs::as_path;
-use crate::fs::tree::{Item, Tree};
 use crate::lock;
-use crate::report::Reporter;
+use crate::report::Monitor;
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
 /// Jobs in flight for each worker: one being compressed, and one waiting for its turn to be written.
 const JOBS_PER_WORKER: usize = 2;
 
-fn worker_memory(options: &PackOptions, frame_size: usize) -> u64 {
+pub fn worker_memory(options: &PackOptions, frame_size: usize) -> u64 {
     let frames = 1 + JOBS_PER_WORKER + usize::from(options.verify);
     (frames * frame_size) as u64 + options.method.encoder_memory(frame_size)
 }
 
-/// What is packed after the tree.
-pub enum Inflow<'a> {
-    Streams(Vec<Stream<'a>>),
-    /// The entries of another archive, and about how much content they have.
-    Import(Box<dyn Flow + 'a>, Option<u64>),
-}
-
-impl<'a> Inflow<'a> {
-    fn size(&self) -> Option<u64> {
-        match self {
-            Self::Streams(streams) => streams.iter().map(|stream| Some(stream.device?.size)).sum(),
-            Self::Import(_, size) => *size,
-        }
-    }
-
-    fn into_flows(self, describer: &Describer) -> Vec<Box<dyn Flow + 'a>> {
-        let flow = |Stream { stored, reader, device }| -> Box<dyn Flow + 'a> {
-            let begin = Some(describer.begin_stream(&stored, device.as_ref()));
-            let stream = StreamFlow { begin, name: as_path(&stored).into(), reader: Some(reader) };
-            if device.is_some() { Box::new(DeviceFlow::new(stream)) } else { Box::new(stream) }
-        };
-        match self {
-            Self::Streams(streams) => streams.into_iter().map(flow).collect(),
-            Self::Import(flow, _) => vec![flow],
-        }
-    }
-
-    /// Reports an import's entries, and packs nothing.
-    pub fn list(self, reporter: &Reporter) -> Result<()> {
-        let (Self::Import(mut flow, _), mut room, mut current) = (self, vec![0; 1 << 16], (Box::default(), 0)) else {
-            return Ok(());
-        };
-        while let Some(event) = flow.next(&mut room)? {
-            match event {
-                Event::Step(Step::Begin(entry, _)) => current = (entry.path, 0),
-                Event::Content(len) => current.1 += len as u64,
-                Event::Step(Step::Hole(len)) => current.1 += len,
-                Event::Step(Step::End) => reporter.entry(as_path(&current.0), current.1),
-                Event::Step(Step::Link { path, .. }) => reporter.entry(as_path(&path), 0),
-                Event::Step(Step::Notice(notice)) => reporter.notice(&notice),
-                Event::Step(_) => {}
-            }
-        }
-        Ok(())
-    }
+/// Where the jobs come from. Each gets a ticket: its place in the order of the archive.
+struct Inbox<'a, 's> {
+    planner: Planner<'a, 's>,
+    next_ticket: usize,
 }
 
 /// Finished jobs that wait for earlier ones. Whoever finds the writer here and the next job ready does the writing.
-struct Outbox<'w> {
-    writer: Option<Writer<'w>>,
-    next: usize,
+struct Outbox<'a, 'w> {
+    writer: Option<&'a mut Writer<'w>>,
+    next_ticket: usize,
     waiting: BTreeMap<usize, Vec<EncodedFrame>>,
     spare_bodies: Vec<Vec<u8>>,
 }
 
-struct Pipeline<'a, 's, 'c, 'w> {
-    describer: &'a Describer<'a>,
-    reporter: &'a Reporter<'a>,
+pub struct Pipeline<'a, 's, 'c, 'w> {
+    items: &'a Items<'a>,
+    monitor: &'a dyn Monitor,
     key: Option<Arc<Key>>,
     frame_size: usize,
-    in_flight: usize,
-    /// The feed, and how many jobs it has given out.
-    feed: Mutex<(Feed<'a, 's>, usize)>,
+    inbox: Mutex<Inbox<'a, 's>>,
     cataloguer: Mutex<&'a mut Cataloguer<'c>>,
     catalogued: Gate,
-    outbox: Mutex<Outbox<'w>>,
+    outbox: Mutex<Outbox<'a, 'w>>,
     written: Gate,
 }
 
-/// An archive that is being written.
-pub struct Packer<'a, 'w> {
-    options: &'a PackOptions,
-    base: &'a BaseIndex,
-    workers: &'a Workers,
-    reporter: &'a Reporter<'a>,
-    cataloguer: Cataloguer<'a>,
-    /// The pipeline has it while it runs.
-    writer: Option<Writer<'w>>,
-    has_begun: bool,
-}
-
-impl<'a, 'w> Packer<'a, 'w> {
+impl<'a, 's, 'c, 'w> Pipeline<'a, 's, 'c, 'w> {
     pub fn new(
-        writer: Writer<'w>,
-        options: &'a PackOptions,
-        base: &'a BaseIndex,
-        workers: &'a Workers,
-        reporter: &'a Reporter,
+        items: &'a Items,
+        planner: Planner<'a, 's>,
+        cataloguer: &'a mut Cataloguer<'c>,
+        writer: &'a mut Writer<'w>,
+        monitor: &'a dyn Monitor,
     ) -> Self {
-        let cataloguer = Cataloguer::new(options, base, reporter, writer.sequence);
-        Self { options, base, workers, reporter, cataloguer, writer: Some(writer), has_begun: false }
-    }
-
-    /// Packs the tree and then the inflow. `top` is an import's top folder.
-    pub fn add(&mut self, tree: &Tree, inflow: Inflow, top: Option<Entry>) -> Result<Unfinished> {
-        let Self { options, base, workers, reporter, .. } = *self;
-        if options.wants_snapshot() {
-            crate::fs::status::outwait(tree.items.iter().map(|item| &item.status));
-        }
-        let mut order = workers.install(|| Order::by_path(tree, base));
-        let total = inflow.size().map(|size| size.saturating_add(order.total_size));
-        if !std::mem::replace(&mut self.has_begun, true) {
-            reporter.monitor.begin(total);
-        }
-        let frame_size = options.method.frame_size(total, super::feed::MOST_UNUSED);
-        if !options.no_dedup {
-            workers.install(|| order.gather_relatives(tree, frame_size as u64, options.method.groups_content()));
-        }
-        let describer = Describer::new(tree, &order, base, options);
-        let tree_memory: u64 = tree.items.iter().map(|item| (size_of::<Item>() + item.stored.len() + 32) as u64).sum();
-        let dedup_memory = super::dedup::memory(tree.items.len() as u64 + (order.total_size >> 16));
-        let count = options.resources.workers(tree_memory + dedup_memory, worker_memory(options, frame_size));
-        let opening = top.map_or_else(|| describer.top(), |top| vec![Step::Top(top)]);
-        let writer = self.writer.take();
-        let pipeline = Pipeline {
-            describer: &describer,
-            reporter,
-            key: writer.as_ref().and_then(|writer| writer.key.clone()),
-            frame_size,
-            in_flight: count * JOBS_PER_WORKER,
-            feed: Mutex::new((Feed::new(&describer, opening, inflow.into_flows(&describer), frame_size), 0)),
-            cataloguer: Mutex::new(&mut self.cataloguer),
+        Self {
+            items,
+            monitor,
+            key: writer.key.clone(),
+            frame_size: planner.frame_size as usize,
+            inbox: Mutex::new(Inbox { planner, next_ticket: 0 }),
+            cataloguer: Mutex::new(cataloguer),
             catalogued: Gate::default(),
-            outbox: Mutex::new(Outbox { writer, next: 0, waiting: BTreeMap::new(), spare_bodies: Vec::new() }),
+            outbox: Mutex::new(Outbox {
+                writer: Some(writer),
+                next_ticket: 0,
+                waiting: BTreeMap::new(),
+                spare_bodies: Vec::new(),
+            }),
             written: Gate::default(),
-        };
-        workers.run(count, &[&pipeline.catalogued, &pipeline.written], || pipeline.work())?;
-        self.writer = lock(&pipeline.outbox).writer.take();
-        drop(pipeline);
-        Ok(std::mem::take(&mut self.cataloguer.unfinished))
+        }
     }
 
-    /// Commits the archive, and gives its size.
-    pub fn finish(mut self) -> Result<u64> {
-        let writer = self.writer.expect("the writer is back once every job is done");
-        let records = self.cataloguer.finish();
-        writer.output.spare_old_file(&self.reporter.summary(0))?;
-        writer.finish(records)
+    /// Does every job, on `count` of the workers.
+    pub fn run(self, workers: &Workers, count: usize) -> Result<()> {
+        workers.run(count, &[&self.catalogued, &self.written], || self.work(count * JOBS_PER_WORKER))
     }
-}
 
-impl Pipeline<'_, '_, '_, '_> {
-    fn work(&self) -> Result<()> {
-        let options = self.describer.options;
-        let mut loader = Loader::new(self.describer, self.frame_size);
-        let (mut encoder, mut catalog_encoder) = (Encoder::new(options.method), Encoder::new(Method::default()));
+    fn work(&self, most_in_flight: usize) -> Result<()> {
+        let options = self.items.options;
+        let mut loader = Loader::new(self.items, self.frame_size);
+        let mut data_encoder = Encoder::new(options.method);
+        let mut table_encoder = Encoder::new(Method::default());
         let mut checker = options.verify.then(Checker::default);
-        while let Some((ticket, job)) = self.next_job(&mut loader.buffer)? {
+        while let Some((ticket, job)) = self.next_job(&mut loader.buffer, most_in_flight)? {
             let steps = loader.load(job);
             if !self.catalogued.wait_for(ticket) {
                 break;
             }
-            let Catalogued { sequence, pages, position, kept } = lock(&self.cataloguer).take(steps, self.describer)?;
+            let Catalogued { sequence, tables, position, kept } = lock(&self.cataloguer).take(steps, self.items)?;
             self.catalogued.pass();
             let read = loader.filled;
             loader.keep(kept);
-            self.reporter.monitor.advance((read - loader.filled) as u64);
+            self.monitor.advance((read - loader.filled) as u64);
 
             let mut frames = Vec::new();
             let mut encode = |kind: FrameKind, position, raw: &[u8], encoder: &mut Encoder, body| {
-                let mut advance = |bytes| self.reporter.monitor.advance(if kind.is_data() { bytes as u64 } else { 0 });
+                let mut advance = |bytes| self.monitor.advance(if kind.is_data() { bytes as u64 } else { 0 });
                 let frame = EncodedFrame::encode(kind, position, raw, encoder, body, &mut advance);
-                checker.as_mut().map_or(Ok(()), |checker| checker.check(&frame, raw))?;
+                if let Some(checker) = &mut checker {
+                    checker.check(&frame, raw)?;
+                }
                 frames.push(frame.numbered(sequence + frames.len() as u64, self.key.as_deref()));
                 Ok(())
             };
-            for page in pages {
-                encode(page.kind, page.position, &page.content, &mut catalog_encoder, Vec::new())?;
+            for table in tables {
+                encode(table.kind, table.position, &table.content, &mut table_encoder, Vec::new())?;
             }
             if loader.filled > 0 {
                 let body = lock(&self.outbox).spare_bodies.pop().unwrap_or_default();
-                encode(FrameKind::DATA, position, &loader.buffer[..loader.filled], &mut encoder, body)?;
+                encode(FrameKind::DATA, position, &loader.buffer[..loader.filled], &mut data_encoder, body)?;
             }
-
             self.deliver(ticket, frames)?;
         }
         Ok(())
     }
 
-    fn next_job(&self, buffer: &mut [u8]) -> Result<Option<(usize, Job)>> {
-        let (feed, issued) = &mut *lock(&self.feed);
-        if !self.written.wait_for((*issued + 1).saturating_sub(self.in_flight)) {
+    fn next_job(&self, buffer: &mut [u8], most_in_flight: usize) -> Result<Option<(usize, Job)>> {
+        let Inbox { planner, next_ticket } = &mut *lock(&self.inbox);
+        let ticket = *next_ticket;
+        if !self.written.wait_for((ticket + 1).saturating_sub(most_in_flight)) {
             return Ok(None);
         }
-        let mut job = feed.next(buffer)?;
+        let mut job = planner.next(buffer)?;
         // Only when every job has been loaded is it known which files were postponed.
-        if job.is_none() && self.catalogued.wait_for(*issued) {
-            feed.postponed.extend(lock(&self.cataloguer).postponed.drain(..));
-            job = feed.next(buffer)?;
+        if job.is_none() && self.catalogued.wait_for(ticket) {
+            planner.postponed.extend(lock(&self.cataloguer).postponed.drain(..));
+            job = planner.next(buffer)?;
         }
-        Ok(job.map(|job| (std::mem::replace(issued, *issued + 1), job)))
+        let Some(job) = job else { return Ok(None) };
+        *next_ticket += 1;
+        Ok(Some((ticket, job)))
     }
 
     fn deliver(&self, ticket: usize, frames: Vec<EncodedFrame>) -> Result<()> {
         let mut outbox = lock(&self.outbox);
         outbox.waiting.insert(ticket, frames);
-        let Some(mut writer) = outbox.writer.take() else { return Ok(()) };
+        let Some(writer) = outbox.writer.take() else { return Ok(()) };
         loop {
-            let next = outbox.next;
+            let next = outbox.next_ticket;
             let Some(frames) = outbox.waiting.remove(&next) else { break };
             drop(outbox);
             frames.iter().try_for_each(|frame| writer.write(frame))?;
             outbox = lock(&self.outbox);
-            outbox.next += 1;
-            outbox
-                .spare_bodies
-                .extend(frames.into_iter().filter(|frame| frame.header.kind.is_data()).map(|frame| frame.body));
+            outbox.next_ticket += 1;
+            let data_frames = frames.into_iter().filter(|frame| frame.header.kind.is_data());
+            outbox.spare_bodies.extend(data_frames.map(|frame| frame.body));
             self.written.pass();
         }
         outbox.writer = Some(writer);

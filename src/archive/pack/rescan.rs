@@ -1,7 +1,7 @@
 //! Catches up with a tree that changes while it is packed: it is walked again, and what is new is added.
 
 use super::cataloguer::Unfinished;
-use super::pipeline::{Inflow, Packer};
+use super::packer::Packer;
 use crate::archive::workers::Workers;
 use crate::error::{Result, escaped};
 use crate::format::entry::EntryKind;
@@ -53,7 +53,7 @@ impl Rescan {
         self.take_stock(&mut tree, &unfinished);
         for _ in 0..MOST_FURTHER_WALKS {
             tree = workers.install(|| walker.walk_again(&self.known))?;
-            unfinished = packer.add(&tree, Inflow::Streams(Vec::new()), None)?;
+            unfinished = packer.add(&tree, Vec::new(), None)?;
             for (index, item) in tree.items.iter().enumerate() {
                 if !unfinished.stale.contains(&index) && !self.missing.contains_key(&item.stored) {
                     self.arrivals.insert(item.status.identity, item.clone());

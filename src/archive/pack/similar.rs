@@ -1,7 +1,6 @@
 //! Finds near-duplicate files from a small sample of each.
 
 use super::chunks::find_anchor;
-use super::order::content_size;
 use crate::codec::Content;
 use crate::format::path;
 use crate::fs::source::Opener;
@@ -18,6 +17,9 @@ const RARITY: u32 = 8;
 const FEATURES: usize = 14;
 /// Files are alike if they share this many features, or one and their name.
 const ENOUGH_SHARED: usize = 3;
+/// A file is not like one that is more than this many times its size.
+const MOST_GROWTH: u64 = 3;
+const MOST_SLOTS: usize = 1 << 22;
 
 /// Hashes of some stretches of a file's sample; `NONE` where there are too few.
 pub type Sketch = [u32; FEATURES];
@@ -48,41 +50,60 @@ pub fn sketch_all(tree: &Tree, items: &[usize], classify: bool) -> (Vec<Sketch>,
     items.par_iter().with_min_len(64).map_init(|| (Opener::new(tree), [0; SAMPLE]), sketch).unzip()
 }
 
+struct File<'a> {
+    name: &'a [u8],
+    size: u64,
+    sketch: &'a Sketch,
+}
+
+impl File<'_> {
+    fn features(&self) -> impl Iterator<Item = u32> {
+        self.sketch.iter().copied().filter(|&feature| feature != NONE)
+    }
+
+    /// The features that the two share. The same name counts as enough of them if the sizes are within a quarter, and
+    /// otherwise as one too few.
+    fn likeness(&self, other: &Self) -> usize {
+        let smaller = self.size.min(other.size);
+        let larger = self.size.max(other.size);
+        if larger > MOST_GROWTH * smaller {
+            return 0;
+        }
+        let by_name = match self.name == other.name {
+            true if 4 * larger <= 5 * smaller => ENOUGH_SHARED,
+            true => ENOUGH_SHARED - 1,
+            false => 0,
+        };
+        by_name + self.features().filter(|feature| other.sketch.contains(feature)).count()
+    }
+}
+
 /// For each of `items`, the earlier one that it is most like, as an index into `items`.
 pub fn find_relatives(tree: &Tree, items: &[usize], sketches: &[Sketch]) -> Vec<Option<usize>> {
+    let file_at = |index: usize| {
+        let item = &tree.items[items[index]];
+        File { name: path::split(&item.stored).1, size: item.content_size(), sketch: &sketches[index] }
+    };
     // Each slot has a feature, and the last file that had it.
-    let mut holders = vec![(NONE, 0u32); (4 * FEATURES * items.len()).clamp(16, 1 << 22).next_power_of_two()];
+    let mut holders = vec![(NONE, 0u32); (4 * FEATURES * items.len()).clamp(16, MOST_SLOTS).next_power_of_two()];
     let mut namesakes = HashMap::with_capacity(items.len());
-    let (name, size) = (
-        |index: usize| path::split(&tree.items[items[index]].stored).1,
-        |index: usize| content_size(&tree.items[items[index]]),
-    );
-    let mut votes = Vec::new();
-    let mut relative_of = |index: usize| {
-        votes.clear();
-        for &feature in sketches[index].iter().filter(|&&feature| feature != NONE) {
+    let mut candidates = Vec::new();
+    let mut relatives = Vec::with_capacity(items.len());
+    for index in 0..items.len() {
+        let file = file_at(index);
+        candidates.clear();
+        for feature in file.features() {
             let slot = feature as usize % holders.len();
             let (held, holder) = std::mem::replace(&mut holders[slot], (feature, index as u32));
-            votes.extend((held == feature).then_some(holder as usize));
+            if held == feature {
+                candidates.push(holder as usize);
+            }
         }
-        let namesake = namesakes.insert(name(index), index);
-        votes.extend(namesake);
-        let likeness = |other: usize| {
-            let shared =
-                sketches[index].iter().filter(|feature| **feature != NONE && sketches[other].contains(feature)).count();
-            let (smaller, larger) = (size(index).min(size(other)), size(index).max(size(other)));
-            let by_name =
-                usize::from(name(other) == name(index)) * (ENOUGH_SHARED - usize::from(4 * larger > 5 * smaller));
-            if larger > 3 * smaller { 0 } else { shared + by_name }
-        };
-        votes.sort_unstable();
-        votes.dedup();
-        votes
-            .iter()
-            .map(|&other| (likeness(other), other))
-            .max()
-            .filter(|best| best.0 >= ENOUGH_SHARED)
-            .map(|best| best.1)
-    };
-    (0..items.len()).map(&mut relative_of).collect()
+        candidates.extend(namesakes.insert(file.name, index));
+        candidates.sort_unstable();
+        candidates.dedup();
+        let best = candidates.iter().map(|&other| (file.likeness(&file_at(other)), other)).max();
+        relatives.push(best.filter(|&(likeness, _)| likeness >= ENOUGH_SHARED).map(|(_, other)| other));
+    }
+    relatives
 }

@@ -1,6 +1,6 @@
 //! Gives each source its stored name.
 
-use super::PackOptions;
+use super::options::PackOptions;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::entry::EntryKind;
 use crate::format::path;
@@ -46,7 +46,8 @@ impl std::fmt::Debug for Source<'_> {
     }
 }
 
-pub struct Stream<'a> {
+/// A source that is read like a pipe.
+pub struct NamedReader<'a> {
     pub stored: Vec<u8>,
     pub reader: Box<dyn Read + Send + 'a>,
     /// The block device that it reads, with the content's length for its size.
@@ -57,8 +58,9 @@ pub fn resolve<'a>(
     sources: Vec<Source<'a>>,
     options: &PackOptions,
     reporter: &Reporter,
-) -> Result<(Vec<Root>, Vec<Stream<'a>>)> {
-    let (mut roots, mut streams) = (Vec::new(), Vec::new());
+) -> Result<(Vec<Root>, Vec<NamedReader<'a>>)> {
+    let mut roots = Vec::new();
+    let mut readers = Vec::new();
     for Source(kind) in sources {
         let root = match kind {
             Kind::Listed(typed) => Root::new(as_bytes(&typed).into(), without_root(as_bytes(&typed)), true),
@@ -68,16 +70,16 @@ pub fn resolve<'a>(
                 if path::danger(&stored).is_some() || stored.contains(&0) || !path::is_within_limits(&stored) {
                     return Err(Error::new(ErrorKind::Usage, name, "cannot be the name of a stored file"));
                 }
-                streams.push(Stream { stored, reader, device: None });
+                readers.push(NamedReader { stored, reader, device: None });
                 continue;
             }
         };
         match options.read_devices && leads_to(&root, EntryKind::BlockDevice) {
-            true => streams.push(open_device(root)?),
+            true => readers.push(open_device(root)?),
             false => roots.push(root),
         }
     }
-    Ok((roots, streams))
+    Ok((roots, readers))
 }
 
 fn named_root(typed: PathBuf, options: &PackOptions, reporter: &Reporter) -> Result<Root> {
@@ -112,7 +114,7 @@ fn leads_to(root: &Root, kind: EntryKind) -> bool {
     root.status(true).is_ok_and(|status| status.is(kind))
 }
 
-fn open_device<'a>(root: Root) -> Result<Stream<'a>> {
+fn open_device<'a>(root: Root) -> Result<NamedReader<'a>> {
     let open = || {
         let mut file = File::open(as_path(&root.disk))?;
         let size = file.seek(SeekFrom::End(0))?;
@@ -122,7 +124,7 @@ fn open_device<'a>(root: Root) -> Result<Stream<'a>> {
         std::io::Result::Ok((file, device))
     };
     let (file, device) = open().map_err(|error| Error::io(as_path(&root.disk), "read", error))?;
-    Ok(Stream { stored: root.stored, reader: Box::new(file), device: Some(device) })
+    Ok(NamedReader { stored: root.stored, reader: Box::new(file), device: Some(device) })
 }
 
 /// A path from after its last `..`, with no leading slash.
@@ -132,11 +134,11 @@ fn without_root(typed: &[u8]) -> Vec<u8> {
     path::normalise(&names.join(&b'/'))
 }
 
-/// Refuses a stream that could not be unpacked beside the rest.
-pub fn check_stream_names(streams: &[Stream], tree: &Tree) -> Result<()> {
-    for (index, Stream { stored, .. }) in streams.iter().enumerate() {
+/// Refuses a reader that could not be unpacked beside the rest.
+pub fn check_reader_names(readers: &[NamedReader], tree: &Tree) -> Result<()> {
+    for (index, NamedReader { stored, .. }) in readers.iter().enumerate() {
         let items = tree.items.iter().map(|item| (&item.stored[..], item.status.is(EntryKind::Directory)));
-        let mut others = items.chain(streams[..index].iter().map(|stream| (&stream.stored[..], false)));
+        let mut others = items.chain(readers[..index].iter().map(|reader| (&reader.stored[..], false)));
         if others.any(|(other, is_folder)| {
             other == stored || path::is_inside(other, stored) || (!is_folder && path::is_inside(stored, other))
         }) {

@@ -1,6 +1,6 @@
 //! Writes frames front to back, and ends with the index, any recovery data and the end record.
 
-use super::PackOptions;
+use super::options::PackOptions;
 use crate::archive::recovery;
 use crate::codec::{Encoder, Method};
 use crate::error::{Error, ErrorKind, Result};
@@ -69,18 +69,17 @@ impl<'a> Writer<'a> {
         output.write(&header.to_bytes())?;
         // A key frame is unlike any other already, and the tag must give nothing away.
         let tree_check = if key.is_some() { 0 } else { check_of(tree, options) };
-        let (key, recovery, index) = (key.map(Arc::new), options.recovery, vec![(0, Vec::new())]);
         let mut writer = Self {
             output,
-            key,
-            recovery,
+            key: key.map(Arc::new),
+            recovery: options.recovery,
             header,
             tree_check,
             tag: None,
             sequence: 0,
             id: blake3::Hasher::new(),
             vital: vital.clone(),
-            index,
+            index: vec![(0, Vec::new())],
         };
         let comment = options.comment.clone().map(|comment| EncodedFrame::opaque(FrameKind::COMMENT, comment));
         vital.into_iter().chain(comment).try_for_each(|frame| writer.write(&writer.next(frame)))?;
@@ -97,7 +96,9 @@ impl<'a> Writer<'a> {
             self.index.push((self.sequence, Vec::new()));
         }
         index::write_row(&frame.header, &frame.blocks, &mut self.index.last_mut().expect("one was just added").1);
-        frame.digest.inspect(|digest| _ = self.id.update(digest));
+        if let Some(digest) = &frame.digest {
+            self.id.update(digest);
+        }
         self.emit(frame)
     }
 

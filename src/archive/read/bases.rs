@@ -1,8 +1,8 @@
 //! Finds the archives that an incremental one builds on.
 
+use super::archive::{Archive, Bases, ReadOptions};
 use super::frames::FrameReader;
-use super::locate::read_end;
-use super::{Archive, Frame, ReadOptions};
+use super::scan::find_end;
 use crate::error::{Error, ErrorKind, Result, escaped};
 use crate::format::bases::{ArchiveId, BaseName, read_bases};
 use crate::format::entry::{Entry, Extent};
@@ -10,7 +10,7 @@ use crate::format::frame::{FrameHeader, FrameKind};
 use crate::format::path;
 use crate::fs::{as_bytes, as_path};
 use crate::storage::input::{Input, files_in};
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
@@ -24,19 +24,6 @@ pub struct Base {
     pub name: PathBuf,
 }
 
-/// An archive's bases, each opened when it is first needed.
-#[derive(Default)]
-pub struct Bases {
-    pub names: Vec<BaseName>,
-    opened: Vec<OnceLock<Option<Archive>>>,
-    /// The ids in the end records of the files in the places to look.
-    nearby: OnceLock<HashMap<ArchiveId, PathBuf>>,
-    /// The archive is itself a base, and has been checked against the id that an encrypted archive has for it.
-    pub(super) is_vouched_for: bool,
-    /// Its frames which that id does not cover, and which are therefore only ever verified.
-    pub(super) set_aside: Vec<Frame>,
-}
-
 /// The sources other than the archive itself that these entries have content in.
 pub fn needed_by<'a>(entries: impl IntoIterator<Item = &'a Entry>) -> BTreeSet<u32> {
     let sources = entries.into_iter().flat_map(|entry| &entry.extents).map(|extent| extent.source);
@@ -46,15 +33,15 @@ pub fn needed_by<'a>(entries: impl IntoIterator<Item = &'a Entry>) -> BTreeSet<u
 impl Archive {
     /// Reads the first copy of the list of bases that is intact.
     pub(super) fn read_base_names(&mut self) -> Result<()> {
-        let (mut reader, mut damage) = (FrameReader::default(), Vec::new());
+        let mut reader = FrameReader::default();
+        let mut damage = Vec::new();
         for frame in self.frames.iter().filter(|frame| frame.kind() == FrameKind::BASES) {
             let loaded = reader.load(self, frame, usize::MAX)?;
-            match loaded
-                .losses
-                .cause
-                .filter(|_| !loaded.losses.ranges.is_empty())
-                .map_or_else(|| read_bases(loaded.content), Err)
-            {
+            let names = match loaded.losses.cause {
+                Some(cause) if !loaded.losses.ranges.is_empty() => Err(cause),
+                _ => read_bases(loaded.content),
+            };
+            match names {
                 Ok(names) => {
                     self.bases =
                         Bases { opened: names.iter().map(|_| OnceLock::new()).collect(), names, ..Bases::default() };
@@ -74,13 +61,15 @@ impl Archive {
 
     /// Works the id out, and reads the frames that have not been hashed yet.
     pub(crate) fn id_of_content(&self) -> Result<ArchiveId> {
-        let (mut id, mut buffer) = (blake3::Hasher::new(), vec![0; 1 << 18]);
+        let mut id = blake3::Hasher::new();
+        let mut buffer = vec![0; 1 << 18];
         for frame in self.frames.iter().filter(|frame| frame.kind().is_identifying()) {
             if let Some(digest) = frame.digest.get() {
                 id.update(digest);
                 continue;
             }
-            let (mut body, start) = (blake3::Hasher::new(), frame.at + FrameHeader::SIZE as u64);
+            let mut body = blake3::Hasher::new();
+            let start = frame.at + FrameHeader::SIZE as u64;
             let end = self.size().min(start + u64::from(frame.header.body_size));
             for offset in (start..end).step_by(buffer.len()) {
                 let len = (end - offset).min(buffer.len() as u64) as usize;
@@ -114,7 +103,8 @@ impl Archive {
 
     /// The same, with `advice` at the end of that error.
     pub(crate) fn open_bases_or_advise(&self, sources: &BTreeSet<u32>, advice: &str) -> Result<Vec<(u32, &Archive)>> {
-        let (mut found, mut missing) = (Vec::new(), Vec::new());
+        let mut found = Vec::new();
+        let mut missing = Vec::new();
         for &source in sources {
             match self.find_base(source)? {
                 Some(base) => found.push((source, base)),
@@ -140,7 +130,7 @@ impl Archive {
             self.options.bases.iter().cloned().partition(|path| path.is_dir());
         let folders: Vec<_> =
             given_folders.into_iter().chain(self.path.iter().chain(&given_files).map(|path| parent(path))).collect();
-        let id_at_end = |path: &Path| Some(read_end(&Input::of_file_or_disk(path)?).ok()?.ok()?.1.id);
+        let id_at_end = |path: &Path| Some(find_end(&Input::of_file_or_disk(path)?).ok()??.record.id);
         // Only the last component, so that an archive cannot send us to any file it likes.
         let hinted = folders.iter().map(|folder| folder.join(as_path(path::split(&base.name).1)));
         let likely: Vec<_> = given_files.iter().cloned().chain(hinted).collect();
@@ -177,13 +167,5 @@ impl Archive {
             std::fs::File::open(path).map_err(|error| Error::io(path, "open the base", error))?;
         }
         Ok(None)
-    }
-
-    /// Refuses a `--base` that does not exist, since a misspelt name would otherwise go unnoticed.
-    pub(super) fn check_given_bases(options: &ReadOptions) -> Result<()> {
-        options
-            .bases
-            .iter()
-            .try_for_each(|path| path.metadata().map(drop).map_err(|error| Error::io(path, "open the base", error)))
     }
 }

@@ -1,7 +1,9 @@
 //! Gathers the entries from the catalog frames.
 
+use super::archive::Archive;
+use super::checked::Checked;
+use super::frame::Frame;
 use super::frames::FrameReader;
-use super::{Archive, Frame};
 use crate::error::{ErrorKind, Result, escaped};
 use crate::format::catalog::{Part, Reader};
 use crate::format::entry::{Entry, Extent};
@@ -81,7 +83,9 @@ pub fn load(archive: &Archive, wanted: &dyn Fn(&[u8]) -> bool, reporter: &Report
 impl Gatherer<'_> {
     fn add_frame(&mut self, frame: &Frame, content: &[u8], wanted: &dyn Fn(&[u8]) -> bool) -> Result<()> {
         let limit = self.archive.options.resources.memory();
-        let (mut records, mut count, mut footprint) = (Vec::new(), 0, self.catalog.footprint);
+        let mut records = Vec::new();
+        let mut count = 0;
+        let mut footprint = self.catalog.footprint;
         let mut parse = || -> Result<(), Fault> {
             crate::entropy::require(frame.header.position >= self.next_record, "it repeats earlier records")?;
             let mut reader = Reader::new(content)?;
@@ -99,7 +103,7 @@ impl Gatherer<'_> {
             }
             Ok(reader.finish()?)
         };
-        if let Err(cause) = self.archive.triage(parse())? {
+        if let Checked::Damaged(cause) = self.archive.triage(parse())? {
             self.archive.report_damage(self.reporter, frame.describe_damage(cause));
             return Ok(());
         }
@@ -118,7 +122,9 @@ impl Gatherer<'_> {
             let after = self.catalog.entries.last().map(|entry| format!(", packed after {}", escaped(entry.path())));
             let message = format!("up to {missing} entries are lost with their names{}", after.unwrap_or_default());
             self.archive.report_damage(self.reporter, message);
-            self.unfinished.iter_mut().for_each(|unfinished| unfinished.is_whole = false);
+            if let Some(unfinished) = &mut self.unfinished {
+                unfinished.is_whole = false;
+            }
         }
     }
 
@@ -140,6 +146,7 @@ impl Gatherer<'_> {
         if part.unfinished {
             self.unfinished = Some(gathered);
         } else if part.withdrawn {
+            // The packer could not read it to its end, and said so then.
         } else if gathered.is_whole && gathered.size <= MAX_FILE_SIZE {
             entry.extents = gathered.extents.into();
             self.catalog.entries.push(entry);

@@ -1,8 +1,10 @@
 //! Reads, checks and decodes one frame at a time.
 
-use super::{Archive, Frame};
+use super::archive::Archive;
+use super::checked::Checked;
+use super::frame::Frame;
 use crate::codec::{Codec, Decoder};
-use crate::entropy::{Corrupt, Decoded, scratch};
+use crate::entropy::{Corrupt, scratch};
 use crate::error::Result;
 use crate::format::block::{BlockShape, Losses, Progress, decode_blocks};
 use crate::format::frame::FrameHeader;
@@ -54,7 +56,7 @@ impl FrameReader {
 
     /// Refuses a frame that this version or this much memory cannot decode.
     pub fn admit(archive: &Archive, frame: &Frame) -> Result<()> {
-        let _ = archive.triage(frame.blocks.iter().try_for_each(BlockShape::check_known))?;
+        archive.refuse_if_newer(frame.blocks.iter().try_for_each(BlockShape::check_known))?;
         archive.check_memory("decoding a frame", memory_for(frame), archive.options.resources.memory())
     }
 
@@ -66,12 +68,15 @@ impl FrameReader {
     }
 
     /// As much of the frame's body as there is, without its seal.
-    pub fn read_body(&mut self, archive: &Archive, frame: &Frame) -> Result<Decoded<&[u8]>> {
+    pub fn read_body(&mut self, archive: &Archive, frame: &Frame) -> Result<Checked<&[u8]>> {
         Self::admit(archive, frame)?;
         let body = archive
             .input
             .read(frame.at + FrameHeader::SIZE as u64, scratch(&mut self.stored, frame.header.body_size as usize))?;
-        Ok(if frame.header.is_sealed() { archive.unseal(&frame.header, body).map(|(_, body)| body) } else { Ok(body) })
+        if !frame.header.is_sealed() {
+            return Ok(Checked::Intact(body));
+        }
+        Ok(archive.unseal(&frame.header, body).map(|(_, body)| body).into())
     }
 
     /// Reads as many of the frame's blocks as cover its first `needed` bytes.
@@ -87,10 +92,15 @@ impl FrameReader {
         progress: Progress,
     ) -> Result<Loaded<'_>> {
         Self::admit(archive, frame)?;
-        let (mut count, mut raw_size, mut body_size) = (0, 0, 0);
-        while let Some(block) = frame.blocks.get(count).filter(|_| raw_size < needed) {
-            (count, raw_size, body_size) =
-                (count + 1, raw_size + block.raw_size as usize, body_size + block.total_size());
+        let mut count = 0;
+        let mut raw_size = 0;
+        let mut body_size = 0;
+        while raw_size < needed
+            && let Some(block) = frame.blocks.get(count)
+        {
+            count += 1;
+            raw_size += block.raw_size as usize;
+            body_size += block.total_size();
         }
         let has_all_blocks = count == frame.blocks.len();
         let blocks_fill_body =
@@ -114,7 +124,8 @@ impl FrameReader {
         // A seal proves more than the CRC would.
         let passes_check = || frame.header.is_sealed() || crc32fast::hash(body) == frame.header.body_crc;
         let is_intact = !is_whole || (blocks_fill_body && passes_check());
-        let (content, mut losses) = (scratch(&mut self.content, raw_size), Losses::default());
+        let content = scratch(&mut self.content, raw_size);
+        let mut losses = Losses::default();
         let opened =
             if frame.header.is_sealed() { archive.unseal(&frame.header, body) } else { Ok((frame.header, &*body)) };
         let body = match opened {
@@ -139,7 +150,7 @@ impl FrameReader {
             Ok(found) if found == frame.header.visible() => {}
             Ok(_) => losses.add(0..raw_size, Corrupt("another frame stands in its place")),
             // The index has said all that the header would.
-            Err(cause) => _ = losses.cause.get_or_insert(cause),
+            Err(cause) => losses.cause = losses.cause.or(Some(cause)),
         }
         Ok(Loaded { content, body, losses })
     }

@@ -1,8 +1,9 @@
 //! Works out which parts of which frames a set of files needs, and visits each frame once, in parallel.
 
+use super::archive::Archive;
 use super::bases::needed_by;
+use super::frame::Frame;
 use super::frames::{FrameReader, Loaded, memory_for};
-use super::{Archive, Frame};
 use crate::archive::workers::Workers;
 use crate::error::Result;
 use crate::format::entry::{Entry, Extent};
@@ -318,8 +319,8 @@ impl<'a> Plan<'a> {
             loaded.report_damage(archive, frame, reporter);
             let Loaded { content, losses, .. } = loaded;
             for pieces in pieces.chunk_by(|a, b| a.entry == b.entry) {
-                let (entry, intact) =
-                    (pieces[0].entry as usize, pieces.iter().all(|piece| losses.spare(&piece.range())));
+                let entry = pieces[0].entry as usize;
+                let intact = pieces.iter().all(|piece| losses.spare(&piece.range()));
                 deliver(
                     state,
                     Delivery {

@@ -52,8 +52,19 @@ impl<'a> Sequence<'a> {
             Some(*total)
         };
         let costs = plan.pieces.iter().scan(0, add).collect();
-        let (readers, cache, saved, losses, sound) = Default::default();
-        Ok(Self { plan, reporter, workers, readers, uses, costs, cache, saved, losses, sound, next: 0 })
+        Ok(Self {
+            plan,
+            reporter,
+            workers,
+            readers: Mutex::default(),
+            uses,
+            costs,
+            cache: HashMap::new(),
+            saved: BTreeMap::new(),
+            losses: HashMap::new(),
+            sound: HashMap::new(),
+            next: 0,
+        })
     }
 
     /// Moves on to an entry, and says whether all of its content can be read. Unless that is so, it is as cheap as

@@ -3,8 +3,10 @@
 //! The id covers the bodies of frames and their order. Kinds, positions and sizes are in the headers and the index, which
 //! anyone can rewrite, so they are accepted only as the bodies dictate them.
 
+use super::archive::Archive;
+use super::checked::Checked;
+use super::frame::Frame;
 use super::frames::FrameReader;
-use super::{Archive, Frame};
 use crate::error::Result;
 use crate::format::Fault;
 use crate::format::bases::{ArchiveId, read_bases};
@@ -44,7 +46,9 @@ impl Archive {
         let frames = || self.frames.iter().filter(|frame| frame.kind().is_identifying());
         for frame in frames() {
             match reader.read_body(self, frame)? {
-                Ok(body) if is_made_as_described(frame, body) => frame.digest.get_or_init(|| blake3::hash(body).into()),
+                Checked::Intact(body) if is_made_as_described(frame, body) => {
+                    frame.digest.get_or_init(|| blake3::hash(body).into())
+                }
                 _ => return Ok(false),
             };
         }

@@ -1,6 +1,6 @@
 //! Finds an archive's recovery data. It needs no key, header or index.
 
-use crate::archive::read::scan::search_headers;
+use crate::archive::read::headers::search_headers;
 use crate::error::Result;
 use crate::format::frame::{FrameHeader, FrameKind};
 use crate::format::recovery::Common;

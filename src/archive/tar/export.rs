@@ -1,12 +1,15 @@
 //! Writes entries as a pax archive.
 
-use super::{BLOCK, acl, padding, pax};
+use super::blocks::{BLOCK, padding};
+use super::{acl, pax};
+use crate::archive::foreign::compression::Compression;
+use crate::archive::foreign::compressor::Compressor;
 use crate::archive::read::Archive;
 use crate::archive::read::plan::{Plan, placed_extents, report_lost};
 use crate::archive::read::sequence::Sequence;
 use crate::archive::restorable::Round;
 use crate::archive::unpack::UnpackOptions;
-use crate::error::{ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::path;
 use crate::report::{Monitor, Summary};
@@ -18,21 +21,47 @@ use tar::{EntryType, Header};
 const MAX_SIZE: u64 = (1 << 33) - 1;
 const MAX_ID: u32 = (1 << 21) - 1;
 
-/// Gathers small writes.
-struct Writer<'a>(Output<'a>, Vec<u8>);
+/// Gathers small writes, and compresses them if asked.
+struct Writer<'a> {
+    output: Output<'a>,
+    compressor: Option<Compressor>,
+    gathered: Vec<u8>,
+    /// The length of the tar so far.
+    len: u64,
+}
 
-impl Writer<'_> {
+impl<'a> Writer<'a> {
     fn write(&mut self, bytes: &[u8]) -> Result<()> {
         const BUFFER: usize = 1 << 18;
-        if self.1.len() + bytes.len() > BUFFER {
-            self.0.write(&self.1)?;
-            self.1.clear();
+        self.len += bytes.len() as u64;
+        if self.gathered.len() + bytes.len() > BUFFER {
+            Self::pass_on(&self.gathered, &mut self.compressor, &mut self.output)?;
+            self.gathered.clear();
         }
         if bytes.len() > BUFFER {
-            return self.0.write(bytes);
+            return Self::pass_on(bytes, &mut self.compressor, &mut self.output);
         }
-        self.1.extend_from_slice(bytes);
+        self.gathered.extend_from_slice(bytes);
         Ok(())
+    }
+
+    fn pass_on(bytes: &[u8], compressor: &mut Option<Compressor>, output: &mut Output) -> Result<()> {
+        let Some(compressor) = compressor else { return output.write(bytes) };
+        let compressed = compressor.compress(bytes).map_err(|error| Error::io(&output.label, "compress", error))?;
+        output.write(&compressed)
+    }
+
+    /// Two blocks of zeros end a tar, and more fill the last record, as tape drives and some readers want.
+    fn finish(mut self) -> Result<Output<'a>> {
+        const RECORD: u64 = 20 * BLOCK as u64;
+        let end = (self.len + 2 * BLOCK as u64).next_multiple_of(RECORD);
+        self.write(&vec![0; (end - self.len) as usize])?;
+        Self::pass_on(&self.gathered, &mut self.compressor, &mut self.output)?;
+        if let Some(compressor) = self.compressor {
+            let rest = compressor.finish().map_err(|error| Error::io(&self.output.label, "compress", error))?;
+            self.output.write(&rest)?;
+        }
+        Ok(self.output)
     }
 }
 
@@ -41,6 +70,10 @@ impl Archive {
     /// an existing file. A damaged entry is reported and left out.
     pub fn to_tar(&self, target: Target, options: &UnpackOptions, monitor: &dyn Monitor) -> Result<Summary> {
         let reporter = self.reporter(monitor);
+        if options.dry_run {
+            self.preview_tar(options, &reporter)?;
+            return Ok(reporter.summary(self.size()));
+        }
         let catalog = self.select(options, &reporter)?;
         let round = Round::of(catalog.entries.iter().collect());
         let plan = Plan::new(self, &round.originals, catalog.footprint)?;
@@ -49,7 +82,11 @@ impl Archive {
         let output = Output::open(target, options.overwrite).map_err(|error| error.with_flag("--overwrite"))?;
         output.refuse_to_replace(&plan.identities())?;
         output.warn_if_replacing_encrypted(&reporter);
-        let (mut sequence, mut writer) = (Sequence::new(plan, &reporter)?, Writer(output, Vec::new()));
+        let compression = Compression::of_name(&output.label).filter(|_| options.compress_tar_by_name);
+        let compressor = compression.map(Compressor::new).transpose();
+        let compressor = compressor.map_err(|error| Error::io(&output.label, "compress", error))?;
+        let mut writer = Writer { output, compressor, gathered: Vec::new(), len: 0 };
+        let mut sequence = Sequence::new(plan, &reporter)?;
         let links: HashMap<_, _> = round.links.iter().map(|&(link, original)| (&link.path, original)).collect();
         if options.only.is_empty()
             && options.strip_components == 0
@@ -83,11 +120,7 @@ impl Archive {
             writer.write(&[0; BLOCK][..padding(stored) as usize])?;
             reporter.entry(entry.path(), entry.size());
         }
-        let Writer(mut output, mut rest) = writer;
-        // Two blocks of zeros end it, and more fill the last record, as tape drives and some readers want.
-        let end = (output.written() + (rest.len() + 2 * BLOCK) as u64).next_multiple_of(20 * BLOCK as u64);
-        rest.resize((end - output.written()) as usize, 0);
-        output.write(&rest)?;
+        let output = writer.finish()?;
         output.spare_old_file(&reporter.summary(0))?;
         output.commit().map(|()| reporter.summary(self.size()))
     }

@@ -1,6 +1,6 @@
 //! Recognises a header, and evens out what its writers do differently.
 
-use super::BLOCK;
+use super::blocks::BLOCK;
 use std::ops::Range;
 use tar::Header;
 

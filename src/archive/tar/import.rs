@@ -1,14 +1,18 @@
 //! Reads ustar, GNU and pax archives, compressed or not, as steps for the packer.
 
+use super::blocks::{BLOCK, invalid, padding};
 use super::header::{self, EXTENSIONS, is_header, is_zeros};
 use super::incremental::Listings;
 use super::links::Links;
 use super::member::Member;
 use super::pax::{self, Record};
-use super::{BLOCK, invalid, padding, sparse, trailer};
+use super::{sparse, trailer};
 use crate::archive::foreign::compression::Decompressor;
 use crate::archive::foreign::lookahead::Lookahead;
-use crate::archive::pack::{Event, Flow, Step};
+use crate::archive::pack::PackOptions;
+use crate::archive::pack::run::{Input, run};
+use crate::archive::pack::step::Step;
+use crate::archive::pack::stream::{Import, Stream};
 use crate::archive::workers::Resources;
 use crate::error::{Error, ErrorKind, Result, cannot, escaped};
 use crate::format::entry::{Entry, EntryKind, Extras, Owner};
@@ -16,7 +20,8 @@ use crate::format::limits::{MAX_FILE_SIZE, MAX_PATH, MAX_XATTR_BYTES};
 use crate::format::{header::foreign_format, path};
 use crate::fs::rules::Excludes;
 use crate::fs::{as_path, fill};
-use crate::report::{Notice, NoticeKind, Reporter};
+use crate::report::{Monitor, Notice, NoticeKind, Reporter, Summary};
+use crate::storage::output::Target;
 use std::collections::{BTreeMap, VecDeque};
 use std::io::{self, Read};
 use std::sync::Arc;
@@ -30,6 +35,21 @@ const LABEL: &str = "input";
 /// The types of entry that have a meaning here. As in other tars, any other is taken for a regular file.
 const KNOWN_TYPES: &[u8] = b"\x0001234567DSV";
 
+/// Packs the entries of a ustar, GNU or pax archive, which may be compressed with gzip, xz, zstd or bzip2. Of the
+/// selection, only the excludes apply.
+pub fn pack_tar(
+    tar: impl Read + Send,
+    target: Target,
+    options: &PackOptions,
+    monitor: &dyn Monitor,
+) -> Result<Summary> {
+    let reporter = Reporter::new(monitor);
+    let excludes = Excludes::new(&options.selection, &[], &reporter)?;
+    let stream = Box::new(TarStream::new(Box::new(tar), &excludes, options.resources, &reporter));
+    let import = Import { stream, size: None, top: None };
+    run(Input { import: Some(import), ..Input::default() }, target, options, &reporter)
+}
+
 /// What is still to come of the current entry.
 enum Pending {
     Step(Step),
@@ -37,7 +57,7 @@ enum Pending {
     Skip(u64),
 }
 
-pub struct TarFlow<'a> {
+struct TarStream<'a> {
     input: Lookahead<Decompressor<Box<dyn Read + Send + 'a>>>,
     /// In the tar, after decompression.
     offset: u64,
@@ -52,8 +72,8 @@ pub struct TarFlow<'a> {
     listings: Listings,
 }
 
-impl<'a> TarFlow<'a> {
-    pub fn new(
+impl<'a> TarStream<'a> {
+    fn new(
         input: Box<dyn Read + Send + 'a>,
         excludes: &'a Excludes,
         resources: Resources,
@@ -312,7 +332,8 @@ impl<'a> TarFlow<'a> {
                 return Err(invalid("a sparse map does not fit its file"));
             }
             self.pending.extend([Pending::Step(Step::Hole(offset - end)), Pending::Content(len)]);
-            (end, left) = (offset + len, left - len);
+            end = offset + len;
+            left -= len;
         }
         if kind == EntryKind::File && left > 0 {
             return Err(invalid("a sparse map does not fit its file"));
@@ -325,16 +346,16 @@ impl<'a> TarFlow<'a> {
         Ok(())
     }
 
-    fn advance(&mut self, room: &mut [u8]) -> io::Result<Option<Event>> {
+    fn advance(&mut self, room: &mut [u8]) -> io::Result<Option<Step>> {
         loop {
             match self.pending.pop_front() {
                 Some(Pending::Step(Step::Hole(0)) | Pending::Content(0)) => {}
-                Some(Pending::Step(step)) => return Ok(Some(Event::Step(step))),
+                Some(Pending::Step(step)) => return Ok(Some(step)),
                 Some(Pending::Skip(len)) => self.skip(len)?,
                 Some(Pending::Content(left)) => {
                     let len = left.min(room.len() as u64);
                     self.pending.push_front(Pending::Content(left - len));
-                    return self.read_exact(&mut room[..len as usize]).map(|()| Some(Event::Content(len as usize)));
+                    return self.read_exact(&mut room[..len as usize]).map(|()| Some(Step::content(len as usize)));
                 }
                 None if self.has_ended => return Ok(None),
                 None => match self.read_member()? {
@@ -346,8 +367,8 @@ impl<'a> TarFlow<'a> {
     }
 }
 
-impl Flow for TarFlow<'_> {
-    fn next(&mut self, room: &mut [u8]) -> Result<Option<Event>> {
+impl Stream for TarStream<'_> {
+    fn next(&mut self, room: &mut [u8]) -> Result<Option<Step>> {
         self.advance(room).map_err(|error| {
             let place = if self.offset >= BLOCK as u64 { format!(" at byte {}", self.offset) } else { String::new() };
             // The crate's messages quote the header as it stands.

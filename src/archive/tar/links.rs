@@ -1,6 +1,6 @@
 //! Hard links that carry content. In pax any name of a file may, and the last content holds for all its names.
 
-use crate::archive::pack::Step;
+use crate::archive::pack::step::Step;
 use std::collections::HashMap;
 
 #[derive(Default)]

@@ -1,7 +1,8 @@
 //! What a tar's headers say about one entry.
 
+use super::acl;
+use super::blocks::invalid;
 use super::pax::{self, Record};
-use super::{acl, invalid};
 use crate::format::entry::{Owner, Timestamp, Xattrs};
 use crate::format::limits::MAX_OWNER_NAME;
 use crate::fs::xattrs::mode_without_acl;
@@ -94,7 +95,9 @@ impl Member {
             {
                 match acl::from_text(value) {
                     Some(rules) if name == pax::ACLS[0].1 && acl::is_trivial(&rules) => {}
-                    Some(rules) => _ = xattrs.entry(name.into()).or_insert(rules),
+                    Some(rules) => {
+                        xattrs.entry(name.into()).or_insert(rules);
+                    }
                     None => lost_acl = true,
                 }
             }

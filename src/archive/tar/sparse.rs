@@ -1,7 +1,8 @@
 //! The maps of sparse files, in GNU's own form and its three pax forms.
 
+use super::blocks::{BLOCK, invalid};
 use super::member::Member;
-use super::{BLOCK, invalid, pax};
+use super::pax;
 use std::io;
 use tar::{GnuExtSparseHeader, GnuSparseHeader};
 

@@ -1,7 +1,7 @@
 //! What follows a tar's end marker. GNU tar reads no further, and nothing of it is imported.
 
+use super::blocks::{BLOCK, padding};
 use super::header::{EXTENSIONS, is_header, is_zeros};
-use super::{BLOCK, padding};
 use crate::archive::foreign::lookahead::Lookahead;
 use crate::error::escaped;
 use crate::fs::as_path;

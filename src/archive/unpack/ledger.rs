@@ -1,6 +1,6 @@
 //! What became of each entry. Every failure comes here, to be charged to its entry alone or to end the work.
 
-use super::UnpackOptions;
+use super::options::UnpackOptions;
 use crate::archive::read::plan::report_unsalvaged;
 use crate::error::{Error, Result, cannot};
 use crate::format::entry::Entry;
@@ -14,6 +14,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
+pub const ALREADY_EXISTS: &str = "already exists; --overwrite replaces it, and --resume does so if it differs";
 pub const SAME_NAME: &str = "another entry has the same name in the destination, which may ignore case";
 /// A disk with less room than this, in bytes, is full.
 const LEAST_ROOM: u64 = 64 << 10;
@@ -107,9 +108,7 @@ impl<'a> Ledger<'a> {
             lock(&self.full_disk).get_or_insert_with(|| self.fatal(stored, errno.into()));
         }
         match error.kind() {
-            io::ErrorKind::AlreadyExists => {
-                self.leave_out(stored, "already exists; --overwrite replaces it, and --resume does so if it differs")
-            }
+            io::ErrorKind::AlreadyExists => self.leave_out(stored, ALREADY_EXISTS),
             _ => self.leave_out(stored, &cannot("create", error)),
         }
         Ok(())

@@ -10,57 +10,40 @@
 mod assembly;
 mod layout;
 mod ledger;
+mod options;
+mod preview;
 mod resume;
 mod rounds;
 mod salvage;
 mod select;
 mod survey;
+mod unpacker;
+
+pub use options::UnpackOptions;
 
 use super::read::Archive;
 use super::read::bases::needed_by;
 use super::read::plan::Plan;
 use super::restorable::Round;
-use super::workers::Workers;
 use crate::error::{Error, Result};
-use crate::format::entry::{Entry, EntryKind};
+use crate::format::entry::EntryKind;
 use crate::fs::restore::Destination;
-use crate::report::{Monitor, NoticeKind, Summary};
-use layout::Layout;
+use crate::report::{Monitor, Reporter, Summary};
 use ledger::{DamageOnce, Ledger};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use survey::Survey;
-
-/// How to unpack.
-#[derive(Debug, Clone, Default)]
-#[non_exhaustive]
-pub struct UnpackOptions {
-    /// Restore only what these paths or globs match, with all that a matching folder holds. One without a slash matches
-    /// a name at any depth. One that is an entry's path is no glob, and one that matches nothing is an error.
-    pub only: Vec<PathBuf>,
-    /// Drop this many leading components from each path, and the entries that have no more.
-    pub strip_components: usize,
-    /// Replace existing files, each once its new content is whole.
-    pub overwrite: bool,
-    /// Use the stored user and group numbers, and not the names.
-    pub numeric_owner: bool,
-    /// Refuse to start if the files add up to more than this many bytes, holes included.
-    pub max_size: Option<u64>,
-    /// Finish an unpack that was interrupted: keep what has the right content, replace what differs, and remove the
-    /// temporary files of a run that was killed.
-    pub resume: bool,
-    /// Go on without a missing base, and write what is left of a damaged file as `NAME.partial`. Not for a tar.
-    pub salvage: bool,
-    /// Where the archive has a folder and the destination a link to a folder inside it, follow the link.
-    pub keep_directory_links: bool,
-}
-
-impl UnpackOptions {
-    fn replaces(&self) -> bool {
-        self.overwrite || self.resume
-    }
-}
+use unpacker::Unpacker;
 
 impl Archive {
+    /// Reports the entries that `to_tar` would write.
+    pub(super) fn preview_tar(&self, options: &UnpackOptions, reporter: &Reporter) -> Result<()> {
+        let chosen = self.choose(options, reporter)?;
+        let entries: Vec<_> = chosen.catalog.entries.iter().collect();
+        let plan = Plan::new(self, &entries, chosen.catalog.footprint)?;
+        preview::report(&chosen, plan.missing.iter().map(|&index| entries[index]), None, options, reporter);
+        Ok(())
+    }
+
     /// Restores the entries inside `destination`, which is created if missing. Nothing outside it changes.
     ///
     /// An entry that is damaged, unsafe, already there or refused by the file system is no error: it is reported to
@@ -77,9 +60,8 @@ impl Archive {
         let catalog = &chosen.catalog;
         // Stripping takes the top folder off first.
         let top_folder = self.top_folder(&reporter)?.filter(|_| options.strip_components == 0);
-        let is_destination = |entry: &Entry| entry.kind == EntryKind::File && entry.path() == root;
-        if !root.exists() && catalog.entries.iter().any(is_destination) {
-            reporter.say(NoticeKind::Warning, root, "is taken as the folder to unpack into; --only restores one file");
+        if options.only.is_empty() {
+            preview::warn_if_meant_as_pattern(root, &catalog.entries, &reporter);
         }
 
         let mut entries: Vec<_> = catalog.entries.iter().filter(|entry| entry.kind != EntryKind::Directory).collect();
@@ -93,6 +75,12 @@ impl Archive {
         let round = Round::of(entries);
         let plan = Plan::new(self, &round.originals, catalog.footprint)?;
         let workers = plan.workers()?;
+        if options.dry_run {
+            plan.report_base_damage(&reporter);
+            let lost = plan.missing.iter().map(|&index| round.originals[index]).chain(&stranded);
+            preview::report(&chosen, lost, Some(root), options, &reporter);
+            return Ok(reporter.summary(self.size()));
+        }
         let damage_once = DamageOnce::new(&reporter);
         plan.report_base_damage(&damage_once.reporter());
         monitor.begin(Some(plan.content_bytes()));
@@ -117,14 +105,4 @@ impl Archive {
         let closed = ledger.close();
         restored.and(closed).map(|()| reporter.summary(self.size()))
     }
-}
-
-struct Unpacker<'a> {
-    archive: &'a Archive,
-    layout: Layout<'a>,
-    ledger: &'a Ledger<'a>,
-    damage_once: DamageOnce<'a>,
-    workers: Workers,
-    /// The memory that the catalog takes.
-    footprint: u64,
 }

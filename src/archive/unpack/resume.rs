@@ -1,7 +1,7 @@
 //! Takes stock of what an earlier run has left. That run may have been killed in the middle of a file, so nothing is
 //! taken on trust.
 
-use super::Unpacker;
+use super::unpacker::Unpacker;
 use crate::archive::read::plan::{Delivery, Plan, holes_of};
 use crate::error::{Result, cannot};
 use crate::format::entry::Entry;

@@ -1,8 +1,8 @@
 //! Restores everything but folders: files frame by frame on all cores, and then their hard links.
 
-use super::Unpacker;
 use super::assembly::Assemblies;
 use super::ledger::{SAME_NAME, is_lack_of_room};
+use super::unpacker::Unpacker;
 use crate::archive::read::plan::{Delivery, Plan};
 use crate::archive::restorable::Round;
 use crate::error::Result;

@@ -1,7 +1,7 @@
 //! Writes what is left of damaged files. This comes after all other entries, so it cannot take the name of one.
 
-use super::Unpacker;
 use super::assembly::Assemblies;
+use super::unpacker::Unpacker;
 use crate::archive::read::Archive;
 use crate::archive::read::bases::needed_by;
 use crate::archive::read::plan::{Delivery, Plan, holes_of};

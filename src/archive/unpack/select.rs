@@ -1,14 +1,16 @@
 //! Which entries to restore, and under which names.
 
-use super::UnpackOptions;
+use super::options::UnpackOptions;
 use crate::archive::patterns::Patterns;
 use crate::archive::read::Archive;
 use crate::archive::read::catalog::{self, Catalog};
 use crate::archive::restorable::{restorable, stripped};
-use crate::error::{ErrorKind, Result, escaped};
+use crate::error::{ErrorKind, Result};
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::path;
 use crate::fs::as_bytes;
+use crate::fs::rules::Excludes;
+use crate::fs::selection::Selection;
 use crate::report::{NoticeKind, Reporter};
 use std::collections::HashSet;
 
@@ -23,6 +25,24 @@ fn folders_above(path: &[u8]) -> impl Iterator<Item = &[u8]> {
     memchr::memrchr_iter(b'/', path).map(|slash| &path[..slash])
 }
 
+/// Drops what the excludes match.
+fn exclude(catalog: &mut Catalog, options: &UnpackOptions, reporter: &Reporter) -> Result<()> {
+    let selection = Selection {
+        exclude: options.exclude.clone(),
+        exclude_lines: options.exclude_lines.clone(),
+        ..Selection::default()
+    };
+    let excludes = Excludes::new(&selection, &[], reporter)?;
+    excludes.drop_excluded(&mut catalog.entries, reporter);
+    excludes.drop_excluded(&mut catalog.beginnings, &Reporter::new(&()));
+    // What was meant to be left out could otherwise replace a file unnoticed.
+    for pattern in excludes.unmatched().filter(|&pattern| options.exclude.iter().any(|typed| typed == pattern)) {
+        let message = "excludes nothing; a pattern with a slash is matched against whole paths, as `list` shows them";
+        reporter.say(NoticeKind::Warning, pattern, message);
+    }
+    Ok(())
+}
+
 impl Archive {
     /// The entries to restore, under the names that they get.
     pub(in crate::archive) fn select(&self, options: &UnpackOptions, reporter: &Reporter) -> Result<Catalog> {
@@ -32,6 +52,7 @@ impl Archive {
     pub(super) fn choose(&self, options: &UnpackOptions, reporter: &Reporter) -> Result<Chosen> {
         let strip = options.strip_components;
         let (mut catalog, above) = self.load_matching(options, reporter)?;
+        exclude(&mut catalog, options, reporter)?;
         let had_entries = !catalog.entries.is_empty();
         let mut entries = restorable(catalog.entries, strip, reporter);
         if had_entries && entries.is_empty() && strip > 0 {
@@ -69,13 +90,7 @@ impl Archive {
         let typed: Vec<_> = options.only.iter().map(|pattern| path::normalise(as_bytes(pattern))).collect();
         let spelt_out: HashSet<_> = typed.iter().flat_map(|pattern| folders_above(pattern)).collect();
         let mut catalog = catalog::load(self, &|path| patterns.choose(path) || spelt_out.contains(path), reporter)?;
-        if let Some(pattern) = patterns.unused() {
-            if !reporter.summary(0).is_damaged() {
-                return Err(self.error(ErrorKind::NotFound, format!("no entry matches {}", escaped(pattern))));
-            }
-            reporter.say(NoticeKind::Lost, pattern, "matches no entry in what is left of the archive");
-        }
-        let patterns = patterns.without_globs_that_are_names()?.unwrap_or(patterns);
+        let patterns = patterns.after_first_pass(self, reporter)?;
         let mut above: Vec<_> = catalog.entries.extract_if(.., |entry| !patterns.choose(&entry.path)).collect();
         catalog.beginnings.retain(|entry| patterns.choose(&entry.path));
 

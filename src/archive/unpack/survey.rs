@@ -91,7 +91,9 @@ impl<'a> Survey<'a> {
     fn claim_as_spelt(&mut self, stored: &'a [u8], listing: usize) {
         if self.ledger.options.replaces() {
             match self.layout.listings[listing].claim(path::split(stored).1) {
-                Claim::Granted(_) => _ = self.layout.replacing.insert(stored),
+                Claim::Granted(_) => {
+                    self.layout.replacing.insert(stored);
+                }
                 Claim::Taken(_) => {}
                 Claim::Unknown => self.unlisted.push((stored, listing)),
             }

@@ -1,6 +1,6 @@
 //! Spares a limited address space, and ends the program in good order when memory runs out all the same.
 
-use crate::cli::Exit;
+use crate::cli::outcome::Exit;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
 /// Runs before `main`, and so before any thread has been given an arena.

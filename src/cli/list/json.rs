@@ -1,9 +1,10 @@
 //! The listing as JSON.
 
-use super::Arguments;
-use crate::cli::console::{Console, ratio};
+use super::{outline, totals};
+use crate::cli::console::Console;
 use crate::cli::json::{self, Bytes, Lazy, Text};
-use crate::cli::{Exit, Outcome};
+use crate::cli::numbers::ratio;
+use crate::cli::outcome::{Exit, Outcome};
 use arc::{ArchiveId, Codec, EntryKind, Listing};
 use serde::Serialize;
 
@@ -106,17 +107,28 @@ struct Total {
 }
 
 #[derive(Serialize)]
+struct Folder<'a> {
+    #[serde(flatten)]
+    path: Bytes<'a>,
+    size: u64,
+    entries: u64,
+}
+
+#[derive(Serialize)]
 struct Report<'a, E, B> {
     #[serde(skip_serializing_if = "Option::is_none")]
     entries: Option<E>,
     #[serde(skip_serializing_if = "Option::is_none")]
     blocks: Option<B>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    folders: Option<Vec<Folder<'a>>>,
     codecs: Vec<Total>,
     content_bytes: u64,
     archive_bytes: u64,
     deduplicated_bytes: u64,
     id: Option<Text<ArchiveId>>,
     encrypted: bool,
+    recovery: bool,
     bases: Vec<Base<'a>>,
     #[serde(flatten)]
     comment: Option<Bytes<'a>>,
@@ -124,35 +136,43 @@ struct Report<'a, E, B> {
     notices: Vec<json::Notice>,
 }
 
-pub fn print(
-    listing: &Listing,
-    archive: &arc::Archive,
-    arguments: &Arguments,
-    console: &Console,
-    exit: Exit,
-) -> Outcome<()> {
-    let blocks = listing.blocks.iter().enumerate().map(|(number, block)| Block {
+/// What is asked for.
+pub struct Parts {
+    pub entries: bool,
+    pub blocks: bool,
+    pub depth: Option<usize>,
+}
+
+pub fn print(listing: &Listing, archive: &arc::Archive, parts: Parts, console: &Console, exit: Exit) -> Outcome<()> {
+    let blocks = listing.blocks.iter().map(|block| Block {
         frame: block.frame,
-        block: number,
+        block: block.number,
         offset: block.offset,
         sizes: Sizes::new(block.codec, block.raw_size, block.stored_size),
         filter: block.filter.map(Text),
         extents: block.extents,
         first_file: block.first_entry.map(|first| Bytes::path("first_file", listing.entries[first].path())),
     });
-    let codecs = super::totals(listing).into_iter().map(|(codec, total)| Total {
+    let codecs = totals::by_codec(listing).into_iter().map(|(codec, total)| Total {
         sizes: Sizes::new(codec, total.raw_size, total.stored_size),
         blocks: total.blocks,
     });
+    let folders = |depth| {
+        let rows = outline::rows(&listing.entries, depth).into_iter().filter(outline::Row::is_folder);
+        rows.map(|row| Folder { path: Bytes::path("path", row.path), size: row.size, entries: row.entries }).collect()
+    };
+    let is_shown = |entry: &&arc::Entry| parts.depth.is_none_or(|depth| entry.path().iter().count() <= depth);
     json::print(&Report {
-        entries: (!arguments.blocks).then(|| Lazy(listing.entries.iter().map(entry))),
-        blocks: (!arguments.files).then_some(Lazy(blocks)),
+        entries: parts.entries.then(|| Lazy(listing.entries.iter().filter(is_shown).map(entry))),
+        blocks: parts.blocks.then_some(Lazy(blocks)),
+        folders: parts.depth.map(folders),
         codecs: codecs.collect(),
         content_bytes: listing.summary.content_bytes,
         archive_bytes: listing.summary.archive_bytes,
         deduplicated_bytes: listing.summary.deduplicated_bytes,
         id: if exit == Exit::Damaged { None } else { Some(Text(archive.id()?)) },
         encrypted: archive.is_encrypted(),
+        recovery: archive.has_recovery_data(),
         bases: listing
             .bases
             .iter()
@@ -160,6 +180,6 @@ pub fn print(
             .collect(),
         comment: listing.comment.as_ref().map(|comment| Bytes("comment", comment)),
         damaged: exit == Exit::Damaged,
-        notices: json::notices(console),
+        notices: console.take_notices(),
     })
 }

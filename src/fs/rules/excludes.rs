@@ -3,7 +3,7 @@
 use super::advice;
 use super::pattern::{self, Hit, PatternSet, SourcePaths, is_anchored, split_sign};
 use crate::error::Result;
-use crate::format::entry::EntryKind;
+use crate::format::entry::{Entry, EntryKind};
 use crate::format::path;
 use crate::fs::as_path;
 use crate::fs::selection::Selection;
@@ -218,6 +218,26 @@ impl Excludes {
         let Verdict::Excluded(pattern) = self.verdict(hit) else { return false };
         reporter.excluded(as_path(stored), pattern);
         true
+    }
+
+    /// Drops the excluded among an archive's entries, which are in path order. Of a folder, only the folder is reported.
+    pub fn drop_excluded(&self, entries: &mut Vec<Entry>, reporter: &Reporter) {
+        let mut dropped_folder: Option<Box<[u8]>> = None;
+        entries.retain(|entry| {
+            if dropped_folder.as_ref().is_some_and(|folder| path::is_inside(&entry.path, folder)) {
+                return false;
+            }
+            let is_dropped = self.leaves_out_imported(&entry.path, entry.kind, reporter);
+            if is_dropped && entry.kind == EntryKind::Directory {
+                dropped_folder = Some(entry.path.clone());
+            }
+            !is_dropped
+        });
+    }
+
+    /// The patterns that have decided nothing so far.
+    pub fn unmatched(&self) -> impl Iterator<Item = &str> {
+        self.patterns.iter().filter(|pattern| !pattern.has_matched.load(Relaxed)).map(|pattern| &pattern.typed[..])
     }
 
     /// Decides from the top down, as a walk would, so that nothing comes back from an excluded folder.

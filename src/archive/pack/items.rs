@@ -1,11 +1,11 @@
-//! Turns what is on disk into entries, and into the steps that the cataloguer takes.
+//! The items that are being packed, and the entries and steps that stand for them.
 
-use super::PackOptions;
 use super::base::{BaseIndex, fingerprint};
+use super::options::PackOptions;
 use super::order::Order;
+use super::step::Step;
 use crate::error::cannot;
-use crate::format::bases::{Digest, Fingerprint};
-use crate::format::entry::{Entry, EntryKind, Extent, Extras, Timestamp, Xattrs};
+use crate::format::entry::{Entry, EntryKind, Extras, Timestamp, Xattrs};
 use crate::fs::owners::{self, Owners};
 use crate::fs::source::Opener;
 use crate::fs::status::Status;
@@ -14,45 +14,8 @@ use crate::fs::xattrs::Found;
 use crate::fs::{as_path, folders};
 use crate::report::{Notice, NoticeKind};
 use std::io;
-use std::ops::Range;
 
-/// One event in the making of the catalog. An entry's steps run from `Begin` to `End`, over any number of jobs.
-pub enum Step {
-    /// An entry without its content, and the item that it stands for, if any.
-    Begin(Entry, Option<usize>),
-    /// The next bytes of the file, in the job's buffer.
-    /// With their hash, they are stored only if they are new.
-    Content(Range<usize>, Option<Digest>),
-    Hole(u64),
-    /// Content that a base has.
-    Reused(Box<[Extent]>),
-    /// What the file looked like before it was read, for the snapshot.
-    Looked(Fingerprint),
-    Changed,
-    /// The file ended early, so whatever is read after this is no part of it.
-    CutShort,
-    /// The file cannot be read to its end.
-    Failed(io::Error),
-    End,
-    /// A hard link to an imported entry.
-    Link {
-        path: Box<[u8]>,
-        to: Box<[u8]>,
-    },
-    /// An item cannot be stored, and so neither can its other names.
-    Unreadable(usize, Notice),
-    /// An item's name, or one of its other names, no longer leads to it. All of them are left to the next walk.
-    Stale(usize),
-    /// A folder has changed since the walk, or a name leads to another file. What had the name may have been moved.
-    Unsettled,
-    /// The folder whose contents stand at the top.
-    Top(Entry),
-    /// An item is far longer than it was said to be, and is read at the end.
-    Postponed(usize),
-    Notice(Notice),
-}
-
-pub struct Describer<'a> {
+pub struct Items<'a> {
     pub tree: &'a Tree,
     pub order: &'a Order,
     pub base: &'a BaseIndex,
@@ -60,7 +23,7 @@ pub struct Describer<'a> {
     owners: Owners,
 }
 
-impl<'a> Describer<'a> {
+impl<'a> Items<'a> {
     pub fn new(tree: &'a Tree, order: &'a Order, base: &'a BaseIndex, options: &'a PackOptions) -> Self {
         Self {
             tree,

@@ -2,9 +2,10 @@
 
 use super::chunks::chunks_of;
 use super::dedup::MIN_DEDUPLICATED;
-use super::describe::{Describer, Step};
-use super::feed::{Job, LARGE, OpenFile, Task};
-use super::order::content_size;
+use super::items::Items;
+use super::large_file::{LARGE, OpenFile};
+use super::planner::{Job, Task};
+use super::step::Step;
 use crate::format::entry::EntryKind;
 use crate::fs::source::{Opener, Whole};
 use crate::fs::xattrs::Found;
@@ -18,7 +19,7 @@ pub const GROWTH_ALLOWANCE: usize = LARGE as usize;
 const MIN_SEARCHED: usize = 128 << 10;
 
 pub struct Loader<'a> {
-    describer: &'a Describer<'a>,
+    items: &'a Items<'a>,
     opener: Opener<'a>,
     pub buffer: Vec<u8>,
     pub filled: usize,
@@ -28,23 +29,25 @@ pub struct Loader<'a> {
 }
 
 impl<'a> Loader<'a> {
-    pub fn new(describer: &'a Describer, frame_size: usize) -> Self {
-        let (opener, buffer) = (Opener::new(describer.tree), vec![0; frame_size + GROWTH_ALLOWANCE]);
-        Self { describer, opener, buffer, filled: 0, allowance: 0, steps: Vec::new() }
+    pub fn new(items: &'a Items, frame_size: usize) -> Self {
+        let opener = Opener::new(items.tree);
+        let buffer = vec![0; frame_size + GROWTH_ALLOWANCE];
+        Self { items, opener, buffer, filled: 0, allowance: 0, steps: Vec::new() }
     }
 
     pub fn load(&mut self, job: Job) -> Vec<Step> {
-        (self.filled, self.allowance) = (job.filled, GROWTH_ALLOWANCE);
+        self.filled = job.filled;
+        self.allowance = GROWTH_ALLOWANCE;
         for task in job.tasks {
             match task {
-                Task::Filled(range) => self.push_chunks(range, false),
-                Task::Ready(step) => self.steps.push(step),
-                Task::Whole(item) => {
+                Task::Cut(range) => self.push_chunks(range, false),
+                Task::Pass(step) => self.steps.push(step),
+                Task::ReadItem(item) => {
                     if let Err(error) = self.load_whole(item) {
-                        self.steps.push(self.describer.unreadable(item, "read", error));
+                        self.steps.push(self.items.unreadable(item, "read", error));
                     }
                 }
-                Task::Part(open, range) => self.load_part(&open, range),
+                Task::ReadPart(open, range) => self.load_part(&open, range),
                 Task::Check(open) => self.check(&open),
             }
         }
@@ -58,7 +61,7 @@ impl<'a> Loader<'a> {
     }
 
     fn push_chunks(&mut self, range: Range<usize>, is_unique: bool) {
-        let options = self.describer.options;
+        let options = self.items.options;
         let is_wanted = options.wants_snapshot() || !(options.no_dedup || (is_unique && range.len() < MIN_SEARCHED));
         if !is_wanted || range.len() < MIN_DEDUPLICATED {
             return self.steps.push(Step::Content(range, None));
@@ -74,13 +77,13 @@ impl<'a> Loader<'a> {
     }
 
     fn load_whole(&mut self, index: usize) -> io::Result<()> {
-        let Describer { tree, order, base, .. } = self.describer;
+        let Items { tree, order, base, .. } = self.items;
         let item = &tree.items[index];
         if order.is_unchanged(index)
             && let Some(entry) = base.unchanged(tree, item)
         {
             let xattrs = Found { xattrs: entry.extras().xattrs.clone(), failure: None };
-            self.steps.extend(self.describer.begin(index, &item.status, Vec::new(), xattrs));
+            self.steps.extend(self.items.begin(index, &item.status, Vec::new(), xattrs));
             self.steps.extend([Step::Reused(entry.extents.clone()), Step::End]);
             Ok(())
         } else if item.status.is(EntryKind::File) {
@@ -91,34 +94,36 @@ impl<'a> Loader<'a> {
     }
 
     fn load_file(&mut self, index: usize) -> io::Result<()> {
-        let item = &self.describer.tree.items[index];
+        let item = &self.items.tree.items[index];
         let file = self.opener.open(item)?;
-        let planned = content_size(item) as usize;
+        let planned = item.content_size() as usize;
         let room = &mut self.buffer[self.filled..][..planned + self.allowance];
         let Whole::Read { len, status, changed } = file.read_whole(item.status, room)? else {
             self.steps.push(Step::Postponed(index));
             return Ok(());
         };
-        self.describer.confirm(index, &status)?;
+        self.items.confirm(index, &status)?;
         self.allowance -= len.saturating_sub(planned);
-        self.steps.extend(self.describer.begin(index, &status, Vec::new(), file.xattrs()));
-        self.push_content(len, self.describer.order.is_unique(index));
-        self.steps.extend(changed.then_some(Step::Changed));
+        self.steps.extend(self.items.begin(index, &status, Vec::new(), file.xattrs()));
+        self.push_content(len, self.items.order.is_unique(index));
+        if changed {
+            self.steps.push(Step::Changed);
+        }
         self.steps.push(Step::End);
         Ok(())
     }
 
     /// For a folder, a link or a node.
     fn load_metadata(&mut self, index: usize) -> io::Result<()> {
-        let item = &self.describer.tree.items[index];
+        let item = &self.items.tree.items[index];
         let is_link = item.status.is(EntryKind::Symlink);
         let target = if is_link { self.opener.link_target(item)? } else { Vec::new() };
         let (status, xattrs) = self.opener.look_at(item)?;
-        self.describer.confirm(index, &status)?;
+        self.items.confirm(index, &status)?;
         if is_link && !status.is_unchanged_since(&item.status) && self.opener.link_target(item)? != target {
             return Err(io::ErrorKind::NotFound.into());
         }
-        self.steps.extend(self.describer.begin(index, &status, target, xattrs));
+        self.steps.extend(self.items.begin(index, &status, target, xattrs));
         self.steps.push(Step::End);
         Ok(())
     }
@@ -126,14 +131,16 @@ impl<'a> Loader<'a> {
     fn load_part(&mut self, open: &OpenFile, range: Range<u64>) {
         let wanted = (range.end - range.start) as usize;
         let room = &mut self.buffer[self.filled..][..wanted];
-        let read = match self.describer.options.no_mmap || open.is_made_up {
+        let read = match self.items.options.no_mmap || open.is_made_up {
             true => open.file.read_at(range.start, room),
             false => open.file.read_mapped(range.start, room),
         };
         match read {
             Ok(len) => {
                 self.push_content(len, false);
-                self.steps.extend((len < wanted).then_some(Step::CutShort));
+                if len < wanted {
+                    self.steps.push(Step::CutShort);
+                }
                 self.check(open);
             }
             Err(error) => self.steps.push(Step::Failed(error)),
@@ -152,6 +159,8 @@ impl<'a> Loader<'a> {
     }
 
     fn check(&mut self, open: &OpenFile) {
-        self.steps.extend((!open.is_unchanged()).then_some(Step::Changed));
+        if !open.is_unchanged() {
+            self.steps.push(Step::Changed);
+        }
     }
 }

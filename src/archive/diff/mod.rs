@@ -1,0 +1,8 @@
+//! Compares an archive with a folder, or with another archive.
+
+mod archives;
+mod changes;
+mod folder;
+mod place;
+
+pub use changes::{Change, Comparison, DiffOptions, Difference};

@@ -1,0 +1,96 @@
+//! The choices of a pack.
+
+use crate::archive::keys::{Encryption, Keys};
+use crate::archive::workers::Resources;
+use crate::codec::Method;
+use crate::error::{Error, ErrorKind, Result};
+use crate::format::limits::MAX_COMMENT;
+use crate::fs::selection::Selection;
+use std::path::PathBuf;
+
+/// How to pack.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct PackOptions {
+    /// The level, or the codec.
+    pub method: Method,
+    /// Threads and memory.
+    pub resources: Resources,
+    /// What to take of the sources.
+    pub selection: Selection,
+    /// Replace an existing archive.
+    pub force: bool,
+    /// Decode every block and compare it with its input before the archive is committed. The bases are checked too, and
+    /// nothing is taken from a damaged one.
+    pub verify: bool,
+    /// Store a source under its path as given, less its root, and not under its last component.
+    pub full_paths: bool,
+    /// Store duplicates again, and keep path order, so that damage stays local.
+    pub no_dedup: bool,
+    /// Read large files without mapping them. Mapping installs a SIGBUS handler for the process.
+    pub no_mmap: bool,
+    /// Store owners' numbers without their names.
+    pub numeric_owner: bool,
+    /// Store every owner as 0, and no time later than this many seconds after 1970.
+    pub reproducible: Option<i64>,
+    /// Only report the entries that would be packed. No file's content is read and nothing is written.
+    pub dry_run: bool,
+    /// A note to store in the archive, of at most 64 KiB.
+    pub comment: Option<Vec<u8>>,
+    /// Store only what the first of these archives and its own bases lack. The others, which may be folders, are places
+    /// to find those.
+    ///
+    /// ```
+    /// # use arc::{Archive, PackOptions, ReadOptions, Source, Target};
+    /// # let scratch = tempfile::tempdir()?;
+    /// # let [notes, monday, tuesday] = ["notes", "mon.arc", "tue.arc"].map(|name| scratch.path().join(name));
+    /// # std::fs::write(&notes, "water the plants\n".repeat(100))?;
+    /// let mut options = PackOptions::default();
+    /// assert!(arc::pack(vec![Source::path(&notes)], Target::Path(&monday), &options, &())?.is_complete());
+    /// options.bases.push(monday);
+    /// assert!(arc::pack(vec![Source::path(&notes)], Target::Path(&tuesday), &options, &())?.is_complete());
+    ///
+    /// let listing = Archive::open(&tuesday, &ReadOptions::default())?.list(&())?;
+    /// assert_eq!((listing.entries.len(), listing.blocks.len(), listing.bases.len()), (1, 0, 1));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub bases: Vec<PathBuf>,
+    /// Read every file, even one whose times say that a base has it. What a base holds is still not stored again.
+    pub reread: bool,
+    /// Store the content of the block devices among the sources as files, with runs of zeros as holes.
+    pub read_devices: bool,
+    /// What opens the bases.
+    pub keys: Keys,
+    /// Store the hashes of chunks and the fingerprints of files, so that an incremental on this archive need not decode it
+    /// or read unchanged files. Having a base implies it.
+    pub snapshot: bool,
+    /// Who can open the archive; by default anyone.
+    pub encryption: Option<Encryption>,
+    /// Allow an archive without encryption to be made from, or built on, an encrypted one.
+    pub decrypt: bool,
+    /// The encoding of the names in a zip that does not say that they are UTF-8, such as `cp866`, `shift_jis` or `gbk`.
+    pub code_page: Option<String>,
+    /// Add this many percent of recovery data, up to 100.
+    pub recovery: u8,
+}
+
+impl PackOptions {
+    pub(super) fn wants_snapshot(&self) -> bool {
+        self.snapshot || !self.bases.is_empty()
+    }
+
+    pub(super) fn check(&self, reads_encrypted: bool) -> Result<()> {
+        let (kind, problem) = match self {
+            _ if self.comment.as_ref().is_some_and(|comment| comment.len() > MAX_COMMENT) => {
+                (ErrorKind::OverLimit, "the comment is longer than 64 KiB")
+            }
+            Self { recovery: 101.., .. } => (ErrorKind::Usage, "recovery data is at most 100%"),
+            Self { encryption: None, decrypt: false, .. } if reads_encrypted => (
+                ErrorKind::Usage,
+                "what is read is encrypted; give --recipient or a passphrase for the new archive too, or --decrypt",
+            ),
+            _ => return Ok(()),
+        };
+        Err(Error::general(kind, problem))
+    }
+}

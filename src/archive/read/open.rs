@@ -1,0 +1,49 @@
+//! The ways to open an archive.
+
+use super::archive::{Archive, ReadOptions};
+use super::locate::locate;
+use crate::error::{Error, ErrorKind, Result};
+use crate::storage::input::Input;
+use std::fs::File;
+use std::io::{IsTerminal, Read};
+use std::os::fd::AsFd;
+use std::path::Path;
+
+impl Archive {
+    /// Opens the archive at `path`, which may be a FIFO.
+    pub fn open(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
+        Self::from_input(open_input(Some(path.as_ref()), options)?, Some(path.as_ref()), options)
+    }
+
+    /// Opens the archive on standard input.
+    pub fn from_stdin(options: &ReadOptions) -> Result<Self> {
+        Self::from_input(open_input(None, options)?, None, options)
+    }
+
+    /// Reads all of `reader` into the spool folder, and opens that.
+    pub fn from_reader(mut reader: impl Read, options: &ReadOptions) -> Result<Self> {
+        Self::from_input(Input::spooled(&mut reader, Path::new("input"), &options.spool())?, None, options)
+    }
+
+    fn from_input(input: Input, path: Option<&Path>, options: &ReadOptions) -> Result<Self> {
+        // A misspelt base would otherwise go unnoticed.
+        for base in &options.bases {
+            base.metadata().map_err(|error| Error::io(base, "open the base", error))?;
+        }
+        let mut archive = Self::unread(input, path, options);
+        locate(&mut archive)?;
+        archive.read_base_names()?;
+        Ok(archive)
+    }
+}
+
+/// Opens a path, or stdin.
+pub fn open_input(path: Option<&Path>, options: &ReadOptions) -> Result<Input> {
+    let label = path.unwrap_or(Path::new("stdin"));
+    let file = path.map_or_else(|| std::io::stdin().as_fd().try_clone_to_owned().map(File::from), File::open);
+    let file = file.map_err(|error| Error::io(label, "open", error))?;
+    if file.is_terminal() {
+        return Err(Error::new(ErrorKind::Usage, label, "will not read an archive from a terminal"));
+    }
+    Input::new(file, label, &options.spool())
+}
