@@ -19,7 +19,8 @@ RIVALS = {"arc-1": "zstd-1", "arc-3": "zstd-3", "arc-5": "zstd-9", "arc-7": "zst
 CHARTED = ["silesia", "source", "versions", "programs", "genomes"]
 SETS = [*CHARTED, "packed"]
 COLOURS = {"arc": "#d1361b", "zstd": "#1f66b3"}
-PANEL, MARGIN, HEIGHT = 400, 60, 340
+PANEL, MARGIN, HEIGHT = 400, 80, 340
+TOP = 50
 
 
 def tables(runs: list[Run]) -> None:
@@ -61,15 +62,17 @@ def panel(totals: dict[str, Figures], key: str, title: str, left: int) -> list[s
         return left + (math.log10(seconds) - low + 0.45) / (high - low + 1) * PANEL
 
     def y(megabytes: float) -> float:
-        return 20 + (top - megabytes) / (top - bottom) * HEIGHT
+        return TOP + (top - megabytes) / (top - bottom) * HEIGHT
 
-    parts = [text(left + PANEL / 2, HEIGHT + 58, title)]
+    middle = TOP + HEIGHT / 2
+    upright = f'text-anchor="middle" transform="rotate(-90 {left - 56} {middle:.0f})"'
+    parts = [text(left + PANEL / 2, TOP + HEIGHT + 38, title), text(left - 56, middle, "Size of the archives", upright)]
     for size in range(bottom, top + 1, 20):
         parts.append(f'<path d="M{left} {y(size):.0f}h{PANEL}" stroke="#ddd"/>')
         parts.append(text(left - 6, y(size) + 4, f"{size} MB", 'text-anchor="end"'))
     for seconds in (tick for tick in (0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000) if left <= x(tick) <= left + PANEL):
-        parts.append(f'<path d="M{x(seconds):.0f} 20v{HEIGHT}" stroke="#ddd"/>')
-        parts.append(text(x(seconds), HEIGHT + 38, f"{seconds} s"))
+        parts.append(f'<path d="M{x(seconds):.0f} {TOP}v{HEIGHT}" stroke="#ddd"/>')
+        parts.append(text(x(seconds), TOP + HEIGHT + 18, f"{seconds} s"))
     for family, colour in COLOURS.items():
         line = (f"{x(r[key]):.0f},{y(r['bytes'] / 1e6):.0f}" for t, r in totals.items() if t.split("-")[0] == family)
         parts.append(f'<polyline points="{" ".join(line)}" fill="none" stroke="{colour}"/>')
@@ -89,13 +92,15 @@ def chart(runs: list[Run]) -> str:
         for tool, sets in by_tool(runs).items()
         if all(name in sets for name in CHARTED)
     }
-    width, height = 2 * (PANEL + MARGIN) + 10, HEIGHT + 70
+    width, height = 2 * (PANEL + MARGIN) + 10, TOP + HEIGHT + 50
+    title = "Size against time on five data sets, with two cores: lower left is better"
     parts = [
         f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {height}"',
         'font-family="sans-serif" font-size="12">',
         f'<rect width="{width}" height="{height}" fill="white"/>',
-        *panel(totals, "pack_s", "Time to pack five sets (lower left is better)", MARGIN),
-        *panel(totals, "unpack_s", "Time to unpack them", 2 * MARGIN + PANEL),
+        text(width / 2, 28, title, 'text-anchor="middle" font-size="16" font-weight="bold"'),
+        *panel(totals, "pack_s", "Time to pack (log scale)", MARGIN),
+        *panel(totals, "unpack_s", "Time to unpack (log scale)", 2 * MARGIN + PANEL),
     ]
     return "\n".join([*parts, "</svg>\n"])
 

@@ -1,7 +1,7 @@
 //! The codecs and frame bodies without the archive around them, for benchmarks and fuzzing. Not a stable interface.
 #![allow(missing_debug_implementations)]
 
-use crate::codec::{Codec, Decoder, Encoder, Filter, Method};
+use crate::codec::{Codec, Decoder, Encoder, Filter, Meter, Method};
 use crate::format::block::EncodedFrame;
 use crate::format::frame::FrameKind;
 
@@ -47,7 +47,7 @@ pub fn decode_payloads(codec: Codec, blocks: &[(&[u8], usize)], frame: &mut [u8]
     let mut decoder = buffers.for_frame(frame.len());
     blocks.iter().all(|&(payload, raw_size)| {
         start += raw_size;
-        decoder.decode(codec, payload, &mut frame[..start], start - raw_size).is_ok()
+        decoder.decode(codec, payload, &mut frame[..start], start - raw_size, &mut Meter::silent()).is_ok()
     })
 }
 

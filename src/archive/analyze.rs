@@ -54,7 +54,8 @@ pub struct Trial {
 pub fn analyze(file: File, name: &Path, monitor: &dyn Monitor) -> Result<Analysis> {
     let input = Input::new(file, name, &std::env::temp_dir())?.unchecked();
     let mut sample = Vec::new();
-    let (mut buffer, stride) = (vec![0; PIECE as usize], (input.len.saturating_sub(PIECE) / (PIECES - 1)).max(PIECE));
+    let mut buffer = vec![0; PIECE as usize];
+    let stride = (input.len.saturating_sub(PIECE) / (PIECES - 1)).max(PIECE);
     for piece in 0..PIECES {
         sample.extend_from_slice(input.read(piece * stride, &mut buffer)?);
     }
@@ -87,7 +88,9 @@ pub fn analyze(file: File, name: &Path, monitor: &dyn Monitor) -> Result<Analysi
 }
 
 fn try_method(method: Method, sample: &[u8]) -> Result<Trial> {
-    let (mut encoder, mut decoder, mut back) = (Encoder::new(method), Decoder::default(), vec![0; sample.len()]);
+    let mut encoder = Encoder::new(method);
+    let mut decoder = Decoder::default();
+    let mut back = vec![0; sample.len()];
     let mut trial = Trial { method, size: 0, encoding: Duration::MAX, decoding: Duration::MAX };
     // A quick method is timed again, since its first run mostly measures page faults.
     for _ in 0..3 {
@@ -114,7 +117,8 @@ fn try_method(method: Method, sample: &[u8]) -> Result<Trial> {
 fn recommend(levels: &[Level], trials: &[Trial]) -> Level {
     /// What one step up must save, in percent.
     const STEP: u64 = 4;
-    let (size, default) = (|level: Level| trials[level.number() as usize].size, Level::default());
+    let size = |level: Level| trials[level.number() as usize].size;
+    let default = Level::default();
     if levels.iter().all(|&level| 100 * size(level) >= 99 * size(levels[0])) {
         return levels[0];
     }

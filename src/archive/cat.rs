@@ -16,7 +16,8 @@ impl Archive {
     /// Writes the content of the file stored as `stored` to `out`. If it is damaged, the output stops before the first
     /// wrong byte, with an error.
     pub fn cat(&self, stored: impl AsRef<Path>, out: &mut dyn Write, monitor: &dyn Monitor) -> Result<Summary> {
-        let (typed, reporter) = (stored.as_ref(), self.reporter(monitor));
+        let typed = stored.as_ref();
+        let reporter = self.reporter(monitor);
         let wanted = path::normalise(as_bytes(typed));
         let catalog = catalog::load(self, &|stored| stored == wanted, &reporter)?;
         let lost =
@@ -39,7 +40,8 @@ impl Archive {
         if !plan.missing.is_empty() {
             return Err(give_up());
         }
-        let (mut sequence, mut written) = (Sequence::new(plan, &reporter)?, 0);
+        let mut sequence = Sequence::new(plan, &reporter)?;
+        let mut written = 0;
         let mut write_at = |offset: u64, bytes: &[u8]| {
             let hole = offset - std::mem::replace(&mut written, offset + bytes.len() as u64);
             let mut zeros = io::BufReader::with_capacity(hole.min(1 << 17) as usize, io::repeat(0).take(hole));

@@ -58,7 +58,8 @@ impl<'a> Patterns<'a> {
     fn with_names(typed: &'a [PathBuf], names: &HashSet<usize>) -> Result<Self> {
         let (mut exact, mut globs, mut glob_numbers) = (HashMap::<_, Vec<_>>::new(), GlobSetBuilder::new(), Vec::new());
         for (number, pattern) in typed.iter().enumerate() {
-            let (bytes, normal) = (as_bytes(pattern), path::normalise(as_bytes(pattern)));
+            let bytes = as_bytes(pattern);
+            let normal = path::normalise(as_bytes(pattern));
             let anchored = bytes.starts_with(b"/") || bytes.starts_with(b"./") || normal.contains(&b'/');
             let text = str::from_utf8(&normal).map(|text| if anchored { text.into() } else { format!("**/{text}") });
             // What is no valid glob can still be a name.
@@ -113,7 +114,8 @@ mod tests {
         let mut rng = fastrand::Rng::with_seed(3);
         for pattern in ["a", "ab/a", "/b", "a*/b", "."] {
             let typed = [PathBuf::from(pattern)];
-            let (patterns, mut chosen) = (Patterns::new(&typed).unwrap(), 0);
+            let patterns = Patterns::new(&typed).unwrap();
+            let mut chosen = 0;
             for _ in 0..400 {
                 let path = (0..rng.usize(1..4)).map(|_| ["a", "b", "ab"][rng.usize(..3)]).collect::<Vec<_>>().join("/");
                 let verdict = patterns.choose(path.as_bytes());

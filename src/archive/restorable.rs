@@ -67,7 +67,9 @@ pub struct Round<'a> {
 
 impl<'a> Round<'a> {
     pub fn of(mut entries: Vec<&'a Entry>) -> Self {
-        let (mut groups, mut links, mut count) = (HashMap::new(), Vec::new(), 0);
+        let mut groups = HashMap::new();
+        let mut links = Vec::new();
+        let mut count = 0;
         entries.retain(|&entry| {
             if let Some(group) = entry.link_group() {
                 let index = *groups.entry(group).or_insert(count);

@@ -27,8 +27,9 @@ fn map(size: usize) -> *mut u8 {
     // SAFETY: a new anonymous map overlaps nothing, and the advice changes none of its bytes.
     unsafe {
         let map = rustix::mm::mmap_anonymous(null_mut(), size, ProtFlags::READ | ProtFlags::WRITE, MapFlags::PRIVATE);
-        map.inspect(|&start| _ = rustix::mm::madvise(start, size, Advice::LinuxHugepage))
-            .map_or(null_mut(), <*mut _>::cast)
+        let Ok(start) = map else { return null_mut() };
+        let _ = rustix::mm::madvise(start, size, Advice::LinuxHugepage);
+        start.cast()
     }
 }
 

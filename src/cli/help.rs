@@ -14,7 +14,7 @@ arc COMMAND -h shows the common flags, and --help all of them.";
 /// The flags to show, in order, each with a text that fits its line. An empty text keeps the flag's own.
 type Flags = &'static [(&'static str, &'static str)];
 
-const LEVEL: (&str, &str) = ("level", "0 stores, 1 is fastest, 9 smallest; or -0 to -9");
+const LEVEL: (&str, &str) = ("level", "0 stores, 1 is fast, 9 small [3]; or -0 to -9");
 const FORCE: (&str, &str) = ("force", "Replace an existing archive");
 const EXCLUDE: (&str, &str) = ("exclude", "Leave out what matches, by gitignore's rules");
 const ENCRYPT: (&str, &str) = ("passphrase", "Encrypt with a passphrase");
@@ -99,7 +99,10 @@ fn shortened_command(mut command: Command) -> Command {
 fn keep_if_listed(arg: Arg, flags: Flags, first_place: usize) -> Arg {
     match flags.iter().position(|(id, _)| arg.get_id() == id) {
         Some(place) if flags[place].1.is_empty() => arg.display_order(first_place + place),
-        Some(place) => arg.display_order(first_place + place).help(flags[place].1).hide_default_value(true),
+        Some(place) => {
+            let takes_value = arg.get_action().takes_values();
+            arg.display_order(first_place + place).help(flags[place].1).hide_default_value(takes_value)
+        }
         None if arg.is_positional() => arg,
         None => arg.hide(true),
     }

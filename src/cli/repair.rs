@@ -27,7 +27,8 @@ pub struct Arguments {
 }
 
 pub fn run(Arguments { archive, output, force }: Arguments, common: &Common) -> Outcome {
-    let (console, damaged) = (Console::new(common), Some(&*archive).filter(|path| !is_stdio(path)));
+    let console = Console::new(common);
+    let damaged = Some(&*archive).filter(|path| !is_stdio(path));
     signals::clean_up_on_signals();
     let summary = match arc::repair(damaged, target(&output, common.json)?, force, &common.read_options(), &console) {
         // The notices name the ranges that are still bad.

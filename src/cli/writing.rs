@@ -77,8 +77,8 @@ pub fn target<'a>(path: &'a Path, wants_json: bool) -> Outcome<Target<'a>> {
 
 /// Warns if an output's name promises another format than it gets. `instead` says how to get that one.
 pub fn warn_of_misleading_name(path: &Path, format: &str, own_endings: &[&str], instead: &str) {
-    const ENDINGS: [&str; 15] =
-        ["arc", "zip", "jar", "7z", "rar", "tar", "gz", "tgz", "xz", "txz", "zst", "tzst", "bz2", "tbz2", "lz4"];
+    const ENDINGS: [&str; 14] =
+        ["zip", "jar", "7z", "rar", "tar", "gz", "tgz", "xz", "txz", "zst", "tzst", "bz2", "tbz2", "lz4"];
     let ending = path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
     if ENDINGS.contains(&&ending[..]) && !own_endings.contains(&&ending[..]) {
         console::say(&format!(
@@ -90,7 +90,7 @@ pub fn warn_of_misleading_name(path: &Path, format: &str, own_endings: &[&str], 
 
 pub fn warn_unless_named_as_arc(path: &Path) {
     let instead = "only arc can open it, and `arc unpack --to-tar` makes a tar of it";
-    warn_of_misleading_name(path, "an arc archive", &["arc"], instead);
+    warn_of_misleading_name(path, "an arc archive", &[], instead);
 }
 
 impl WritingFlags {

@@ -1,9 +1,10 @@
 //! Looks at a frame, and plans each block's codec and filter.
 
 use super::level::Settings;
+use super::meter::Meter;
 use super::{Codec, Filter, bwt, dna, lzh, lzrc, rle};
 use crate::entropy::stream::looks_random;
-use crate::entropy::{Histogram, entropy_bits, sampled_entropy, sampled_histogram};
+use crate::entropy::{Histogram, entropy_bits, sampled_histogram};
 use std::ops::Range;
 
 /// The kind of data is judged for stretches of this size.
@@ -17,26 +18,6 @@ pub struct PlannedBlock {
     pub codec: Codec,
     pub filter: Filter,
     pub content: Range<usize>,
-}
-
-/// What a sample of a file suggests that it is.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Content {
-    /// DNA too: a sample of short contigs looks like any text, and must not part them from their relatives.
-    #[default]
-    Text,
-    Binary,
-    Random,
-}
-
-impl Content {
-    pub fn of(sample: &[u8]) -> Self {
-        match sample {
-            _ if super::is_text(sample) => Self::Text,
-            _ if sampled_entropy(sample) > 770 => Self::Random,
-            _ => Self::Binary,
-        }
-    }
 }
 
 /// `trial` is an encoder to try filters with.
@@ -60,16 +41,17 @@ pub fn plan(frame: &[u8], settings: &Settings, trial: &mut lzh::Encoder) -> Vec<
     if settings.codec == Codec::LZRC {
         choose_sorting(frame, settings, &mut kinds);
     }
-    let (mut planned, mut start) = (Vec::new(), 0);
+    let mut planned = Vec::new();
+    let mut start = 0;
     for alike in kinds.chunk_by(|a, b| a == b) {
-        let ((codec, filter), end) = (alike[0], frame.len().min(start + alike.len() * STRETCH));
-        planned.extend(
-            blocks(codec, frame, std::mem::replace(&mut start, end)..end).into_iter().map(|content| PlannedBlock {
-                codec,
-                filter,
-                content,
-            }),
-        );
+        let (codec, filter) = alike[0];
+        let end = frame.len().min(start + alike.len() * STRETCH);
+        planned.extend(blocks(codec, frame, start..end).into_iter().map(|content| PlannedBlock {
+            codec,
+            filter,
+            content,
+        }));
+        start = end;
     }
     planned
 }
@@ -79,8 +61,8 @@ pub fn blocks(codec: Codec, frame: &[u8], range: Range<usize>) -> Vec<Range<usiz
     if codec != Codec::BWT {
         return codec.blocks(range).collect();
     }
-    let (samples, mut cuts) =
-        (frame[range.clone()].chunks(STRETCH).map(sampled_histogram).collect::<Vec<_>>(), vec![0]);
+    let samples = frame[range.clone()].chunks(STRETCH).map(sampled_histogram).collect::<Vec<_>>();
+    let mut cuts = vec![0];
     cut_between_kinds(&samples, 0, &mut cuts);
     cuts.windows(2)
         .map(|pair| range.start + pair[0] * STRETCH..range.end.min(range.start + pair[1] * STRETCH))
@@ -109,7 +91,6 @@ fn cut_between_kinds(samples: &[Histogram], first: usize, cuts: &mut Vec<usize>)
 /// Turns `lzrc` stretches into `bwt` ones where samples say so. Each codec learns only from its own blocks, so a change
 /// has to save more than it costs.
 fn choose_sorting(frame: &[u8], settings: &Settings, kinds: &mut [(Codec, Filter)]) {
-    const CHANGE_COST: u64 = 40_000;
     let is_open = |kind: &(Codec, Filter)| kind.0 == Codec::LZRC && (kind.1 == Filter::NONE || kind.1.is_delta());
     let mut start = 0;
     for region in kinds.chunk_by_mut(|a, b| is_open(a) == is_open(b)) {
@@ -118,34 +99,64 @@ fn choose_sorting(frame: &[u8], settings: &Settings, kinds: &mut [(Codec, Filter
         if !is_open(&region[0]) {
             continue;
         }
-        // The cheapest choices so far that end in `lzrc`, and in `bwt`.
-        let mut best = [(0, Vec::new()), (0, Vec::new())];
+        let mut ending_in_lzrc = Route::default();
+        let mut ending_in_bwt = Route::default();
         for (part, kinds) in bytes.chunks(STRETCHES_PER_TRIAL * STRETCH).zip(region.chunks(STRETCHES_PER_TRIAL)) {
-            let estimates = estimate(part, settings, kinds[kinds.len() / 2].1, bytes.len());
-            best = [0, 1].map(|sorted| {
-                let (cost, mut choices) =
-                    best[sorted].clone().min((best[1 - sorted].0 + CHANGE_COST, best[1 - sorted].1.clone()));
-                choices.push(sorted == 1);
-                (cost + estimates[sorted], choices)
-            });
+            let sizes = estimate(part, settings, kinds[kinds.len() / 2].1, bytes.len());
+            let to_lzrc = Route::cheaper(&ending_in_lzrc, &ending_in_bwt).then(false, sizes.with_lzrc);
+            ending_in_bwt = Route::cheaper(&ending_in_bwt, &ending_in_lzrc).then(true, sizes.with_bwt);
+            ending_in_lzrc = to_lzrc;
         }
-        let (_, choices) = best.into_iter().min().expect("there are two");
-        for (kinds, _) in region.chunks_mut(STRETCHES_PER_TRIAL).zip(choices).filter(|&(_, sorted)| sorted) {
-            kinds.fill((Codec::BWT, Filter::NONE));
+        for (kinds, is_sorted) in
+            region.chunks_mut(STRETCHES_PER_TRIAL).zip(ending_in_lzrc.min(ending_in_bwt).is_sorted)
+        {
+            if is_sorted {
+                kinds.fill((Codec::BWT, Filter::NONE));
+            }
         }
     }
 }
 
+/// A choice of codec for each part so far.
+#[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct Route {
+    size: u64,
+    is_sorted: Vec<bool>,
+}
+
+impl Route {
+    /// The bytes that a change of codec is taken to cost.
+    const CHANGE_COST: u64 = 40_000;
+
+    fn cheaper(staying: &Self, changing: &Self) -> Self {
+        staying.clone().min(Self { size: changing.size + Self::CHANGE_COST, ..changing.clone() })
+    }
+
+    fn then(mut self, is_sorted: bool, size: u64) -> Self {
+        self.is_sorted.push(is_sorted);
+        self.size += size;
+        self
+    }
+}
+
+struct Estimate {
+    with_lzrc: u64,
+    with_bwt: u64,
+}
+
 /// What `part` would take with `lzrc` after `filter`, and with `bwt`, judging by its middle stretch.
-fn estimate(part: &[u8], settings: &Settings, filter: Filter, region_len: usize) -> [u64; 2] {
+fn estimate(part: &[u8], settings: &Settings, filter: Filter, region_len: usize) -> Estimate {
     let sample = part.chunks(STRETCH).nth(part.len().div_ceil(STRETCH) / 2).expect("the middle is there");
     let sample = if sample.len() < STRETCH { &part[..part.len().min(STRETCH)] } else { sample };
-    let (mut filtered, [mut with_lzrc, mut with_bwt]) = (sample.to_vec(), [Vec::new(), Vec::new()]);
+    let mut filtered = sample.to_vec();
+    let mut with_lzrc = Vec::new();
+    let mut with_bwt = Vec::new();
     filter.apply(&mut filtered, 0);
     lzrc::Encoder::new(sample.len()).encode(&filtered, 0, &mut with_lzrc);
-    bwt::encode(settings, sample, &mut with_bwt);
+    bwt::encode(settings.effort, sample, &mut with_bwt, &mut Meter::silent());
     // Block sorting gains more from a large block than a window does.
     let percent = 100 - u64::from((region_len / sample.len()).ilog2());
-    [100 * with_lzrc.len() as u64, percent * with_bwt.len() as u64]
-        .map(|size| size * part.len() as u64 / sample.len() as u64 / 100)
+    let scaled =
+        |coded: &[u8], percent: u64| percent * coded.len() as u64 * part.len() as u64 / sample.len() as u64 / 100;
+    Estimate { with_lzrc: scaled(&with_lzrc, 100), with_bwt: scaled(&with_bwt, percent) }
 }

@@ -77,7 +77,8 @@ impl Description {
 
     /// Describes the stream at `input`, and gives its bytes.
     pub(super) fn stream(&mut self, name: &str, input: &mut Cursor, max_len: usize) -> Decoded<Vec<u8>> {
-        let (mut peek, before) = (*input, input.rest().len());
+        let mut peek = *input;
+        let before = input.rest().len();
         let coding = match stream::read_header(&mut peek, max_len)?.1 {
             Coding::Raw => "raw",
             Coding::Run => "run",

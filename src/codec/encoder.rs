@@ -1,6 +1,7 @@
 //! Turns a frame into blocks.
 
 use super::choice::{self, PlannedBlock};
+use super::meter::Meter;
 use super::table::Implementation;
 use super::{Codec, Filter, Method, cm, lzh, lzrc};
 use crate::entropy::sampled_entropy;
@@ -40,7 +41,8 @@ pub struct Encoder {
 #[derive(Default)]
 struct Shared {
     frame_len: usize,
-    lzh_started: [bool; 2],
+    lzh_started: bool,
+    quick_lzh_started: bool,
     lzrc: Option<lzrc::Encoder>,
     cm: Option<cm::Model>,
 }
@@ -54,7 +56,7 @@ impl Encoder {
     }
 
     /// Gives the blocks of `frame` to `emit`, in order.
-    pub fn encode(&mut self, frame: &[u8], emit: Emit) {
+    pub fn encode(&mut self, frame: &[u8], meter: &mut Meter, emit: Emit) {
         match self.method {
             _ if frame.is_empty() => {}
             Method::Level(level) if level.settings().codec == Codec::STORE || frame.len() < MIN_CODED => {
@@ -62,14 +64,14 @@ impl Encoder {
             }
             Method::Level(level) => {
                 let planned = choice::plan(frame, level.settings(), &mut self.trial);
-                self.encode_planned(frame, planned, emit);
+                self.encode_planned(frame, planned, meter, emit);
             }
-            Method::Codec(codec, _) => self.encode_all_with(codec, frame, emit),
-            Method::Best(_) => self.encode_best(frame, emit),
+            Method::Codec(codec, _) => self.encode_all_with(codec, frame, meter, emit),
+            Method::Best(_) => self.encode_best(frame, meter, emit),
         }
     }
 
-    fn encode_all_with(&mut self, codec: Codec, frame: &[u8], emit: Emit) {
+    fn encode_all_with(&mut self, codec: Codec, frame: &[u8], meter: &mut Meter, emit: Emit) {
         let is_wanted = |content: &Range<usize>| {
             codec != Codec::STORE && codec.is_known() && !(codec.learns() && looks_random(&frame[content.clone()]))
         };
@@ -77,13 +79,15 @@ impl Encoder {
             .into_iter()
             .filter(is_wanted)
             .map(|content| PlannedBlock { codec, filter: Filter::NONE, content });
-        self.encode_planned(frame, planned.collect(), emit);
+        self.encode_planned(frame, planned.collect(), meter, emit);
     }
 
-    fn encode_best(&mut self, frame: &[u8], emit: Emit) {
-        let trials = Codec::all().map(|codec| {
+    fn encode_best(&mut self, frame: &[u8], meter: &mut Meter, emit: Emit) {
+        let count = Codec::all().count();
+        let trials = Codec::all().enumerate().map(|(tried, codec)| {
+            meter.reach(tried, count);
             let mut blocks = Vec::new();
-            self.encode_all_with(codec, frame, &mut |block| {
+            self.encode_all_with(codec, frame, &mut Meter::silent(), &mut |block| {
                 blocks.push((block.codec, block.content, block.payload.to_vec()))
             });
             blocks
@@ -96,9 +100,10 @@ impl Encoder {
     }
 
     /// What is not planned, or does not shrink, is stored.
-    fn encode_planned(&mut self, raw: &[u8], planned: Vec<PlannedBlock>, emit: Emit) {
+    fn encode_planned(&mut self, raw: &[u8], planned: Vec<PlannedBlock>, meter: &mut Meter, emit: Emit) {
         // Later blocks refer to the filtered bytes of earlier ones.
-        let (mut filtered, mut frame) = (std::mem::take(&mut self.filtered), raw);
+        let mut filtered = std::mem::take(&mut self.filtered);
+        let mut frame = raw;
         if planned.iter().any(|block| block.filter != Filter::NONE) {
             filtered.clear();
             filtered.extend_from_slice(raw);
@@ -107,9 +112,11 @@ impl Encoder {
                 .for_each(|block| block.filter.apply(&mut filtered[block.content.clone()], block.content.start));
             frame = &filtered;
         }
-        let (mut shared, mut emitted) = (Shared { frame_len: frame.len(), ..Shared::default() }, 0);
+        let mut shared = Shared { frame_len: frame.len(), ..Shared::default() };
+        let mut emitted = 0;
         for block in planned {
-            let mut codec = self.encode_against_huffman(&block, frame, &mut shared);
+            let mut codec = meter
+                .over(block.content.clone(), |meter| self.encode_against_huffman(&block, frame, &mut shared, meter));
             let PlannedBlock { filter, content, .. } = block;
             // A decoder's model would miss what a block that was dropped has taught ours.
             let is_kept = self.payload.len() < content.len() || (codec.learns() && content.end < frame.len());
@@ -130,17 +137,20 @@ impl Encoder {
     }
 
     /// Leaves the block's payload in `self.payload`.
-    fn encode_block(&mut self, block: &PlannedBlock, frame: &[u8], shared: &mut Shared) {
-        let (frame, start, out, frame_len) =
-            (&frame[..block.content.end], block.content.start, &mut self.payload, shared.frame_len);
+    fn encode_block(&mut self, block: &PlannedBlock, frame: &[u8], shared: &mut Shared, meter: &mut Meter) {
+        let frame = &frame[..block.content.end];
+        let start = block.content.start;
+        let out = &mut self.payload;
+        let frame_len = shared.frame_len;
         out.clear();
         match block.codec.row().expect("the codec is known").implementation {
             Implementation::Plain(encode, _) => encode(&frame[start..], out),
-            Implementation::Tuned(encode, _) => encode(self.method.settings(), &frame[start..], out),
+            Implementation::Whole(encode, _) => encode(self.method.settings().effort, &frame[start..], out, meter),
             Implementation::Lzh => {
-                let quick = self.quick_lzh.as_mut().filter(|_| looks_random(&frame[start..]));
-                let (started, lzh) =
-                    (&mut shared.lzh_started[usize::from(quick.is_some())], quick.unwrap_or(&mut self.lzh));
+                let (lzh, started) = match &mut self.quick_lzh {
+                    Some(quick) if looks_random(&frame[start..]) => (quick, &mut shared.quick_lzh_started),
+                    _ => (&mut self.lzh, &mut shared.lzh_started),
+                };
                 if !std::mem::replace(started, true) {
                     lzh.start_frame(frame_len);
                 }
@@ -159,12 +169,18 @@ impl Encoder {
     }
 
     /// In noise over a small alphabet, chance matches cost more than their literals would. Gives the winner.
-    fn encode_against_huffman(&mut self, block: &PlannedBlock, frame: &[u8], shared: &mut Shared) -> Codec {
-        self.encode_block(block, frame, shared);
-        let (bytes, has_choice) =
-            (&frame[block.content.clone()], block.codec == Codec::LZH && matches!(self.method, Method::Level(_)));
+    fn encode_against_huffman(
+        &mut self,
+        block: &PlannedBlock,
+        frame: &[u8],
+        shared: &mut Shared,
+        meter: &mut Meter,
+    ) -> Codec {
+        self.encode_block(block, frame, shared, meter);
+        let bytes = &frame[block.content.clone()];
+        let has_choice = block.codec == Codec::LZH && matches!(self.method, Method::Level(_));
         let size = self.payload.len().min(bytes.len() - bytes.len() / 64);
-        if !has_choice || size <= bytes.len() / 8 || sampled_entropy(bytes) * bytes.len() as u64 / 800 >= size as u64 {
+        if !has_choice || size <= bytes.len() / 8 || order0_size(bytes) >= size as u64 {
             return block.codec;
         }
         std::mem::swap(&mut self.rival, &mut self.payload);
@@ -172,6 +188,7 @@ impl Encoder {
             &PlannedBlock { codec: Codec::HUFFMAN, content: block.content.clone(), ..*block },
             frame,
             shared,
+            meter,
         );
         if self.payload.len() < self.rival.len() {
             return Codec::HUFFMAN;
@@ -184,9 +201,20 @@ impl Encoder {
     #[cfg(any(test, feature = "internals"))]
     pub fn payload_of(&mut self, codec: Codec, data: &[u8]) -> Vec<u8> {
         let block = PlannedBlock { codec, filter: Filter::NONE, content: 0..data.len() };
-        self.encode_block(&block, data, &mut Shared { frame_len: data.len(), ..Shared::default() });
+        self.encode_block(
+            &block,
+            data,
+            &mut Shared { frame_len: data.len(), ..Shared::default() },
+            &mut Meter::silent(),
+        );
         self.payload.clone()
     }
+}
+
+/// About what `bytes` take when each is coded on its own.
+fn order0_size(bytes: &[u8]) -> u64 {
+    const HUNDREDTHS_PER_BYTE: u64 = 800;
+    sampled_entropy(bytes) * bytes.len() as u64 / HUNDREDTHS_PER_BYTE
 }
 
 fn store(frame: &[u8], range: Range<usize>, emit: Emit) {

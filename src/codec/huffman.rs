@@ -9,7 +9,8 @@ use crate::entropy::{Decoded, Histogram, histogram};
 const SPEED_ALLOWANCE: u64 = 400;
 
 fn choose_code(counts: &Histogram) -> Code {
-    let (fast, tight) = (Code::build(counts, FAST_LIMIT), Code::build(counts, LIMIT));
+    let fast = Code::build(counts, FAST_LIMIT);
+    let tight = Code::build(counts, LIMIT);
     let tight_bits = tight.payload_bits(counts);
     if fast.payload_bits(counts) <= tight_bits + tight_bits / SPEED_ALLOWANCE { fast } else { tight }
 }

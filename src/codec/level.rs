@@ -1,8 +1,10 @@
 //! What each level does.
 
+use super::cm;
+use super::effort::Effort;
 use super::lzh::Strategy;
 use super::matching::optimal;
-use super::{Codec, cm, dna};
+use super::table::Codec;
 
 /// A trade of time against size, from 0 (store) to 9. The default is 3.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -12,26 +14,26 @@ pub(super) struct Settings {
     /// The codec for data of no special kind. With `lzrc`, trials may choose `bwt` in its place.
     pub codec: Codec,
     pub strategy: Strategy,
-    pub dna: dna::Effort,
+    pub effort: Effort,
     /// The largest frame.
     frame_mib: u64,
 }
 
-const fn level(codec: Codec, strategy: Strategy, dna: dna::Effort, frame_mib: u64) -> Settings {
-    Settings { codec, strategy, dna, frame_mib }
+const fn level(codec: Codec, strategy: Strategy, effort: Effort, frame_mib: u64) -> Settings {
+    Settings { codec, strategy, effort, frame_mib }
 }
 
 static LEVELS: [Settings; 10] = [
-    level(Codec::STORE, Strategy::Fastest, dna::Effort::QUICK, 4),
-    level(Codec::LZH, Strategy::Fastest, dna::Effort::QUICK, 4),
-    level(Codec::LZH, Strategy::Fast, dna::Effort::QUICK, 4),
-    level(Codec::LZH, Strategy::Double, dna::Effort::QUICK, 4),
-    level(Codec::LZH, Strategy::Lazy, dna::Effort::QUICK, 8),
-    level(Codec::LZH, Strategy::Lazier, dna::Effort::QUICK, 8),
-    level(Codec::LZH, Strategy::Laziest, dna::Effort::THOROUGH, 8),
-    level(Codec::LZH, Strategy::Optimal, dna::Effort::THOROUGH, 56),
-    level(Codec::LZRC, Strategy::Optimal, dna::Effort::THOROUGH, 56),
-    level(Codec::CM, Strategy::Optimal, dna::Effort::THOROUGH, 56),
+    level(Codec::STORE, Strategy::Fastest, Effort::Quick, 4),
+    level(Codec::LZH, Strategy::Fastest, Effort::Quick, 4),
+    level(Codec::LZH, Strategy::Fast, Effort::Quick, 4),
+    level(Codec::LZH, Strategy::Double, Effort::Quick, 4),
+    level(Codec::LZH, Strategy::Lazy, Effort::Quick, 8),
+    level(Codec::LZH, Strategy::Lazier, Effort::Quick, 8),
+    level(Codec::LZH, Strategy::Laziest, Effort::Thorough, 8),
+    level(Codec::LZH, Strategy::Optimal, Effort::Thorough, 56),
+    level(Codec::LZRC, Strategy::Optimal, Effort::Utmost, 56),
+    level(Codec::CM, Strategy::Optimal, Effort::Utmost, 56),
 ];
 
 impl Level {
@@ -109,8 +111,8 @@ impl Method {
 
     /// The memory that one encoder needs for frames of this size, beside the frame and its output.
     pub(crate) fn encoder_memory(self, frame_size: usize) -> u64 {
-        let (frame, codec) =
-            (frame_size as u64, if let Self::Codec(codec, _) = self { codec } else { self.settings().codec });
+        let frame = frame_size as u64;
+        let codec = if let Self::Codec(codec, _) = self { codec } else { self.settings().codec };
         let own = match codec {
             Codec::CM => cm::memory(frame_size),
             Codec::LZRC | Codec::BWT => (6 * frame).max(optimal::memory(frame_size)) + (16 << 20),

@@ -31,7 +31,8 @@ pub fn encode(data: &[u8], out: &mut Vec<u8>) {
             out.extend_from_slice(literals);
         }
     }
-    let (mut written, mut at) = (0, 0);
+    let mut written = 0;
+    let mut at = 0;
     for (byte, length) in runs(data) {
         if length >= MIN_RUN {
             put_literals(&data[written..at], out);
@@ -58,7 +59,9 @@ pub fn decode(payload: &[u8], mut out: &mut [u8]) -> Decoded {
 }
 
 pub fn describe(payload: &[u8], _: usize, description: &mut Description) -> Decoded {
-    let (mut input, mut runs, mut literals) = (Cursor::new(payload), 0, 0);
+    let mut input = Cursor::new(payload);
+    let mut runs = 0;
+    let mut literals = 0;
     while !input.is_empty() {
         match input.varint32()? as usize {
             header if header % 2 == 0 => literals += input.take(header / 2 + 1)?.len(),

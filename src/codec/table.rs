@@ -1,9 +1,12 @@
 //! The one table of codec ids.
 
-use super::level::Settings;
-use super::*;
+use super::classic::*;
+use super::description::Description;
+use super::effort::Effort;
+use super::meter::Meter;
+use super::{bwt, cm, dna, huffman, lzh, lzrc, rle};
 use crate::entropy::{Corrupt, Decoded, require};
-use Implementation::{Cm, Lzh, Lzrc, Plain, Tuned};
+use Implementation::{Cm, Lzh, Lzrc, Plain, Whole};
 use std::fmt;
 use std::ops::Range;
 
@@ -22,8 +25,8 @@ type DescribeFn = fn(&[u8], usize, &mut Description) -> Decoded;
 pub(super) enum Implementation {
     /// Each block stands alone.
     Plain(EncodeFn, DecodeFn),
-    /// The same, with an encoder whose effort depends on the level.
-    Tuned(fn(&Settings, &[u8], &mut Vec<u8>), DecodeFn),
+    /// The same, with blocks as large as a frame, and an encoder whose effort depends on the level.
+    Whole(fn(Effort, &[u8], &mut Vec<u8>, &mut Meter), fn(&[u8], &mut [u8], &mut Meter) -> Decoded),
     /// Blocks refer back within their frame.
     Lzh,
     /// The same, and they share one adaptive model.
@@ -64,7 +67,7 @@ macro_rules! module {
     };
 }
 
-const UNKNOWN: Corrupt = Corrupt("the codec is unknown");
+pub(super) const UNKNOWN: Corrupt = Corrupt("the codec is unknown");
 const WHOLE_FRAME: usize = usize::MAX;
 
 #[rustfmt::skip]
@@ -73,8 +76,8 @@ static TABLE: &[Row] = &[
     plain(1, "rle", 1024, module!(rle)),
     plain(2, "huffman", 128, module!(huffman)),
     Row { id: 3, name: "lzh", block_size: 256 << 10, implementation: Lzh, describe: lzh::describe, decoder_memory: |len, _| lzh::decoder_memory(len) },
-    Row { id: 4, name: "dna", block_size: WHOLE_FRAME, implementation: Tuned(dna::encode, dna::decode), describe: dna::describe, decoder_memory: |len, _| dna::decoder_memory(len) },
-    Row { id: 5, name: "bwt", block_size: WHOLE_FRAME, implementation: Tuned(bwt::encode, bwt::decode), describe: bwt::describe, decoder_memory: |len, _| bwt::decoder_memory(len) },
+    Row { id: 4, name: "dna", block_size: WHOLE_FRAME, implementation: Whole(dna::encode, dna::decode), describe: dna::describe, decoder_memory: |len, _| dna::decoder_memory(len) },
+    Row { id: 5, name: "bwt", block_size: WHOLE_FRAME, implementation: Whole(bwt::encode, bwt::decode), describe: bwt::describe, decoder_memory: |len, _| bwt::decoder_memory(len) },
     Row { id: 6, name: "lzrc", block_size: 1 << 20, implementation: Lzrc, describe: lzrc::describe, decoder_memory: |_, _| lzrc::DECODER_MEMORY },
     Row { id: 7, name: "cm", block_size: 1 << 19, implementation: Cm, describe: cm::describe, decoder_memory: |_, frame| cm::memory(frame) },
     plain(16, "bitrle", 128, module!(bitrle)),
@@ -178,45 +181,5 @@ impl std::str::FromStr for Codec {
     fn from_str(name: &str) -> Result<Self, UnknownCodec> {
         let row = TABLE.iter().find(|row| row.name.eq_ignore_ascii_case(name));
         row.map(|row| Self(row.id)).ok_or_else(|| UnknownCodec(name.into()))
-    }
-}
-
-/// Decodes blocks of any codec, reusing its buffers.
-#[derive(Default)]
-pub struct Decoder {
-    lzh: lzh::Decoder,
-}
-
-/// Decodes the blocks of one frame, in order.
-pub struct FrameDecoder<'a> {
-    buffers: &'a mut Decoder,
-    frame_len: usize,
-    lzrc: Option<lzrc::Decoder>,
-    cm: Option<cm::Model>,
-    /// The codecs whose model has missed a block.
-    broken: Vec<Codec>,
-}
-
-impl Decoder {
-    pub fn for_frame(&mut self, frame_len: usize) -> FrameDecoder<'_> {
-        FrameDecoder { buffers: self, frame_len, lzrc: None, cm: None, broken: Vec::new() }
-    }
-}
-
-impl FrameDecoder<'_> {
-    /// Fills `frame[start..]`; the frame's earlier blocks lie before it.
-    pub fn decode(&mut self, codec: Codec, payload: &[u8], frame: &mut [u8], start: usize) -> Decoded {
-        require(!self.broken.contains(&codec), "a block depends on a damaged one")?;
-        match codec.row().ok_or(UNKNOWN)?.implementation {
-            Plain(_, decode) | Tuned(_, decode) => decode(payload, &mut frame[start..]),
-            Lzh => lzh::decode(payload, frame, start, &mut self.buffers.lzh),
-            Lzrc => self.lzrc.get_or_insert_with(lzrc::Decoder::new).decode(payload, frame, start),
-            Cm => self.cm.get_or_insert_with(|| cm::Model::new(self.frame_len)).decode(payload, frame, start),
-        }
-    }
-
-    /// Notes that a block was lost, so that no time goes on those that need what it taught.
-    pub fn lose(&mut self, codec: Codec) {
-        self.broken.extend(Some(codec).filter(|codec| codec.learns() && !self.broken.contains(codec)));
     }
 }

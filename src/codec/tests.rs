@@ -1,6 +1,7 @@
 //! Seeded properties that every codec and level must have.
 
 use super::*;
+use crate::entropy::Decoded;
 use fastrand::Rng;
 
 /// A patchwork of noise, runs, short periods, small alphabets and repeats.
@@ -25,7 +26,8 @@ pub fn patchwork(rng: &mut Rng, len: usize) -> Vec<u8> {
 
 fn edge_cases() -> Vec<Vec<u8>> {
     let mut fibonacci = Vec::new();
-    let (mut count, mut next) = (1, 1);
+    let mut count = 1;
+    let mut next = 1;
     for symbol in 0..23 {
         fibonacci.extend(std::iter::repeat_n(symbol, count));
         (count, next) = (next, count + next);
@@ -63,17 +65,20 @@ type Blocks = Vec<(Codec, std::ops::Range<usize>, Vec<u8>, Filter)>;
 
 fn encode(encoder: &mut Encoder, data: &[u8]) -> Blocks {
     let mut blocks = Vec::new();
-    encoder.encode(data, &mut |block| blocks.push((block.codec, block.content, block.payload.to_vec(), block.filter)));
+    encoder.encode(data, &mut Meter::silent(), &mut |block| {
+        blocks.push((block.codec, block.content, block.payload.to_vec(), block.filter))
+    });
     blocks
 }
 
 fn decode(blocks: &Blocks, filler: u8) -> Decoded<Vec<u8>> {
-    let (mut buffers, mut frame) = (Decoder::default(), Vec::new());
+    let mut buffers = Decoder::default();
+    let mut frame = Vec::new();
     let mut decoder = buffers.for_frame(blocks.last().map_or(0, |block| block.1.end));
     for (codec, content, payload, _) in blocks {
         assert_eq!(content.start, frame.len());
         frame.resize(content.end, filler);
-        decoder.decode(*codec, payload, &mut frame, content.start)?;
+        decoder.decode(*codec, payload, &mut frame, content.start, &mut Meter::silent())?;
     }
     blocks.iter().for_each(|(_, content, _, filter)| filter.undo(&mut frame[content.clone()], content.start));
     Ok(frame)
@@ -131,7 +136,8 @@ fn best_is_as_small_as_any_codec() {
 #[test]
 fn output_does_not_depend_on_earlier_frames() {
     let mut rng = Rng::with_seed(11);
-    let (first, second) = (patchwork(&mut rng, 150_000), patchwork(&mut rng, 100_000));
+    let first = patchwork(&mut rng, 150_000);
+    let second = patchwork(&mut rng, 100_000);
     for method in methods() {
         let mut used = Encoder::new(method);
         encode(&mut used, &[&second[..], &first].concat());

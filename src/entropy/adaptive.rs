@@ -6,12 +6,18 @@ use super::range::BitCoder;
 use super::{LOG_FRACTION, log2_fixed};
 
 /// The largest stretch.
-const REACH: i32 = 3071;
+pub const REACH: i32 = 3071;
+/// An input that never changes, and so lets a mixer lean to one side.
+pub const BIAS: i32 = 256;
+/// The highest limit of a `Counter`, at which it forgets most slowly.
+pub const LONGEST_MEMORY: u32 = 1023;
 
 static SQUASHED: [u16; 8192] = {
     /// e^(-1/256), in 32 fraction bits.
     const DECAY: u64 = 4_278_222_805;
-    let (mut table, mut odds_against, mut stretch) = ([0; 8192], 1u64 << 32, 0);
+    let mut table = [0; 8192];
+    let mut odds_against = 1u64 << 32;
+    let mut stretch = 0;
     while stretch <= REACH as usize {
         let probability = (1 << 48) / ((1 << 32) + odds_against);
         table[4096 + stretch] = probability as u16;
@@ -23,7 +29,9 @@ static SQUASHED: [u16; 8192] = {
 };
 
 static STRETCHED: [i16; 4096] = {
-    let (mut table, mut index, mut stretch) = ([0; 4096], 0, -REACH);
+    let mut table = [0; 4096];
+    let mut index = 0;
+    let mut stretch = -REACH;
     while index < 4096 {
         while (SQUASHED[(4096 + stretch) as usize] as usize) < 16 * index + 8 {
             stretch += 1;
@@ -93,11 +101,12 @@ impl Estimate for Counter {
         STRETCHED[self.0 as usize >> 20].into()
     }
 
-    /// Moves towards `bit` by 1 / (count + 1.5). The count stops at `limit`, at most 1023.
+    /// Moves towards `bit` by 1 / (count + 1.5). The count stops at `limit`, at most `LONGEST_MEMORY`.
     #[inline(always)]
     fn update(&mut self, bit: bool, limit: u32) {
         static STEPS: [u16; 1024] = {
-            let (mut steps, mut count) = ([0; 1024], 0);
+            let mut steps = [0; 1024];
+            let mut count = 0;
             while count < 1024 {
                 steps[count] = (131_072 / (2 * count + 3)) as u16;
                 count += 1;
@@ -145,7 +154,8 @@ impl<const KNOTS: usize> Refiner<KNOTS> {
 
     #[inline(always)]
     pub fn refine(&self, place: u32) -> u32 {
-        let (knot, weight) = (place as usize >> 16, place >> 8 & 255);
+        let knot = place as usize >> 16;
+        let weight = place >> 8 & 255;
         (u32::from(self.0[knot].0) * (256 - weight) + u32::from(self.0[knot + 1].0) * weight) >> 8
     }
 
@@ -171,9 +181,10 @@ pub fn price_tree(tree: &[Counter], prices: &mut [u32]) {
     prices[0] = 0;
     for level in 0..prices.len().ilog2() {
         for prefix in (0..1 << level).rev() {
-            let (counter, so_far) = (tree[(1 << level) + prefix], prices[prefix]);
-            (prices[2 * prefix], prices[2 * prefix + 1]) =
-                (so_far + counter.price(false), so_far + counter.price(true));
+            let counter = tree[(1 << level) + prefix];
+            let so_far = prices[prefix];
+            prices[2 * prefix] = so_far + counter.price(false);
+            prices[2 * prefix + 1] = so_far + counter.price(true);
         }
     }
 }

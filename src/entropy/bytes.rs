@@ -85,7 +85,8 @@ impl<'a> Cursor<'a> {
 
     #[inline]
     pub fn varint(&mut self) -> Decoded<u64> {
-        let (mut value, mut shift) = (0, 0);
+        let mut value = 0;
+        let mut shift = 0;
         loop {
             let byte = self.u8()?;
             require(shift < 63 || byte < 2, "a number does not fit in 64 bits")?;

@@ -37,8 +37,10 @@ pub fn build(counts: &[u32], limit: usize, lengths: &mut [u8]) {
 fn huffman_depths(weights: &[u64], depths: &mut [u8]) {
     let inner_count = weights.len() - 1;
     let mut inner = [u64::MAX; MAX_SYMBOLS];
-    let (mut leaf_parents, mut inner_parents) = ([0u16; MAX_SYMBOLS + 1], [0u16; MAX_SYMBOLS]);
-    let (mut leaf, mut node) = (0, 0);
+    let mut leaf_parents = [0u16; MAX_SYMBOLS + 1];
+    let mut inner_parents = [0u16; MAX_SYMBOLS];
+    let mut leaf = 0;
+    let mut node = 0;
     for parent in 0..inner_count {
         let mut sum = 0;
         for _ in 0..2 {
@@ -46,7 +48,8 @@ fn huffman_depths(weights: &[u64], depths: &mut [u8]) {
             let take_leaf = leaf_weight <= inner[node];
             sum += leaf_weight.min(inner[node]);
             // Both heads are marked; the one that stays in its queue is marked again later.
-            (leaf_parents[leaf], inner_parents[node]) = (parent as u16, parent as u16);
+            leaf_parents[leaf] = parent as u16;
+            inner_parents[node] = parent as u16;
             leaf += usize::from(take_leaf);
             node += usize::from(!take_leaf);
         }

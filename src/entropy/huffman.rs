@@ -64,7 +64,8 @@ impl Code {
         } else {
             out.resize(start + bits / 8 + LANES + BitWriter::SLACK, 0);
             let encode = if self.is_fast() { encode_lane::<5> } else { encode_lane::<4> };
-            let (mut end, mut previous) = (start, 0);
+            let mut end = start;
+            let mut previous = 0;
             for lane in 0..LANES {
                 let size = encode(&data[lane..], &codes, &self.lengths, &mut out[end..]);
                 put_signed(&mut sizes, size as i64 - previous);
@@ -86,7 +87,8 @@ fn encode_lane<const STEPS: usize>(data: &[u8], codes: &[u16; 256], lengths: &[u
             let mut rounds = data.chunks_exact(STEPS * LANES);
             for round in &mut rounds {
                 // Joining the codes first keeps them off the writer's chain of dependent steps.
-                let (mut joined, mut width) = (0, 0);
+                let mut joined = 0;
+                let mut width = 0;
                 for step in 0..STEPS {
                     let symbol = round[step * LANES] as usize;
                     joined |= u64::from(codes[symbol]) << width;
@@ -191,7 +193,8 @@ fn decode_rounds<const SIZE: usize, const STEPS: usize>(
     positions: &mut [usize; LANES],
     out: &mut [u8],
 ) -> usize {
-    let (data, mut done) = (Wide::<8>::new(data), 0);
+    let data = Wide::<8>::new(data);
+    let mut done = 0;
     for round in out.chunks_exact_mut(STEPS * LANES) {
         let mut words = [0; LANES];
         for lane in 0..LANES {

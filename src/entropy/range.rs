@@ -26,7 +26,8 @@ impl BitCoder for Encoder<'_> {
 
     #[inline(always)]
     fn code_raw(&mut self, value: usize, width: u32) -> usize {
-        let (value, unit) = (low_bits(value as u64, width), self.range >> width);
+        let value = low_bits(value as u64, width);
+        let unit = self.range >> width;
         self.narrow(unit * value, unit);
         value as usize
     }

@@ -42,7 +42,9 @@ pub fn encode(data: &[u8], tans_margin: u64, out: &mut Vec<u8>) {
 
 /// Judges a long stream by a sample. One of this size from uniform bytes measures 7.955 bits a byte.
 pub fn looks_random(data: &[u8]) -> bool {
-    data.len() >= 8 * SAMPLE && sampled_entropy(data) > 793
+    /// In hundredths of a bit for each byte.
+    const RANDOM_FROM: u64 = 793;
+    data.len() >= 8 * SAMPLE && sampled_entropy(data) > RANDOM_FROM
 }
 
 /// Appends nothing if no model can pay for its table.
@@ -53,7 +55,8 @@ fn encode_modelled(data: &[u8], tans_margin: u64, out: &mut Vec<u8>) {
         put_header(out, data.len(), Coding::Run);
         return out.push(data[0]);
     }
-    let (len, entropy) = (data.len() as u64, entropy_bits(&counts));
+    let len = data.len() as u64;
+    let entropy = entropy_bits(&counts);
     if entropy + 3 * symbols + len / 32 >= 8 * len {
         return;
     }
@@ -101,10 +104,13 @@ mod tests {
         let mut rng = fastrand::Rng::with_seed(5);
         let mut seen = [false; 4];
         for _ in 0..600 {
-            let (len, alphabet, skew) = (rng.usize(..60_000) >> rng.u32(..14), 1 << rng.u32(..9), rng.u32(..100));
+            let len = rng.usize(..60_000) >> rng.u32(..14);
+            let alphabet = 1 << rng.u32(..9);
+            let skew = rng.u32(..100);
             let data: Vec<u8> =
                 (0..len).map(|_| if rng.u32(..100) < skew { 0 } else { rng.u32(..alphabet) as u8 }).collect();
-            let (mut coded, mut back) = (Vec::new(), Vec::new());
+            let mut coded = Vec::new();
+            let mut back = Vec::new();
             encode(&data, 4, &mut coded);
             seen[read_header(&mut Cursor::new(&coded), len).unwrap().1 as usize] = true;
             let mut input = Cursor::new(&coded);

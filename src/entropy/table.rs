@@ -11,7 +11,8 @@ const ORDER_BITS: u32 = 3;
 
 pub fn write(table: &Table, out: &mut Vec<u8>) {
     let mut steps = [0u32; 256];
-    let (mut used, mut previous) = (0, 0);
+    let mut used = 0;
+    let mut previous = 0;
     for &value in table.iter().filter(|&&value| value != 0) {
         steps[used] = zigzag(i64::from(value) - previous) as u32;
         previous = value.into();
@@ -42,7 +43,8 @@ pub fn read(input: &mut Cursor, max: u16) -> Decoded<Table> {
     let order = reader.take(ORDER_BITS) as u32;
     let mut table = [0; 256];
     let mut symbol = reader.golomb(0)? as usize;
-    let (mut present, mut value) = (true, 0);
+    let mut present = true;
+    let mut value = 0;
     while symbol < table.len() {
         let run = reader.golomb(0)? as usize + 1;
         if present {

@@ -17,7 +17,8 @@ pub fn normalise(counts: &Histogram, log: u32) -> Table {
     // Symbols too rare for a slot of their own take one anyway; the others share what is left.
     let total: u64 = counts.iter().map(|&count| u64::from(count)).sum();
     let rare = || counts.iter().map(|&count| u64::from(count)).filter(|&count| count > 0 && count * size < total);
-    let (slots, weight) = (size - rare().count() as u64, (total - rare().sum::<u64>()).max(1));
+    let slots = size - rare().count() as u64;
+    let weight = (total - rare().sum::<u64>()).max(1);
     let mut shares =
         counts.map(|count| ((u64::from(count) * slots + weight / 2) / weight).max((count > 0).into()) as u16);
     let mut sum: u64 = shares.iter().map(|&share| u64::from(share)).sum();
@@ -202,7 +203,8 @@ pub fn decode(input: &mut Cursor, out: &mut [u8]) -> Decoded {
             let mut states = [(); STATES].map(|()| reader.take(model.log) as usize);
             let (rounds, rest) = out.as_chunks_mut::<STATES>();
             for round in rounds {
-                let (word, mut used) = (reader.peek(), 0);
+                let word = reader.peek();
+                let mut used = 0;
                 for (byte, state) in round.iter_mut().zip(&mut states) {
                     let transition = &transitions[*state % MAX_SIZE];
                     *byte = transition.symbol;

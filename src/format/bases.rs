@@ -44,7 +44,8 @@ pub fn write_bases(bases: &[BaseName]) -> Vec<u8> {
 pub fn read_bases(content: &[u8]) -> Decoded<Vec<BaseName>> {
     let mut input = Cursor::new(content);
     let base = |input: &mut Cursor| {
-        let (id, len) = (ArchiveId(input.array()?), input.bounded(MAX_BASE_NAME)?);
+        let id = ArchiveId(input.array()?);
+        let len = input.bounded(MAX_BASE_NAME)?;
         Ok(BaseName { id, name: input.take(len)?.into() })
     };
     let bases = (0..input.bounded(MAX_BASES)?).map(|_| base(&mut input)).collect::<Decoded<_>>()?;
@@ -71,7 +72,8 @@ pub struct Snapshot {
 
 impl Snapshot {
     pub fn to_bytes(&self) -> Vec<u8> {
-        let (mut out, mut end) = (Vec::new(), 0);
+        let mut out = Vec::new();
+        let mut end = 0;
         put_varint(&mut out, self.chunks.len() as u64);
         for chunk in &self.chunks {
             put_signed(&mut out, chunk.position.wrapping_sub(end) as i64);
@@ -84,9 +86,12 @@ impl Snapshot {
     }
 
     pub fn parse(content: &[u8]) -> Decoded<Self> {
-        let (mut input, mut snapshot, mut end) = (Cursor::new(content), Self::default(), 0u64);
+        let mut input = Cursor::new(content);
+        let mut snapshot = Self::default();
+        let mut end = 0u64;
         for _ in 0..input.varint()? {
-            let (position, len) = (end.wrapping_add_signed(input.signed()?), input.varint()?);
+            let position = end.wrapping_add_signed(input.signed()?);
+            let len = input.varint()?;
             snapshot.chunks.push(Chunk { digest: input.array()?, position, len });
             end = position.wrapping_add(len);
         }

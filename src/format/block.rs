@@ -4,7 +4,7 @@ use super::bases::Digest;
 use super::frame::{FrameHeader, FrameKind};
 use super::seal::Key;
 use super::{Fault, with_check, without_check};
-use crate::codec::{Codec, Decoder, Encoder, Filter};
+use crate::codec::{Codec, Decoder, EncodedBlock, Encoder, Filter, Meter, Progress};
 use crate::entropy::bytes::Cursor;
 use crate::entropy::{Corrupt, Decoded, require};
 use std::ops::Range;
@@ -60,7 +60,8 @@ impl BlockHeader {
     pub fn parse(bytes: &[u8], position: u64) -> Decoded<Self> {
         let mut fields =
             Cursor::new(without_check(&position.to_le_bytes(), bytes, "a block header fails its checksum")?);
-        let (codec, filter) = (Codec(fields.u8()?), Filter(fields.u8()?));
+        let codec = Codec(fields.u8()?);
+        let filter = Filter(fields.u8()?);
         let shape = BlockShape { codec, filter, raw_size: fields.u32()?, stored_size: fields.u32()? };
         require(shape.raw_size > 0, "a block is empty")?;
         Ok(Self { shape, stored_crc: fields.u32()?, content_crc: fields.u32()? })
@@ -68,9 +69,6 @@ impl BlockHeader {
 }
 
 const _: () = assert!(BlockHeader::SIZE == crate::codec::HEADER_COST);
-
-/// Is told of each block's raw size once it is done.
-pub type Progress<'a> = &'a mut dyn FnMut(usize);
 
 /// A frame that can be written once it is `numbered`.
 #[derive(Clone)]
@@ -94,8 +92,9 @@ impl EncodedFrame {
     ) -> Self {
         body.clear();
         let mut blocks = Vec::new();
-        encoder.encode(raw, &mut |block| {
-            let (raw_size, stored_size) = (block.content.len() as u32, block.payload.len() as u32);
+        let mut emit = |block: EncodedBlock| {
+            let raw_size = block.content.len() as u32;
+            let stored_size = block.payload.len() as u32;
             let shape = BlockShape { codec: block.codec, filter: block.filter, raw_size, stored_size };
             let content = &raw[block.content.clone()];
             let content_crc = crc32fast::hash(content);
@@ -104,8 +103,8 @@ impl EncodedFrame {
             body.extend(BlockHeader { shape, stored_crc, content_crc }.to_bytes(position + block.content.start as u64));
             body.extend_from_slice(block.payload);
             blocks.push(shape);
-            progress(content.len());
-        });
+        };
+        Meter::new(progress).over(0..raw.len(), |meter| encoder.encode(raw, meter, &mut emit));
         Self { header: FrameHeader::unplaced(kind, position, raw.len()), blocks, body, digest: None }
     }
 
@@ -116,7 +115,8 @@ impl EncodedFrame {
             self.header.flags |= FrameHeader::SEALED;
             key.seal(&self.header, &mut self.body);
         }
-        (self.header.body_size, self.header.body_crc) = (self.body.len() as u32, crc32fast::hash(&self.body));
+        self.header.body_size = self.body.len() as u32;
+        self.header.body_crc = crc32fast::hash(&self.body);
         self.digest = self.header.kind.is_identifying().then(|| blake3::hash(&self.body).into());
         self
     }
@@ -160,15 +160,19 @@ pub fn decode_blocks(
     decoder: &mut Decoder,
     progress: Progress,
 ) -> Losses {
-    let (position, mut decoder) = (header.position, decoder.for_frame(header.raw_size as usize));
-    let (mut losses, mut filtered) = (Losses::default(), Vec::new());
-    let (mut stored_at, mut start) = (0, 0);
+    let position = header.position;
+    let mut decoder = decoder.for_frame(header.raw_size as usize);
+    let mut losses = Losses::default();
+    let mut filtered = Vec::new();
+    let mut stored_at = 0;
+    let mut start = 0;
+    let mut meter = Meter::new(progress);
     for shape in blocks {
         let end = start + shape.raw_size as usize;
         let stored = body.get(stored_at..stored_at + shape.total_size()).ok_or(Corrupt("the archive ends in a block"));
         let outcome = stored.and_then(|stored| {
             let (header, payload) = checked_payload(shape, position + start as u64, stored)?;
-            decoder.decode(shape.codec, payload, &mut out[..end], start)?;
+            meter.over(start..end, |meter| decoder.decode(shape.codec, payload, &mut out[..end], start, meter))?;
             // Later blocks refer to the filtered bytes, so those stay until all are decoded.
             if shape.filter == Filter::NONE {
                 header.check_content(&out[start..end])
@@ -182,7 +186,8 @@ pub fn decode_blocks(
             losses.add(start..end, cause);
             decoder.lose(shape.codec);
         }
-        progress(end - start);
+        // A block that could not be read is done with too.
+        meter.over(start..end, |_| ());
         stored_at += shape.total_size();
         start = end;
     }

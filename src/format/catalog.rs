@@ -98,7 +98,9 @@ impl Writer {
     /// Adds a record for `entry` with these extents in place of its own.
     pub fn push(&mut self, entry: &Entry, extents: &[Extent], part: Part) {
         assert!(part == Part::default() || entry.kind == EntryKind::File, "only a file can have several records");
-        let (columns, previous, extras) = (&mut self.columns, &mut self.previous, entry.extras());
+        let columns = &mut self.columns;
+        let previous = &mut self.previous;
+        let extras = entry.extras();
         let flags = [
             (entry.changed, CHANGED),
             (extras.link_group != 0, LINKED),
@@ -230,8 +232,10 @@ impl<'a> Reader<'a> {
         let extras = read_extras(kind, flags, &mut self.columns.extras)?;
         self.remaining -= 1;
         let entry = wanted(&self.previous.path).then(|| {
-            let (path, extents) = (self.previous.path[..].into(), self.extents[..].into());
-            let (owner, changed) = (self.owners[owner].clone(), flags & CHANGED != 0);
+            let path = self.previous.path[..].into();
+            let extents = self.extents[..].into();
+            let owner = self.owners[owner].clone();
+            let changed = flags & CHANGED != 0;
             let mut entry = Entry {
                 path,
                 kind,
@@ -257,7 +261,10 @@ impl<'a> Reader<'a> {
         let number = self.columns.owner_numbers.bounded(self.owners.len())?;
         if number == self.owners.len() {
             let input = &mut self.columns.owners;
-            let (uid, gid, user, group) = (input.varint32()?, input.varint32()?, input.string()?, input.string()?);
+            let uid = input.varint32()?;
+            let gid = input.varint32()?;
+            let user = input.string()?;
+            let group = input.string()?;
             require(user.len().max(group.len()) <= MAX_OWNER_NAME, "an owner's name is longer than the format allows")?;
             self.owners.push(Arc::new(Owner { uid, gid, user: user.into(), group: group.into() }));
         }
@@ -342,7 +349,8 @@ fn read_extras(kind: EntryKind, flags: u64, input: &mut Cursor) -> Decoded<Extra
     if flags & HAS_XATTRS != 0 {
         let mut room = MAX_XATTR_BYTES;
         for _ in 0..input.varint()? {
-            let (name, value) = (input.string()?, input.string()?);
+            let name = input.string()?;
+            let value = input.string()?;
             require(!name.is_empty(), "an xattr has no name")?;
             room = room.checked_sub(name.len() + value.len()).ok_or(Corrupt("xattrs exceed what the format allows"))?;
             extras.xattrs.push((name.into(), value.into()));

@@ -49,7 +49,9 @@ impl Header {
     }
 
     pub fn read_fields(fields: &mut Cursor) -> Result<Self, Fault> {
-        let (version, hints, features) = (fields.u16()?, fields.u16()?, fields.u32()?);
+        let version = fields.u16()?;
+        let hints = fields.u16()?;
+        let features = fields.u32()?;
         if version != VERSION {
             return Err(Fault::Newer(format!("format version {version}")));
         }

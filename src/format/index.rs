@@ -71,7 +71,8 @@ pub fn read_row(input: &mut Cursor, tag: u32, sequence: u64, offset: u64) -> Dec
     header.check_limits()?;
     let mut blocks = Vec::new();
     for _ in 0..input.bounded(MAX_BLOCKS_PER_FRAME)? {
-        let (codec, filter) = (Codec(input.u8()?), Filter(input.u8()?));
+        let codec = Codec(input.u8()?);
+        let filter = Filter(input.u8()?);
         blocks.push(BlockShape { codec, filter, raw_size: input.varint32()?, stored_size: input.varint32()? });
     }
     let raw_size: u64 = blocks.iter().map(|block| u64::from(block.raw_size)).sum();

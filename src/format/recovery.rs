@@ -117,7 +117,8 @@ impl Common {
             parity_per_part: input.u64()?,
         };
         layout.check()?;
-        let (digest, sequence) = (input.array()?, input.u64()?);
+        let digest = input.array()?;
+        let sequence = input.u64()?;
         require(sequence < 1 << 62, "a frame's place is out of range")?;
         Ok(Self { layout, digest, sequence, end: EndRecord::parse(input.take(EndRecord::SIZE)?)? })
     }

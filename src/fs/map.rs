@@ -89,7 +89,8 @@ extern "C" fn on_bus_error(signal: libc::c_int, info: *mut libc::siginfo_t, cont
 /// Puts zero pages in place of this thread's map, if `address` lies in it.
 fn replace_guarded_map(address: usize) -> bool {
     GUARDED.with(|guarded| {
-        let (start, len) = (guarded.start.load(SeqCst), guarded.len.load(SeqCst));
+        let start = guarded.start.load(SeqCst);
+        let len = guarded.len.load(SeqCst);
         if address.wrapping_sub(start) >= len {
             return false;
         }

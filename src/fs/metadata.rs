@@ -31,7 +31,8 @@ impl Handle<'_> {
         if uid == Some(u32::MAX) || gid == u32::MAX {
             return Err(Errno::INVAL);
         }
-        let (uid, gid) = (uid.map(Uid::from_raw), Some(Gid::from_raw(gid)));
+        let uid = uid.map(Uid::from_raw);
+        let gid = Some(Gid::from_raw(gid));
         match self {
             Self::Open(file) => rustix::fs::fchown(file, uid, gid),
             Self::Named(folder, name) => rustix::fs::chownat(folder, name, uid, gid, AtFlags::SYMLINK_NOFOLLOW),

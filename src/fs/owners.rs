@@ -59,7 +59,8 @@ impl Owners {
         }
         let id =
             |name: &[u8], is_group, stored| if self.numeric { stored } else { id_of(name, is_group).unwrap_or(stored) };
-        let (uid, gid) = (id(&owner.user, false, owner.uid), id(&owner.group, true, owner.gid));
+        let uid = id(&owner.user, false, owner.uid);
+        let gid = id(&owner.group, true, owner.gid);
         *numbered.entry(owner.clone()).or_insert((uid, gid))
     }
 }

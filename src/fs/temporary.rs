@@ -155,7 +155,8 @@ mod tests {
     #[test]
     fn moving_by_link_replaces_nothing() {
         let scratch = tempfile::tempdir().unwrap();
-        let (folder, path) = (std::fs::File::open(&scratch).unwrap(), |name| scratch.path().join(name));
+        let folder = std::fs::File::open(&scratch).unwrap();
+        let path = |name| scratch.path().join(name);
         ["new", "old"].into_iter().for_each(|name| std::fs::write(path(name), name).unwrap());
         assert_eq!(move_by_link(folder.as_fd(), b"new", b"old"), Err(Errno::EXIST));
         assert_eq!(move_by_link(folder.as_fd(), b"new", b"free"), Ok(()));

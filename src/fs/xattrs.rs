@@ -53,7 +53,8 @@ fn read(
     list: impl Fn(&mut [u8]) -> Result<usize, Errno>,
     get: impl Fn(&[u8], &mut [u8]) -> Result<usize, Errno>,
 ) -> Found {
-    let (mut found, mut room) = (Found::default(), MAX_XATTR_BYTES);
+    let mut found = Found::default();
+    let mut room = MAX_XATTR_BYTES;
     let names = match sized(list) {
         Ok(names) => names,
         Err(errno) => return Found { failure: (errno != Errno::NOTSUP).then(|| errno.into()), ..found },

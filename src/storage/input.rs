@@ -64,7 +64,8 @@ impl Input {
     pub fn spooled(reader: &mut dyn Read, label: &Path, spool: &Path) -> Result<Self> {
         let failed = |error| Error::io(spool, "hold the piped archive", error);
         let mut file = tempfile::tempfile_in(spool).map_err(failed)?;
-        let (mut buffer, mut len) = (vec![0; 1 << 18], 0);
+        let mut buffer = vec![0; 1 << 18];
+        let mut len = 0;
         loop {
             let count =
                 fill(&mut buffer, |rest, _| reader.read(rest)).map_err(|error| Error::io(label, "read", error))?;

@@ -1,64 +1,60 @@
-//! Runs the cron script of the backup guide.
+//! Runs the commands of docs/guide.md, and compares what they show. `UPDATE_GUIDE=1` writes that into the guide.
 
 use crate::support::*;
+use std::io::Read;
 
-fn with_script() -> Scratch {
-    let scratch = Scratch::with_tree();
-    let guide = include_str!("../../docs/backups.md");
-    scratch.write("backup", guide.split("```bash\n").nth(1).unwrap().split("```").next().unwrap());
-    scratch.shell("arc keygen backup.key > backup.pub").ok();
-    scratch
-}
+const GUIDE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/guide.md");
 
-fn back_up(scratch: &Scratch, day: &str, remote: &str) -> Run {
-    scratch.shell(&format!(
-        "SOURCE=src STORE=store KEYS=. WEEKS=2 REMOTE='{remote}' REMOTE_STORE=far TODAY={day} bash backup"
-    ))
-}
-
-#[test]
-fn the_cron_script_keeps_restorable_chains_here_and_off_site() {
-    let scratch = with_script();
-    let run = |day: &str| back_up(&scratch, day, "sh -c");
-    for day in ["2024-03-02", "2024-03-03", "2024-03-04", "2024-03-10", "2024-03-11", "2024-03-12"] {
-        scratch.write(format!("src/{day}"), text(day.bytes().map(u64::from).sum(), 5000));
-        assert_eq!(run(day).ok().stderr, "");
+/// What a command shows on a terminal, but for its progress bar.
+fn shown_by(scratch: &Scratch, command: &str) -> String {
+    let (mut far, near) = terminal();
+    let mut script = scratch.script(&format!("{{ {command}\n}} 2> >(cat); wait $!"));
+    // The echo of an exit code must come after what arc has said.
+    if let Some((first, echo)) = command.split_once(" || ") {
+        script = scratch.script(&format!("{first} 2> >(cat) && exit 1 || code=$?; wait $!; (exit $code) || {echo}"));
     }
-    assert_eq!(scratch.names("store"), [".lock", "2024-03-03", "2024-03-10"]);
-    assert_eq!(scratch.names("far/2024-03-10"), ["2024-03-10.arc", "2024-03-11.arc", "2024-03-12.arc"]);
-    assert!(
-        scratch.stat("far/2024-03-10/2024-03-12.arc").len() < scratch.stat("far/2024-03-10/2024-03-10.arc").len() / 5
-    );
-    scratch.arc("unpack far/2024-03-10/2024-03-12.arc out --identity backup.key").ok();
-    scratch.assert_same_tree("src", "out/src");
-    scratch.shell("rm store/2024-03-10/2024-03-10.arc").ok();
-    run("2024-03-13").ok().says("needs the base 2024-03-10.arc");
-    assert_eq!(scratch.listing("far/2024-03-10/2024-03-13.arc --identity backup.key")["bases"], serde_json::json!([]));
-    scratch.shell("mv src unmounted; mkdir src").ok();
-    run("2024-03-17").exits(1).says("src is empty");
-    assert_eq!(scratch.names("store"), [".lock", "2024-03-03", "2024-03-10"]);
+    let mut child = script.stdout(near).spawn().unwrap();
+    drop(script);
+    let mut shown = Vec::new();
+    // A terminal gives an error in the place of an end.
+    let _ = far.read_to_end(&mut shown);
+    let shown = String::from_utf8(shown).unwrap().replace('\r', "");
+    assert!(child.wait().unwrap().success(), "{command}\n{shown}");
+    shown
+}
+
+/// Times vary, and the sizes of archives do with owners and dates.
+fn without_numbers(text: &str) -> Vec<String> {
+    let is_number = |word: &&str| word.contains(|c: char| c.is_ascii_digit()) && !text.starts_with("exit code");
+    text.split_whitespace().filter(|word| !is_number(word)).map(String::from).collect()
 }
 
 #[test]
-fn the_cron_script_makes_up_for_failed_uploads() {
-    let scratch = with_script();
-    scratch.write("cutting", "head -c 100 | sh -c \"$1\"");
-    let change_and_run = |day: &str, remote: &str| {
-        scratch.write(format!("src/{day}"), text(day.bytes().map(u64::from).sum(), 5000));
-        back_up(&scratch, day, remote)
+fn the_guide_shows_what_its_commands_do() {
+    let scratch = Scratch::new();
+    std::os::unix::fs::symlink(concat!(env!("CARGO_MANIFEST_DIR"), "/corpus"), scratch.path("corpus")).unwrap();
+    let guide = std::fs::read_to_string(GUIDE).unwrap();
+    let mut updated = String::new();
+    let mut is_session = false;
+    for line in guide.lines() {
+        if line.starts_with("```") {
+            is_session = line == "```console";
+        }
+        match line.strip_prefix("$ ") {
+            Some(command) if is_session => updated += &format!("{line}\n{}", shown_by(&scratch, command)),
+            None if is_session && line != "```console" => {}
+            _ => updated += &format!("{line}\n"),
+        }
+    }
+    assert!(updated.contains("arc: verified"));
+    if std::env::var_os("UPDATE_GUIDE").is_some() {
+        return std::fs::write(GUIDE, updated).unwrap();
+    }
+    // Threads, and the two outputs of one command, come in any order.
+    let lines = |text: &str| {
+        let mut lines: Vec<_> = text.lines().map(without_numbers).collect();
+        lines.sort();
+        lines
     };
-    change_and_run("2024-03-02", "false").exits(1);
-    change_and_run("2024-03-03", "false").exits(1);
-    change_and_run("2024-03-04", "sh cutting").exits(1);
-    assert_eq!(scratch.shell("find far -name '*.arc'").ok().text(), "");
-    change_and_run("2024-03-05", "sh -c").ok();
-    assert_eq!(scratch.names("far/2024-02-25"), ["2024-03-02.arc"]);
-    scratch.arc("unpack far/2024-03-03/2024-03-05.arc out --identity backup.key").ok();
-    scratch.assert_same_tree("src", "out/src");
-
-    let sent_once = scratch.snapshot("far/2024-02-25");
-    change_and_run("2024-03-06", "false").exits(1);
-    back_up(&scratch, "2024-03-06", "sh -c").ok().says("nothing new is packed");
-    scratch.arc("diff far/2024-03-03/2024-03-06.arc --identity backup.key").ok();
-    assert_eq!(scratch.snapshot("far/2024-02-25"), sent_once);
+    assert!(lines(&guide) == lines(&updated), "the guide should read:\n{updated}");
 }

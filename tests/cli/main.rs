@@ -4,6 +4,7 @@ mod basics;
 mod browsing;
 mod churn;
 mod converting;
+mod cron;
 mod damage;
 mod dedup;
 mod diff;

@@ -12,7 +12,8 @@ pub const SEARCHED: usize = 256 << 10;
 
 /// A fixed random number for each byte, from SplitMix64.
 static GEARS: [u64; 256] = {
-    let (mut gears, mut byte) = ([0; 256], 0);
+    let mut gears = [0; 256];
+    let mut byte = 0;
     while byte < 256 {
         let mut mixed = (byte as u64 + 1).wrapping_mul(0x9E37_79B9_7F4A_7C15);
         mixed = (mixed ^ mixed >> 30).wrapping_mul(0xBF58_476D_1CE4_E5B9);

@@ -155,7 +155,8 @@ impl Archive {
         if needed <= limit {
             return Ok(());
         }
-        let (needed, limit) = (needed.div_ceil(1 << 20), limit >> 20);
+        let needed = needed.div_ceil(1 << 20);
+        let limit = limit >> 20;
         Err(self
             .error(ErrorKind::OverLimit, format!("{what} needs {needed} MiB or more, and --memory allows {limit} MiB")))
     }

@@ -3,10 +3,10 @@
 use super::archive::Archive;
 use super::checked::Checked;
 use super::frame::Frame;
-use crate::codec::{Codec, Decoder};
+use crate::codec::{Codec, Decoder, Progress};
 use crate::entropy::{Corrupt, scratch};
 use crate::error::Result;
-use crate::format::block::{BlockShape, Losses, Progress, decode_blocks};
+use crate::format::block::{BlockShape, Losses, decode_blocks};
 use crate::format::frame::FrameHeader;
 use crate::report::Reporter;
 

@@ -17,7 +17,8 @@ pub fn has_sound_recovery(archive: &Archive) -> Result<bool> {
     let Ok(common) = Common::parse(archive.input.read(body(frames[0].at), &mut [0; Common::SIZE])?) else {
         return Ok(false);
     };
-    let (layout, end) = (common.layout, EndRecord { index_offset: archive.frames[index].at, id: archive.id()? });
+    let layout = common.layout;
+    let end = EndRecord { index_offset: archive.frames[index].at, id: archive.id()? };
     let mut is_sound = (layout.protected, common.sequence, common.end, layout.frames())
         == (frames[0].at, frames[0].number(), end, frames.len() as u64);
     let mut head = vec![0; layout.head_size()];

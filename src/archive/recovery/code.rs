@@ -11,7 +11,7 @@
 //!
 //! Parity is a sum over batches of rows, so only the sum and one batch are held.
 
-use super::read_shards;
+use super::padded::read_shards;
 use crate::error::Result;
 use crate::format::recovery::Layout;
 use crate::fs::machine;

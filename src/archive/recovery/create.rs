@@ -1,7 +1,7 @@
 //! Reads back what has been written, and appends its parity.
 
-use super::Shelf;
 use super::code::{BandParity, bands};
+use super::shelf::Shelf;
 use crate::error::Result;
 use crate::format::block::EncodedFrame;
 use crate::format::frame::FrameKind;
@@ -56,7 +56,8 @@ impl ClosingFrames {
     /// All groups' first parts come first, so that a burst in the recovery data costs each group only some of its parity.
     pub fn write_recovery(&mut self, output: &mut Output, number: u64) -> Result<()> {
         let layout = self.common.layout;
-        let (part, group) = (number / layout.groups, number % layout.groups);
+        let part = number / layout.groups;
+        let group = number % layout.groups;
         let mut body = vec![0; layout.body_size()];
         self.shelf.take((group * PARTS + part) * body.len() as u64, &mut body)?;
         let frame = EncodedFrame::opaque(FrameKind::RECOVERY, body);

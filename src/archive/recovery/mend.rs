@@ -2,7 +2,8 @@
 
 use super::code::{BandParity, Remainder, bands, solve};
 use super::find::Recovery;
-use super::{Shelf, read_padded, read_shards};
+use super::padded::{read_padded, read_shards};
+use super::shelf::Shelf;
 use crate::error::Result;
 use crate::format::frame::FrameHeader;
 use crate::format::recovery::{Common, PARTS};

@@ -3,7 +3,7 @@
 use super::create::ClosingFrames;
 use super::find::Recovery;
 use super::mend::{Mending, Verdict};
-use super::read_padded;
+use super::padded::read_padded;
 use crate::archive::read::{ReadOptions, open_input};
 use crate::error::{Error, ErrorKind, Result, escaped};
 use crate::format::header::Header;

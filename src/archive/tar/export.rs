@@ -153,9 +153,12 @@ fn sparse_map(entry: &Entry) -> Vec<u8> {
 
 /// All that goes before an entry's content, and the size of that content.
 fn head_of(entry: &Entry, linked_to: Option<&Entry>, numeric_owner: bool) -> (Vec<u8>, u64) {
-    let (mut header, mut records, mut map) = (Header::new_ustar(), Vec::new(), Vec::new());
+    let mut header = Header::new_ustar();
+    let mut records = Vec::new();
+    let mut map = Vec::new();
     let mut name = [&entry.path[..], if entry.kind == EntryKind::Directory { b"/" } else { b"" }].concat();
-    let (target, owner) = (linked_to.map_or(&entry.extras().target[..], |original| &original.path), entry.owner());
+    let target = linked_to.map_or(&entry.extras().target[..], |original| &original.path);
+    let owner = entry.owner();
     if [&name[..], target, &owner.user, &owner.group].iter().any(|text| str::from_utf8(text).is_err()) {
         pax::put(&mut records, b"hdrcharset", b"BINARY");
     }

@@ -154,7 +154,8 @@ impl<'a> TarStream<'a> {
     }
 
     fn read_member(&mut self) -> io::Result<Option<Member>> {
-        let (mut records, mut room) = (Vec::new(), MAX_EXTENSION);
+        let mut records = Vec::new();
+        let mut room = MAX_EXTENSION;
         while let Some(mut header) = self.read_header()? {
             let has_lost_digit = header::normalise(&mut header);
             let kind = header.entry_type().as_byte();
@@ -244,7 +245,8 @@ impl<'a> TarStream<'a> {
 
     /// Queues all that a member stands for.
     fn plan(&mut self, member: &Member) -> io::Result<()> {
-        let (typed, flag) = (member.path(), member.header.entry_type().as_byte());
+        let typed = member.path();
+        let flag = member.header.entry_type().as_byte();
         let kind = match flag {
             b'2' => EntryKind::Symlink,
             b'3' => EntryKind::CharDevice,
@@ -264,7 +266,9 @@ impl<'a> TarStream<'a> {
         if stored.max(size) > MAX_FILE_SIZE {
             return Err(invalid("a file is larger than the format allows"));
         }
-        let (name, target, (xattrs, lost_acl)) = (path::normalise(&typed), member.link_target(), member.xattrs());
+        let name = path::normalise(&typed);
+        let target = member.link_target();
+        let (xattrs, lost_acl) = member.xattrs();
         let notice = |kind, message: &str| Pending::Step(Step::Notice(Notice::new(kind, as_path(&typed), message)));
         let too_large = !path::is_within_limits(&name)
             || target.len() > MAX_PATH
@@ -326,7 +330,8 @@ impl<'a> TarStream<'a> {
             return Ok(());
         }
         self.pending.push_back(Pending::Step(Step::Begin(entry, None)));
-        let (mut end, mut left) = (0, stored);
+        let mut end = 0;
+        let mut left = stored;
         for &[offset, len] in map.as_chunks().0 {
             if offset < end || offset.saturating_add(len) > size || len > left {
                 return Err(invalid("a sparse map does not fit its file"));

@@ -52,7 +52,8 @@ impl Member {
         let name = |key, in_header: Option<&[u8]>| {
             self.get(key).or(in_header).filter(|name| name.len() <= MAX_OWNER_NAME).unwrap_or_default().into()
         };
-        let (user, group) = (name("uname", self.header.username_bytes()), name("gname", self.header.groupname_bytes()));
+        let user = name("uname", self.header.username_bytes());
+        let group = name("gname", self.header.groupname_bytes());
         Ok(Owner { uid: id("uid", Header::uid)?, gid: id("gid", Header::gid)?, user, group })
     }
 
@@ -74,7 +75,8 @@ impl Member {
 
     /// The xattrs, and whether an ACL had to be left out.
     pub fn xattrs(&self) -> (Xattrs, bool) {
-        let (mut xattrs, mut lost_acl) = (BTreeMap::new(), false);
+        let mut xattrs = BTreeMap::new();
+        let mut lost_acl = false;
         // bsdtar writes each xattr in both forms, with escapes that only its own form defines.
         let in_own_form: BTreeSet<_> =
             self.records.iter().filter_map(|(key, _)| key.strip_prefix(pax::LIBARCHIVE_XATTR)).collect();

@@ -24,7 +24,8 @@ pub fn read_map(
             if map.len() > 2 * MAX_STRETCHES { Err(malformed()) } else { Ok(()) }
         };
         add(&gnu.sparse)?;
-        let (mut more, mut is_extended) = (GnuExtSparseHeader::new(), gnu.is_extended());
+        let mut more = GnuExtSparseHeader::new();
+        let mut is_extended = gnu.is_extended();
         while is_extended {
             read_exact(more.as_mut_bytes())?;
             add(more.sparse())?;
@@ -36,7 +37,8 @@ pub fn read_map(
         return Ok((*stored, vec![0, *stored]));
     };
     if member.get("GNU.sparse.major") == Some(b"1") {
-        let (mut block, mut line) = ([0; BLOCK], Vec::new());
+        let mut block = [0; BLOCK];
+        let mut line = Vec::new();
         let is_whole =
             |map: &[u64]| map.first().is_some_and(|&count| count == map.len() as u64 / 2 && map.len() % 2 == 1);
         while !is_whole(&map) {

@@ -118,7 +118,8 @@ impl<'a> Survey<'a> {
             return Ok(Folder::Failed);
         }
         let Site { folder, name, .. } = self.layout.site(stored);
-        let (folder, name) = (folder.to_vec(), name.to_vec());
+        let folder = folder.to_vec();
+        let name = name.to_vec();
         let site = Site { folder: &folder, name: &name, replace: false };
         let mut real_path = site.path();
         let outcome = match self.entered.get(&real_path) {

@@ -21,8 +21,7 @@ use crate::storage::output::Target;
 use std::collections::VecDeque;
 use std::io::{self, BufReader, Read, Seek};
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
-use zip::ZipArchive;
-use zip::result::ZipError;
+use zip::{SUPPORTED_COMPRESSION_METHODS, ZipArchive};
 
 /// Content is sent in parts of this size, and this many messages may wait.
 const PART: u64 = 128 << 10;
@@ -128,6 +127,7 @@ impl Reader<'_> {
         entry.modified = metadata::modified(&header);
         let size = header.size();
         let is_encrypted = header.encrypted();
+        let method = header.compression();
         drop(header);
 
         let leave_out = |reason: &str| {
@@ -150,14 +150,13 @@ impl Reader<'_> {
             return self.send(Message::Step(Step::End));
         } else if is_encrypted {
             return leave_out("is encrypted in the zip; extract it with unzip, and pack the files");
+        } else if !SUPPORTED_COMPRESSION_METHODS.contains(&method) {
+            return leave_out(
+                "is compressed by a method that arc does not read; extract it with 7-Zip, and pack the files",
+            );
         }
-        let mut content = match zip.by_index(index) {
-            Err(error @ (ZipError::UnsupportedArchive(_) | ZipError::CompressionMethodNotSupported(_))) => {
-                return leave_out(&format!("cannot be read: {error}"));
-            }
-            // One byte more, so that the reader gets to its end and checks the CRC.
-            content => content?.take(size.saturating_add(1)),
-        };
+        // One byte more, so that the reader gets to its end and checks the CRC.
+        let mut content = zip.by_index(index)?.take(size.saturating_add(1));
         if kind == EntryKind::Symlink {
             let mut target = Vec::new();
             content.read_to_end(&mut target)?;

@@ -199,7 +199,8 @@ fn mode(entry: &Entry) -> String {
         _ => '?',
     });
     for (class, last) in [['-', 'x', 'S', 's'], ['-', 'x', 'S', 's'], ['-', 'x', 'T', 't']].into_iter().enumerate() {
-        let (rights, special) = (entry.mode() as usize >> (6 - 3 * class), entry.mode() as usize >> (11 - class) & 1);
+        let rights = entry.mode() as usize >> (6 - 3 * class);
+        let special = entry.mode() as usize >> (11 - class) & 1;
         text.extend([['-', 'r'][rights >> 2 & 1], ['-', 'w'][rights >> 1 & 1], last[2 * special + (rights & 1)]]);
     }
     text

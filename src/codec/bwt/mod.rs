@@ -1,21 +1,25 @@
 //! `bwt`: long repeats are taken out, the rest is block sorted, and its runs are modelled (spec/bwt.md).
 
+mod model;
 mod repeats;
 mod runs;
 mod transform;
 
-use super::level::Settings;
-use super::{Description, copy_match_exactly};
+use super::Description;
+use super::copy::copy_match_exactly;
+use super::effort::Effort;
+use super::meter::Meter;
 use crate::entropy::bytes::{Cursor, put_varint};
 use crate::entropy::{Decoded, numbers, require};
 
-pub fn encode(settings: &Settings, data: &[u8], out: &mut Vec<u8>) {
-    let (repeats, literals) = repeats::split(data);
+/// The stages' shares of the time are those on text.
+pub fn encode(effort: Effort, data: &[u8], out: &mut Vec<u8>, meter: &mut Meter) {
+    let (repeats, literals) = meter.stage(0..5, |_| repeats::split(data));
     repeats.iter().for_each(|values| numbers::encode(values, out));
-    let (sorted, starts) = transform::forward(&literals);
+    let (sorted, starts) = meter.stage(5..45, |_| transform::forward(&literals));
     drop(literals);
     starts.into_iter().for_each(|row| put_varint(out, row.into()));
-    runs::encode(&sorted, settings.codec.learns(), out);
+    meter.stage(45..100, |meter| runs::encode(&sorted, effort == Effort::Utmost, out, meter));
 }
 
 /// Each repeat's literals before it, length and offset; and how many literals there are in all.
@@ -28,15 +32,17 @@ fn read_repeats(input: &mut Cursor, len: usize) -> Decoded<([Vec<u32>; 3], usize
     Ok(([runs, lengths, offsets], len - repeated as usize))
 }
 
-pub fn decode(payload: &[u8], out: &mut [u8]) -> Decoded {
+pub fn decode(payload: &[u8], out: &mut [u8], meter: &mut Meter) -> Decoded {
     let mut input = Cursor::new(payload);
     let ([runs, lengths, offsets], count) = read_repeats(&mut input, out.len())?;
     let starts = (0..transform::chains(count))
         .map(|_| input.bounded(count).map(|row| row as u32))
         .collect::<Decoded<Vec<_>>>()?;
     // The literals are put at the end, and move forward as the repeats go in between.
-    let (mut read, mut at, mut offset) = (out.len() - count, 0, 0);
-    runs::decode(input.rest(), &mut out[read..])?;
+    let mut read = out.len() - count;
+    let mut at = 0;
+    let mut offset = 0;
+    meter.stage(0..80, |meter| runs::decode(input.rest(), &mut out[read..], meter))?;
     transform::inverse(&mut out[read..], &starts)?;
     for ((&run, &length), &new_offset) in runs.iter().zip(&lengths).zip(&offsets) {
         require(run as usize <= out.len() - read, "repeats need more literals than there are")?;

@@ -25,9 +25,12 @@ pub fn split(data: &[u8]) -> ([Vec<u32>; 3], Vec<u8>) {
             slot_bits + TAG_BITS,
         )
     };
-    let ([mut runs, mut lengths, mut offsets], mut literals) =
-        ([(); 3].map(|()| Vec::new()), Vec::with_capacity(data.len()));
-    let (mut at, mut anchor, mut stored, mut last_offset) = (1, 0, 0, 0);
+    let [mut runs, mut lengths, mut offsets] = [(); 3].map(|()| Vec::new());
+    let mut literals = Vec::with_capacity(data.len());
+    let mut at = 1;
+    let mut anchor = 0;
+    let mut stored = 0;
+    let mut last_offset = 0;
     while at + HASHED <= data.len() {
         while stored < at {
             cpu::prefetch(&slots, key(stored + 8 * STORED_STRIDE) >> TAG_BITS);
@@ -36,7 +39,8 @@ pub fn split(data: &[u8]) -> ([Vec<u32>; 3], Vec<u8>) {
             stored += STORED_STRIDE;
         }
         cpu::prefetch(&slots, key(at + 16 * LOOKED_UP_STRIDE) >> TAG_BITS);
-        let (key, anchor_now) = (key(at), anchor);
+        let key = key(at);
+        let anchor_now = anchor;
         let slot = slots[key >> TAG_BITS] as usize;
         let found = (slot ^ key).is_multiple_of(1 << TAG_BITS).then(|| at - (slot >> TAG_BITS) * STORED_STRIDE);
         // The stretch around `at` that repeats at this offset, if it is long enough.
@@ -61,7 +65,9 @@ pub fn split(data: &[u8]) -> ([Vec<u32>; 3], Vec<u8>) {
                 runs.push((stretch.start - anchor) as u32);
                 lengths.push((stretch.len() - SHORTEST) as u32);
                 offsets.push(if offset == last_offset { 0 } else { offset as u32 });
-                (anchor, at, last_offset) = (stretch.end, stretch.end + 1, offset);
+                anchor = stretch.end;
+                at = stretch.end + 1;
+                last_offset = offset;
             }
             None => at += LOOKED_UP_STRIDE,
         }

@@ -15,8 +15,9 @@ pub fn chains(len: usize) -> usize {
 
 /// The byte before each suffix, in their order; and the row of the suffix that starts each chain.
 pub fn forward(data: &[u8]) -> (Vec<u8>, Vec<u32>) {
-    let (mut sorted, mut suffixes, mut starts) =
-        (vec![0; data.len()], vec![0; data.len()], vec![0; chains(data.len())]);
+    let mut sorted = vec![0; data.len()];
+    let mut suffixes = vec![0; data.len()];
+    let mut starts = vec![0; chains(data.len())];
     let status = libsais_rs::libsais_bwt_aux(
         data,
         &mut sorted,
@@ -34,9 +35,12 @@ pub fn forward(data: &[u8]) -> (Vec<u8>, Vec<u32>) {
 pub fn inverse(data: &mut [u8], starts: &[u32]) -> Decoded {
     require(!starts.contains(&0), "a chain starts in the row of the empty suffix")?;
     // Row 0 is the empty suffix. `ends[byte]` is first where that byte's rows start, and in the end where they stop.
-    let (counts, mut ends, mut row) = (histogram(data), [0u32; 256], 1);
+    let counts = histogram(data);
+    let mut ends = [0u32; 256];
+    let mut row = 1;
     for (end, count) in ends.iter_mut().zip(counts) {
-        (*end, row) = (row, row + count);
+        *end = row;
+        row += count;
     }
     let mut successors = vec![0u32; data.len() + 1];
     // The whole text has no byte before it, so its row is left out of `data`.
@@ -47,7 +51,8 @@ pub fn inverse(data: &mut [u8], starts: &[u32]) -> Decoded {
         for (slot, index) in successors[*end as usize..][..run.len()].iter_mut().zip(index..) {
             *slot = (index + usize::from(index >= whole)) as u32;
         }
-        (*end, index) = (*end + run.len() as u32, index + run.len());
+        *end += run.len() as u32;
+        index += run.len();
     }
 
     // A row's first byte is nearly always that of the first row in its group.
@@ -66,7 +71,8 @@ pub fn inverse(data: &mut [u8], starts: &[u32]) -> Decoded {
     };
     // Chains are a power of two apart, so their writes would fight over one cache set if they were not gathered first.
     const GATHERED: usize = 64;
-    let (chain_len, mut rows) = (chain_len(data.len()), starts.to_vec());
+    let chain_len = chain_len(data.len());
+    let mut rows = starts.to_vec();
     let mut gathered = [[0; GATHERED]; MOST_CHAINS];
     for done in (0..chain_len.min(data.len())).step_by(GATHERED) {
         for index in 0..GATHERED {

@@ -2,6 +2,13 @@
 
 pub const CONTEXTS: usize = 9;
 
+/// The x86 instructions whose four operand bytes the filter makes absolute.
+const CALL: u8 = 0xe8;
+const LEA: u8 = 0x8d;
+const MOV: u8 = 0x8b;
+const MODRM_ADDRESSING: u8 = 0xc7;
+const RIP_RELATIVE: u8 = 5;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Shape {
     Text,
@@ -92,13 +99,8 @@ impl Past {
                     combine(self.marks & 0xff_ffff, word),
                     combine(combine(word, earlier), last(1)),
                 ];
-                (
-                    own,
-                    usize::from(word != 0)
-                        + 2 * usize::from(self.line_word != 0)
-                        + 4 * usize::from(above == last(1))
-                        + 8 * usize::from(above == expected),
-                )
+                let marks = [word != 0, self.line_word != 0, above == last(1), above == expected].map(usize::from);
+                (own, marks[0] + 2 * marks[1] + 4 * marks[2] + 8 * marks[3])
             }
             Shape::Code => {
                 let masked = |mask: u64| combine(self.bytes & mask, self.operand);
@@ -107,7 +109,9 @@ impl Past {
                 (own, self.operand as usize)
             }
             Shape::Records(stride) => {
-                let (above, higher, column) = (back(stride), back(2 * stride), (known.len() % stride) as u64);
+                let above = back(stride);
+                let higher = back(2 * stride);
+                let column = (known.len() % stride) as u64;
                 let trend = (2 * above).wrapping_sub(higher) & 0xff;
                 let own = [
                     last(6),
@@ -129,8 +133,8 @@ impl Past {
     pub fn push(&mut self, byte: u8, at: usize) {
         self.followers[self.bytes as u16 as usize] = byte;
         self.operand = match (self.operand, self.bytes as u8, byte) {
-            (0, _, 0xe8) => 4,
-            (0, 0x8d | 0x8b, modrm) if modrm & 0xc7 == 5 => 4,
+            (0, _, CALL) => 4,
+            (0, LEA | MOV, modrm) if modrm & MODRM_ADDRESSING == RIP_RELATIVE => 4,
             (left, ..) => left.saturating_sub(1),
         };
         self.bytes = self.bytes << 8 | u64::from(byte);
@@ -146,7 +150,10 @@ impl Past {
             self.marks = self.marks << 8 | u64::from(byte);
         }
         match byte {
-            b'\n' => (self.lines, self.line_word) = ([at + 1, self.lines[0]], 0),
+            b'\n' => {
+                self.lines = [at + 1, self.lines[0]];
+                self.line_word = 0;
+            }
             b'(' | b'[' | b'{' => self.brackets = self.brackets << 8 | u64::from(byte),
             b')' | b']' | b'}' => self.brackets >>= 8,
             _ => {}

@@ -7,9 +7,11 @@ const LIMITS: [usize; 8] = [44, 24, 14, 10, 8, 7, 6, 6];
 
 /// The history whose last bit has been seen `same` times, from 1, and the other bit `other` times. 0 is the empty one.
 const fn number(last: usize, same: usize, other: usize) -> usize {
-    let (mut before, mut smaller) = (0, 0);
+    let mut before = 0;
+    let mut smaller = 0;
     while smaller < other {
-        (before, smaller) = (before + LIMITS[smaller], smaller + 1);
+        before = before + LIMITS[smaller];
+        smaller = smaller + 1;
     }
     2 * (before + same) - 1 + last
 }
@@ -32,9 +34,11 @@ pub static HISTORIES: Histories = {
     while other < LIMITS.len() {
         let mut index = 0;
         while index < 2 * LIMITS[other] {
-            let (last, same) = (index % 2, index / 2 + 1);
+            let last = index % 2;
+            let same = index / 2 + 1;
             let history = number(last, same, other);
-            (table.counts[history][last], table.counts[history][1 - last]) = (same as u8, other as u8);
+            table.counts[history][last] = same as u8;
+            table.counts[history][1 - last] = other as u8;
             // Each bit discounts the evidence for its opposite, so that the recent past weighs more.
             let kept = if other > 2 { other - 1 } else { other };
             table.next[history][last] = number(last, at_most(same + 1, LIMITS[kept]), kept) as u8;
@@ -76,7 +80,8 @@ impl Table {
     /// The number of the key's slot. If it has none, it gets the least used of its line.
     #[inline(always)]
     pub fn find(&mut self, key: u64) -> usize {
-        let (start, check) = (self.line_of(key), (key >> 32) as u8);
+        let start = self.line_of(key);
+        let check = (key >> 32) as u8;
         let line: &mut [u8; 64] = self.bytes[start..].first_chunk_mut().expect("the table is whole lines");
         let found = cpu::mask_of_matches(line, 0xff, check) & 0x0001_0001_0001_0001;
         if found != 0 {

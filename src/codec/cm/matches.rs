@@ -6,10 +6,27 @@ use crate::entropy::cpu;
 
 /// A match is checked, and counted, this far back.
 const CHECKED: usize = 32;
+/// After a lone miss the old alignment is usually still the right one, so a new one must be this much longer.
+const LOYALTY: usize = 8;
+/// This many bytes in a row clear the misses, and more misses than that many end the match.
+const FORGIVEN_AFTER: usize = 16;
+const MOST_MISSES: usize = 8;
+const LONGEST_COUNTED: usize = 1023;
+
+pub const MATCHERS: usize = 2;
+/// A confidence is made of the class of the match's length and of its misses, up to three.
+pub const LENGTH_CLASSES: usize = 24;
+pub const CONFIDENCES: usize = 4 * LENGTH_CLASSES;
+
+/// How many bytes are hashed.
+#[derive(Clone, Copy)]
+pub enum Reach {
+    Short = 6,
+    Long = 24,
+}
 
 pub struct Matcher {
-    /// Whether 24 bytes are hashed, or 6.
-    is_long: bool,
+    reach: Reach,
     positions: Vec<u32>,
     /// The slot of the last position, which was fetched then and is used one byte later.
     pending: Option<usize>,
@@ -21,8 +38,8 @@ pub struct Matcher {
 }
 
 impl Matcher {
-    pub fn new(is_long: bool, slot_bits: u32) -> Self {
-        Self { is_long, positions: vec![0; 1 << slot_bits], pending: None, distance: 0, length: 0, misses: 0 }
+    pub fn new(reach: Reach, slot_bits: u32) -> Self {
+        Self { reach, positions: vec![0; 1 << slot_bits], pending: None, distance: 0, length: 0, misses: 0 }
     }
 
     /// The byte expected after `known`.
@@ -37,20 +54,19 @@ impl Matcher {
                 let equal = cpu::equal_mask(half(at, 32), half(candidate, 32))
                     | cpu::equal_mask(half(at, 16), half(candidate, 16)) << 16;
                 let length = equal.leading_ones() as usize;
-                // After a lone miss the old alignment is usually still the right one.
-                if length > if self.is_long { 24 } else { 6 }
-                    && length > self.length + if self.distance > 0 && self.misses == 1 { 8 } else { 0 }
-                {
-                    (self.distance, self.length, self.misses) = (at - candidate, length, 0);
+                let loyalty = if self.distance > 0 && self.misses == 1 { LOYALTY } else { 0 };
+                if length > self.reach as usize && length > self.length + loyalty {
+                    self.distance = at - candidate;
+                    self.length = length;
+                    self.misses = 0;
                 }
             }
         }
         if at >= CHECKED {
             let back = |distance: usize| word(known, at - distance);
-            let mixed = if self.is_long {
-                combine(combine(combine(0, back(8)), back(16)), back(24))
-            } else {
-                combine(0, back(8) >> 16)
+            let mixed = match self.reach {
+                Reach::Long => combine(combine(combine(0, back(8)), back(16)), back(24)),
+                Reach::Short => combine(0, back(8) >> 16),
             };
             let slot = (mixed >> (64 - self.positions.len().ilog2())) as usize;
             cpu::prefetch(&self.positions, slot);
@@ -63,20 +79,22 @@ impl Matcher {
     pub fn learn(&mut self, was_right: bool) {
         if was_right {
             self.length += 1;
-            if self.length == 16 {
+            if self.length == FORGIVEN_AFTER {
                 self.misses = 0;
             }
         } else {
-            (self.length, self.misses) = (0, self.misses + 1);
-            if self.misses > 8 {
-                (self.distance, self.misses) = (0, 0);
+            self.length = 0;
+            self.misses += 1;
+            if self.misses > MOST_MISSES {
+                self.distance = 0;
+                self.misses = 0;
             }
         }
     }
 
-    /// How far to trust the prediction, as a number below 96.
+    /// How far to trust the prediction, as a number below `CONFIDENCES`.
     #[inline(always)]
     pub fn confidence(&self) -> usize {
-        crate::entropy::numbers::class_of(self.length.min(1023), 1) + 24 * self.misses.min(3)
+        crate::entropy::numbers::class_of(self.length.min(LONGEST_COUNTED), 1) + LENGTH_CLASSES * self.misses.min(3)
     }
 }

@@ -2,6 +2,7 @@
 
 mod contexts;
 mod history;
+mod learner;
 mod matches;
 mod model;
 
@@ -18,7 +19,7 @@ impl Model {
     pub fn encode(&mut self, frame: &[u8], start: usize, is_code: bool, out: &mut Vec<u8>) {
         let shape = match &frame[start..] {
             _ if is_code => Shape::Code,
-            block if super::is_text(block) => Shape::Text,
+            block if super::content::is_text(block) => Shape::Text,
             block => Shape::Records(record_stride(block)),
         };
         out.push(shape.to_byte());

@@ -1,23 +1,24 @@
-//! Gathers the contexts' opinions on each bit, and mixes them in two layers.
+//! Looks up each bit's contexts, and codes it with what the learner makes of them.
 
 use super::contexts::{CONTEXTS, Past, Shape, combine};
-use super::history::{HISTORIES, Table};
-use super::matches::Matcher;
-use crate::entropy::adaptive::{Counter, Decaying, Estimate, Mixer, Refiner, squash};
+use super::history::{HISTORIES, Slot, Table};
+use super::learner::{Evidence, Learner, OPINIONS};
+use super::matches::{LENGTH_CLASSES, MATCHERS, Matcher, Reach};
+use crate::entropy::adaptive::{Counter, Decaying, LONGEST_MEMORY, Mixer, REACH, Refiner, squash};
 use crate::entropy::range::BitCoder;
 
-const MATCHERS: usize = 2;
-/// Two for each context and for order 1, one for each matcher and for order 0, and a constant.
-const INPUTS: usize = 2 * (CONTEXTS + 1) + MATCHERS + 2;
-/// How many first-layer mixers there are to choose from, for each of the ways to choose.
-const CHOICES: [usize; 3] = [8 * (CONTEXTS + 1), 512, 32 * 24];
 /// A match this long is first asked about as a whole byte, which is many times quicker.
 const TRUSTED_LENGTH: usize = 96;
-/// A bit that comes this near to its probability teaches the mixers and meanings nothing.
-const UNSURPRISING: u32 = 64;
+/// For that question: each input's first weight, of 65536, and how fast the weights learn.
+const GOES_ON_WEIGHT: i32 = 24_000;
+const GOES_ON_RATE: i32 = 2;
 const SHAPES: usize = 3;
-/// The final stage interpolates between this many points of the stretch.
+/// The final stage interpolates between this many points of the stretch, this far apart.
 const KNOTS: usize = 25;
+const KNOT_SPACING: i32 = 256;
+const REFINER_SPEED: u32 = 6;
+/// In the place of the expected byte, where there is no match.
+const NO_BYTE: u64 = 256;
 
 /// The hash table has 2^this cache lines for a frame of `len` bytes.
 fn line_bits(len: usize) -> u32 {
@@ -31,17 +32,6 @@ fn matcher_bits(len: usize) -> u32 {
 /// The memory of the model for a frame of `len` bytes.
 pub fn memory(len: usize) -> u64 {
     (64 << line_bits(len)) + (MATCHERS as u64 * 4) * (1 << matcher_bits(len)) + (12 << 20)
-}
-
-/// What each shape of data learns apart.
-struct Learner {
-    /// The probability after each history, for each context and last for order 1.
-    meanings: [[Decaying; 256]; CONTEXTS + 1],
-    order0: [Decaying; 256],
-    /// By confidence and the bit expected.
-    matches: [[[Counter; 2]; 96]; MATCHERS],
-    mixers: [Vec<Mixer<INPUTS>>; CHOICES.len()],
-    final_mixer: Mixer<{ CHOICES.len() }>,
 }
 
 /// All that the `cm` blocks of one frame share.
@@ -58,38 +48,20 @@ pub struct Model {
     refinements: Vec<Refiner<KNOTS>>,
 }
 
-impl Learner {
-    fn new() -> Self {
-        let meaning = |[zeros, ones]: [u8; 2]| {
-            Decaying(((2 * u32::from(ones) + 1) * 32768 / (u32::from(zeros + ones) + 1)) as u16)
-        };
-        Self {
-            meanings: [HISTORIES.counts.map(meaning); _],
-            order0: [Decaying::default(); _],
-            matches: [[[Counter::default(); _]; _]; _],
-            mixers: CHOICES.map(|count| vec![Mixer::new(8000); count]),
-            final_mixer: Mixer::new(65536 / CHOICES.len() as i32),
-        }
-    }
-}
-
 impl Model {
     /// For a frame of `len` bytes.
     pub fn new(len: usize) -> Self {
+        let unrefined =
+            |knot: usize| Decaying(squash((KNOT_SPACING * knot as i32 - (REACH + 1)).clamp(-REACH, REACH)) as u16);
         Self {
             past: Past::new(),
             table: Table::new(line_bits(len)),
             order1: vec![[0; 256]; 256],
-            matchers: [Matcher::new(true, matcher_bits(len)), Matcher::new(false, matcher_bits(len))],
+            matchers: [Matcher::new(Reach::Long, matcher_bits(len)), Matcher::new(Reach::Short, matcher_bits(len))],
             learners: (0..SHAPES).map(|_| Learner::new()).collect(),
-            refinements: vec![
-                Refiner(std::array::from_fn(|knot| Decaying(
-                    squash((256 * knot as i32 - 3072).clamp(-3071, 3071)) as u16
-                )));
-                512
-            ],
+            refinements: vec![Refiner(std::array::from_fn(unrefined)); 2 * 256],
             goes_on: [[Counter::default(); _]; _],
-            goes_on_mixer: Mixer::new(24000),
+            goes_on_mixer: Mixer::new(GOES_ON_WEIGHT),
         }
     }
 
@@ -99,25 +71,32 @@ impl Model {
         let predictions = [self.matchers[0].predict(known), self.matchers[1].predict(known)];
         let leader = usize::from(self.matchers[1].length > self.matchers[0].length || predictions[0].is_none());
         let trusted = predictions[leader].filter(|_| self.matchers[leader].length >= TRUSTED_LENGTH);
-        let confirmed = trusted.filter(|&expected| {
-            let [by_confidence, by_before, by_expected] = &mut self.goes_on;
-            let counters = [
-                &mut by_confidence[self.matchers[leader].confidence()],
-                &mut by_before[self.past.bytes as usize % 256],
-                &mut by_expected[expected as usize],
-            ];
-            self.goes_on_mixer.code(coder, byte == expected, counters, [1023; 3], 2)
-        });
-        let remaining = predictions.map(|prediction| prediction.filter(|_| prediction != trusted));
-        let byte = match confirmed {
-            Some(byte) => byte,
-            None => self.code_bits(coder, shape, known, remaining, leader, byte),
+        let byte = match trusted {
+            Some(expected) if self.code_goes_on(coder, leader, expected, byte == expected) => expected,
+            _ => {
+                let remaining = predictions.map(|prediction| prediction.filter(|_| prediction != trusted));
+                self.code_bits(coder, shape, known, remaining, leader, byte)
+            }
         };
         for (matcher, prediction) in self.matchers.iter_mut().zip(predictions) {
-            prediction.inspect(|&prediction| matcher.learn(prediction == byte));
+            if let Some(prediction) = prediction {
+                matcher.learn(prediction == byte);
+            }
         }
         self.past.push(byte, known.len());
         byte
+    }
+
+    /// Codes whether a long match goes on for one more byte.
+    #[inline(always)]
+    fn code_goes_on(&mut self, coder: &mut impl BitCoder, leader: usize, expected: u8, goes_on: bool) -> bool {
+        let [by_confidence, by_before, by_expected] = &mut self.goes_on;
+        let counters = [
+            &mut by_confidence[self.matchers[leader].confidence()],
+            &mut by_before[self.past.bytes as usize % 256],
+            &mut by_expected[expected as usize],
+        ];
+        self.goes_on_mixer.code(coder, goes_on, counters, [LONGEST_MEMORY; 3], GOES_ON_RATE)
     }
 
     #[inline(always)]
@@ -130,85 +109,110 @@ impl Model {
         leader: usize,
         byte: u8,
     ) -> u8 {
-        let (mut keys, sort) = self.past.contexts(shape, known, predictions[leader].map_or(256, u64::from));
+        let (mut keys, sort) = self.past.contexts(shape, known, predictions[leader].map_or(NO_BYTE, u64::from));
         for (key, number) in keys.iter_mut().zip(16 * shape.index() as u64..) {
             *key = combine(combine(number, *key), 0);
         }
-        let (learner, before) = (&mut self.learners[shape.index()], self.past.bytes as u8 as usize);
-        let (confidences, order1) =
-            ([self.matchers[0].confidence(), self.matchers[1].confidence()], &mut self.order1[before]);
+        let learner = &mut self.learners[shape.index()];
+        let before = self.past.bytes as u8 as usize;
+        let order1 = &mut self.order1[before];
+        let confidences = [self.matchers[0].confidence(), self.matchers[1].confidence()];
         let mut node = 1;
-        for nibble in 0..2 {
-            keys.iter().for_each(|&key| self.table.prefetch(key));
-            // The slots are worked on as copies, and put back in order after the nibble.
-            let (mut places, mut slots) = ([0; CONTEXTS], [[0; 16]; CONTEXTS]);
-            for context in 0..CONTEXTS {
-                places[context] = self.table.find(keys[context]);
-                slots[context] = self.table.slots()[places[context]];
-            }
-            let mut inner = 1;
-            for index in 4 * nibble..4 * nibble + 4 {
-                let (mut inputs, mut histories, mut seen) = ([0; INPUTS], [order1[node % 256]; CONTEXTS + 1], 0);
-                for context in 0..CONTEXTS {
-                    histories[context] = slots[context][inner % 16];
-                    seen += usize::from(histories[context] != 0);
-                }
-                for context in 0..CONTEXTS + 1 {
-                    let meaning = learner.meanings[context][histories[context] as usize];
-                    (inputs[context], inputs[CONTEXTS + 1 + context]) =
-                        (meaning.stretch(), (i32::from(meaning.0) - 32768) >> 6);
-                }
-                // The bit that each matcher expects, while the byte is still as it said.
-                let mut expected = [None; MATCHERS];
-                for matcher in 0..MATCHERS {
-                    let bits = predictions[matcher].map_or(0, |byte| (256 + byte as usize) >> (7 - index));
-                    if bits / 2 == node {
-                        expected[matcher] = Some(bits % 2);
-                        inputs[2 * (CONTEXTS + 1) + matcher] =
-                            learner.matches[matcher][confidences[matcher]][bits % 2].stretch();
-                    }
-                }
-                (inputs[INPUTS - 2], inputs[INPUTS - 1]) = (learner.order0[node % 256].stretch(), 256);
+        for half in 0..2 {
+            let mut nibble = Nibble::fetch(&mut self.table, &keys);
+            for index in 4 * half..4 * half + 4 {
+                let (histories, seen) = nibble.histories(order1[node % 256]);
+                let expected = expected_bits(predictions, node, index);
+                let trust = expected[leader].map_or(0, |_| 1 + confidences[leader] % LENGTH_CLASSES);
+                let choices =
+                    [8 * seen + index, if half == 0 { before } else { 256 + node }, LENGTH_CLASSES * sort + trust];
+                let evidence = Evidence { histories, expected, confidences, node, choices };
 
-                let trust = expected[leader].map_or(0, |_| 1 + confidences[leader] % 24);
-                let choices = [8 * seen + index, if nibble == 0 { before } else { 256 + node }, 24 * sort + trust];
-                let mut opinions = [0; CHOICES.len()];
-                for way in 0..CHOICES.len() {
-                    opinions[way] = learner.mixers[way][choices[way]].mix(&inputs);
-                }
-                let stretch = learner.final_mixer.mix(&opinions);
-                let (refiner, place) =
-                    (&mut self.refinements[256 * usize::from(trust > 0) + node], (stretch + 3072) as u32 * 256);
-                let bit =
-                    coder.code(byte << index & 0x80 != 0, ((3 * squash(stretch) + refiner.refine(place)) / 4).max(1));
+                let inputs = learner.predict(&evidence);
+                let mixed = learner.mix(&evidence, &inputs);
+                let refiner = &mut self.refinements[256 * usize::from(trust > 0) + node];
+                let bit = code_refined(coder, refiner, mixed.stretch, byte << index & 0x80 != 0);
+                learner.update(&evidence, &inputs, &mixed, bit);
 
-                refiner.update(place, bit, 6);
-                if squash(stretch).abs_diff(u32::from(bit) << 16) > UNSURPRISING {
-                    learner.final_mixer.update(&opinions, squash(stretch), bit, 2);
-                    for way in 0..CHOICES.len() {
-                        learner.mixers[way][choices[way]].update(&inputs, squash(opinions[way]), bit, 3);
-                    }
-                    for context in 0..CONTEXTS + 1 {
-                        learner.meanings[context][histories[context] as usize].update(bit, 8);
-                    }
-                }
-                for context in 0..CONTEXTS {
-                    slots[context][inner % 16] = HISTORIES.next[histories[context] as usize][usize::from(bit)];
-                }
+                nibble.push(&histories, bit);
                 order1[node % 256] = HISTORIES.next[histories[CONTEXTS] as usize][usize::from(bit)];
-                for matcher in 0..MATCHERS {
-                    expected[matcher].inspect(|&expected| {
-                        learner.matches[matcher][confidences[matcher]][expected].update(bit, 1023)
-                    });
-                }
-                learner.order0[node % 256].update(bit, 5);
-                (node, inner) = (2 * node + usize::from(bit), 2 * inner + usize::from(bit));
+                node = 2 * node + usize::from(bit);
             }
-            for context in 0..CONTEXTS {
-                self.table.slots()[places[context]] = slots[context];
-                keys[context] = combine(keys[context], node as u64);
+            nibble.put_back(&mut self.table);
+            for key in &mut keys {
+                *key = combine(*key, node as u64);
             }
         }
         node as u8
     }
+}
+
+/// Each context's histories for half a byte. They are worked on as copies, and put back in order.
+struct Nibble {
+    places: [usize; CONTEXTS],
+    slots: [Slot; CONTEXTS],
+    /// The nibble's bits so far, under a marker bit.
+    node: usize,
+}
+
+impl Nibble {
+    #[inline(always)]
+    fn fetch(table: &mut Table, keys: &[u64; CONTEXTS]) -> Self {
+        keys.iter().for_each(|&key| table.prefetch(key));
+        let mut nibble = Self { places: [0; _], slots: [[0; _]; _], node: 1 };
+        for context in 0..CONTEXTS {
+            nibble.places[context] = table.find(keys[context]);
+            nibble.slots[context] = table.slots()[nibble.places[context]];
+        }
+        nibble
+    }
+
+    /// The histories for the next bit, and how many of the hashed ones are not empty.
+    #[inline(always)]
+    fn histories(&self, order1: u8) -> ([u8; OPINIONS], usize) {
+        let mut histories = [order1; OPINIONS];
+        let mut seen = 0;
+        for context in 0..CONTEXTS {
+            histories[context] = self.slots[context][self.node % 16];
+            seen += usize::from(histories[context] != 0);
+        }
+        (histories, seen)
+    }
+
+    #[inline(always)]
+    fn push(&mut self, histories: &[u8; OPINIONS], bit: bool) {
+        for context in 0..CONTEXTS {
+            self.slots[context][self.node % 16] = HISTORIES.next[histories[context] as usize][usize::from(bit)];
+        }
+        self.node = 2 * self.node + usize::from(bit);
+    }
+
+    #[inline(always)]
+    fn put_back(&self, table: &mut Table) {
+        for context in 0..CONTEXTS {
+            table.slots()[self.places[context]] = self.slots[context];
+        }
+    }
+}
+
+/// The bit with this index of each predicted byte, if the bits before it have come true.
+#[inline(always)]
+fn expected_bits(predictions: [Option<u8>; MATCHERS], node: usize, index: usize) -> [Option<usize>; MATCHERS] {
+    let mut expected = [None; MATCHERS];
+    for matcher in 0..MATCHERS {
+        let bits = predictions[matcher].map_or(0, |byte| (256 + byte as usize) >> (7 - index));
+        if bits / 2 == node {
+            expected[matcher] = Some(bits % 2);
+        }
+    }
+    expected
+}
+
+/// Codes a bit with three parts of the mixers' probability, and one part of what that has turned out to mean.
+#[inline(always)]
+fn code_refined(coder: &mut impl BitCoder, refiner: &mut Refiner<KNOTS>, stretch: i32, bit: bool) -> bool {
+    let place = ((stretch + REACH + 1) * (65536 / KNOT_SPACING)) as u32;
+    let bit = coder.code(bit, ((3 * squash(stretch) + refiner.refine(place)) / 4).max(1));
+    refiner.update(place, bit, REFINER_SPEED);
+    bit
 }

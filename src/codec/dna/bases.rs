@@ -1,7 +1,8 @@
 //! Bases as literals of two bits, and copies from either strand.
 
+use crate::codec::Description;
+use crate::codec::copy::copy_match_exactly;
 use crate::codec::matching::word;
-use crate::codec::{Description, copy_match_exactly};
 use crate::entropy::bits::{BitReader, append_bits, low_bits};
 use crate::entropy::bytes::{Cursor, put_string};
 use crate::entropy::{Corrupt, Decoded, cpu, numbers, require};
@@ -136,15 +137,19 @@ pub const BASES_PER_MATCH: usize = 4;
 /// Fills `out` with upper-case letters.
 pub fn decode(mut input: Cursor, out: &mut [u8]) -> Decoded {
     let mut next = || numbers::decode(&mut input, out.len() / BASES_PER_MATCH);
-    let (runs, lengths, sources) = (next()?, next()?, next()?);
+    let runs = next()?;
+    let lengths = next()?;
+    let sources = next()?;
     require(runs.len() == lengths.len() && runs.len() == sources.len(), "the parts of matches differ in number")?;
     let mut literals = BitReader::new(input.string()?);
     cpu::accelerated(
         #[inline(always)]
         || {
-            let (mut at, mut source) = (0, Source::default());
+            let mut at = 0;
+            let mut source = Source::default();
             for ((&run, &length), &step) in runs.iter().zip(&lengths).zip(&sources) {
-                let (run, length) = (run as usize, length as usize + 1);
+                let run = run as usize;
+                let length = length as usize + 1;
                 require(run + length <= out.len() - at, "matches run past the last base")?;
                 unpack(&mut literals, &mut out[at..], run);
                 at += run;
@@ -161,7 +166,8 @@ pub fn decode(mut input: Cursor, out: &mut [u8]) -> Decoded {
                 } else {
                     copy_match_exactly(out, at, at.wrapping_sub(source.at as usize), length)?;
                 }
-                (at, source) = (at + length, source.advanced(length as isize));
+                at += length;
+                source = source.advanced(length as isize);
             }
             let rest = out.len() - at;
             unpack(&mut literals, &mut out[at..], rest);
@@ -175,7 +181,8 @@ pub fn decode(mut input: Cursor, out: &mut [u8]) -> Decoded {
 #[inline(always)]
 fn unpack(literals: &mut BitReader, out: &mut [u8], count: usize) {
     static FOURS: [[u8; 4]; 256] = {
-        let (mut table, mut index) = ([[0; 4]; 256], 0);
+        let mut table = [[0; 4]; 256];
+        let mut index = 0;
         while index < 1024 {
             table[index / 4][index % 4] = LETTERS[(index / 4) >> (index % 4 * 2) & 3];
             index += 1;
@@ -183,7 +190,8 @@ fn unpack(literals: &mut BitReader, out: &mut [u8], count: usize) {
         table
     };
     for start in (0..count).step_by(WINDOW) {
-        let (codes, len) = (literals.peek().to_le_bytes(), (count - start).min(WINDOW));
+        let codes = literals.peek().to_le_bytes();
+        let len = (count - start).min(WINDOW);
         let letters: [[u8; 4]; WINDOW / 4] = std::array::from_fn(|index| FOURS[codes[index] as usize]);
         match out.get_mut(start..start + WINDOW) {
             Some(room) => room.copy_from_slice(letters.as_flattened()),

@@ -65,7 +65,8 @@ impl Sorter {
         for &letter in letters {
             if letter.is_ascii_alphabetic() && letter.is_ascii_lowercase() != self.is_lower {
                 put_varint(&mut layout.cases, (self.letters - self.case_start) as u64);
-                (self.case_start, self.is_lower) = (self.letters, !self.is_lower);
+                self.case_start = self.letters;
+                self.is_lower = !self.is_lower;
             }
             self.letters += 1;
             match (letter.to_ascii_uppercase(), &mut self.other) {
@@ -99,9 +100,11 @@ impl Layout {
             || {
                 /// Lines are joined up to about this size before they are sorted, so that few pieces are partial.
                 const BATCH: usize = 1 << 13;
-                let (mut layout, mut sorter) =
-                    (Self::default(), Sorter { packed: Packed::with_capacity(data.len()), ..Sorter::default() });
-                let (mut batch, mut run, mut start) = (Vec::with_capacity(2 * BATCH), (0, 0), 0);
+                let mut layout = Self::default();
+                let mut sorter = Sorter { packed: Packed::with_capacity(data.len()), ..Sorter::default() };
+                let mut batch = Vec::with_capacity(2 * BATCH);
+                let mut run = (0, 0);
+                let mut start = 0;
                 let last = (!data.ends_with(b"\n")).then_some(data.len());
                 for end in memchr::memchr_iter(b'\n', data).map(|newline| newline + 1).chain(last) {
                     let line = &data[std::mem::replace(&mut start, end)..end];
@@ -149,7 +152,8 @@ const MISFIT: Corrupt = Corrupt("the layout does not fit its bases");
 /// other buffer.
 pub fn restore([lines, mut cases, others, text]: [Cursor; 4], out: &mut [u8], start: usize) -> Decoded {
     let start = restore_others(others, out, start)?;
-    let (mut letters, mut is_lower) = (&mut out[start..], false);
+    let mut letters = &mut out[start..];
+    let mut is_lower = false;
     while !letters.is_empty() {
         let count = if cases.is_empty() { letters.len() } else { cases.bounded(letters.len())? };
         let run = letters.split_off_mut(..count).ok_or(MISFIT)?;
@@ -164,17 +168,22 @@ pub fn restore([lines, mut cases, others, text]: [Cursor; 4], out: &mut [u8], st
 
 /// Gives the new start of the letters.
 fn restore_others(mut others: Cursor, out: &mut [u8], mut read: usize) -> Decoded<usize> {
-    let (mut scan, mut start) = (others, read);
+    let mut scan = others;
+    let mut start = read;
     while !scan.is_empty() {
-        let (_, count, _) = (scan.varint()?, scan.bounded(start)?, scan.u8()?);
+        let _ = scan.varint()?;
+        let count = scan.bounded(start)?;
+        let _ = scan.u8()?;
         start -= count;
     }
     let mut at = start;
     while !others.is_empty() {
-        let (before, count) = (others.bounded(out.len() - read)?, others.bounded(out.len())?);
+        let before = others.bounded(out.len() - read)?;
+        let count = others.bounded(out.len())?;
         out.copy_within(read..read + before, at);
         out[at + before..][..count].fill(others.u8()?);
-        (read, at) = (read + before, at + before + count);
+        read += before;
+        at = at + before + count;
     }
     Ok(start)
 }
@@ -182,9 +191,11 @@ fn restore_others(mut others: Cursor, out: &mut [u8], mut read: usize) -> Decode
 fn restore_lines(mut lines: Cursor, mut text: Cursor, out: &mut [u8], mut read: usize) -> Decoded {
     let mut at = 0;
     while !lines.is_empty() {
-        let (form, count) = (lines.varint32()? as usize, lines.bounded(out.len())?);
-        let (len, is_text, line_end) =
-            (form >> FORM_BITS, form & IS_TEXT != 0, *LINE_ENDS.get(form % IS_TEXT).ok_or(MISFIT)?);
+        let form = lines.varint32()? as usize;
+        let count = lines.bounded(out.len())?;
+        let len = form >> FORM_BITS;
+        let is_text = form & IS_TEXT != 0;
+        let line_end = *LINE_ENDS.get(form % IS_TEXT).ok_or(MISFIT)?;
         require(len + line_end.len() > 0, "a line is nothing at all")?;
         for _ in 0..count {
             let next_read = read + if is_text { 0 } else { len };
@@ -194,7 +205,8 @@ fn restore_lines(mut lines: Cursor, mut text: Cursor, out: &mut [u8], mut read: 
                 true => out[at..at + len].copy_from_slice(text.take(len)?),
                 false => out.copy_within(read..next_read, at),
             }
-            (read, at) = (next_read, at + len);
+            read = next_read;
+            at += len;
             for &byte in line_end {
                 out[at] = byte;
                 at += 1;

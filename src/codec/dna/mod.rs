@@ -6,13 +6,13 @@ mod bases;
 mod layout;
 mod search;
 
-pub use search::Effort;
-
-use super::level::Settings;
+use super::effort::Effort;
+use super::meter::Meter;
 use super::{Description, lzh};
 use crate::entropy::Decoded;
 use crate::entropy::bytes::{Cursor, put_string, put_varint};
 use layout::Layout;
+use search::Density;
 
 const LAYOUT_PARTS: [&str; 4] = ["lines", "lower case", "other letters", "text"];
 
@@ -27,28 +27,31 @@ pub fn looks_like_dna(data: &[u8]) -> bool {
         && pieces().flatten().any(|byte| byte | 0x20 == b'g')
 }
 
-pub fn encode(settings: &Settings, data: &[u8], out: &mut Vec<u8>) {
+pub fn encode(effort: Effort, data: &[u8], out: &mut Vec<u8>, meter: &mut Meter) {
     let (layout, packed) = Layout::split(data);
     let parts = layout.parts().concat();
     layout.parts().iter().for_each(|part| put_varint(out, part.len() as u64));
     put_string(out, &lzh::Encoder::new(lzh::Strategy::Lazy).encode_alone(&parts));
     put_varint(out, packed.len() as u64);
-    bases::encode(&packed, &search::find_matches(&packed, settings.dna), out);
+    let density = if effort == Effort::Quick { Density::SPARSE } else { Density::DENSE };
+    bases::encode(&packed, &search::find_matches(&packed, density, meter), out);
 }
 
 /// The layout's parts joined, their sizes, and their coded size.
 fn read_layout(input: &mut Cursor, len: usize) -> Decoded<(Vec<u8>, [usize; 4], usize)> {
-    let (mut sizes, mut room) = ([0; 4], layout::MAX_GROWTH * len + 64);
+    let mut sizes = [0; 4];
+    let mut room = layout::MAX_GROWTH * len + 64;
     for size in &mut sizes {
         *size = input.bounded(room)?;
         room -= *size;
     }
-    let (coded, mut parts) = (input.string()?, vec![0; sizes.iter().sum()]);
+    let coded = input.string()?;
+    let mut parts = vec![0; sizes.iter().sum()];
     lzh::decode(coded, &mut parts, 0, &mut lzh::Decoder::default())?;
     Ok((parts, sizes, coded.len()))
 }
 
-pub fn decode(payload: &[u8], out: &mut [u8]) -> Decoded {
+pub fn decode(payload: &[u8], out: &mut [u8], _: &mut Meter) -> Decoded {
     let mut input = Cursor::new(payload);
     let (parts, sizes, _) = read_layout(&mut input, out.len())?;
     let start = out.len() - input.bounded(out.len())?;
@@ -79,9 +82,11 @@ mod tests {
     use super::*;
 
     fn round_trip(data: &[u8]) -> Description {
-        let (mut payload, mut back, mut description) = (Vec::new(), vec![0; data.len()], Description::default());
-        encode(crate::Level::MAX.settings(), data, &mut payload);
-        assert_eq!(decode(&payload, &mut back), Ok(()));
+        let mut payload = Vec::new();
+        let mut back = vec![0; data.len()];
+        let mut description = Description::default();
+        encode(Effort::Utmost, data, &mut payload, &mut Meter::silent());
+        assert_eq!(decode(&payload, &mut back, &mut Meter::silent()), Ok(()));
         assert!(back == data);
         describe(&payload, data.len(), &mut description).unwrap();
         description
@@ -103,7 +108,9 @@ mod tests {
             let mut bases: Vec<u8> = (0..100_000).map(|_| b"ACGT"[rng.usize(..4)]).collect();
             bases[500..9000].make_ascii_lowercase();
             bases[8000..12_000].fill(b'N');
-            (bases[0], bases[77], bases[99_999]) = (b'R', b'y', b'-');
+            bases[0] = b'R';
+            bases[77] = b'y';
+            bases[99_999] = b'-';
             let text = [
                 b">chr1 a Test of CAT and GATTACA".to_vec(),
                 bases.chunks(width).collect::<Vec<_>>().join(line_end.as_bytes()),

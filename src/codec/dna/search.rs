@@ -2,21 +2,22 @@
 
 use super::bases::{BASES_PER_MATCH, Match, Packed, Source, WINDOW, reverse_complement};
 use crate::codec::matching::hash;
+use crate::codec::meter::{Meter, TICK};
 use crate::entropy::bits::low_bits;
 use crate::entropy::cpu;
 
 /// How densely seeds are stored and looked up. The strides share no factor, so an exact match as long as their product
 /// and a seed is always met.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Effort {
+pub struct Density {
     pub stored_stride: usize,
     pub looked_up_stride: usize,
     pub seed: usize,
 }
 
-impl Effort {
-    pub const QUICK: Self = Self { stored_stride: 32, looked_up_stride: 15, seed: 24 };
-    pub const THOROUGH: Self = Self { stored_stride: 4, looked_up_stride: 1, seed: 20 };
+impl Density {
+    pub const SPARSE: Self = Self { stored_stride: 32, looked_up_stride: 15, seed: 24 };
+    pub const DENSE: Self = Self { stored_stride: 4, looked_up_stride: 1, seed: 20 };
 }
 
 /// A slot holds a position, divided by the stride, above this many bits of its hash.
@@ -32,7 +33,7 @@ const LONGEST_GAP: usize = 48;
 
 struct Search<'a> {
     packed: &'a Packed,
-    effort: Effort,
+    density: Density,
     slots: Vec<u32>,
     key_bits: u32,
     /// The next position to store.
@@ -42,13 +43,14 @@ struct Search<'a> {
     anchor: usize,
 }
 
-pub fn find_matches(packed: &Packed, effort: Effort) -> Vec<Match> {
-    let slot_bits = (packed.len() / effort.stored_stride).clamp(16, 1 << 23).next_power_of_two().ilog2();
-    let (slots, key_bits) = (vec![0; 1 << slot_bits], slot_bits + TAG_BITS);
-    let mut search = Search { packed, effort, slots, key_bits, stored: 0, matches: Vec::new(), anchor: 0 };
+pub fn find_matches(packed: &Packed, density: Density, meter: &mut Meter) -> Vec<Match> {
+    let slot_bits = (packed.len() / density.stored_stride).clamp(16, 1 << 23).next_power_of_two().ilog2();
+    let slots = vec![0; 1 << slot_bits];
+    let key_bits = slot_bits + TAG_BITS;
+    let mut search = Search { packed, density, slots, key_bits, stored: 0, matches: Vec::new(), anchor: 0 };
     cpu::accelerated(
         #[inline(always)]
-        || search.run(),
+        || search.run(meter),
     );
     search.matches
 }
@@ -57,8 +59,8 @@ impl Search<'_> {
     /// A seed and its reverse complement have one key.
     #[inline(always)]
     fn key(&self, at: usize) -> usize {
-        let seed = low_bits(self.packed.window(at.min(self.packed.len())), 2 * self.effort.seed as u32);
-        hash(seed.min(reverse_complement(seed, self.effort.seed)), 8, self.key_bits)
+        let seed = low_bits(self.packed.window(at.min(self.packed.len())), 2 * self.density.seed as u32);
+        hash(seed.min(reverse_complement(seed, self.density.seed)), 8, self.key_bits)
     }
 
     /// Like `key`, and asks for the slot that will be needed some strides later.
@@ -71,10 +73,15 @@ impl Search<'_> {
     }
 
     #[inline(always)]
-    fn run(&mut self) {
-        let Effort { stored_stride, looked_up_stride, seed } = self.effort;
+    fn run(&mut self, meter: &mut Meter) {
+        let Density { stored_stride, looked_up_stride, seed } = self.density;
         let mut at = 0;
+        let mut next_tick = TICK;
         while at + seed <= self.packed.len() {
+            if at >= next_tick {
+                meter.reach(at, self.packed.len());
+                next_tick = at + TICK;
+            }
             while self.stored + seed <= at {
                 let key = self.key_with_lookahead(self.stored, stored_stride);
                 self.slots[key >> TAG_BITS] =
@@ -123,7 +130,8 @@ impl Search<'_> {
     #[inline(always)]
     fn align(&mut self, seed_at: usize, seed_source: Source) {
         let source_of = |at: usize| seed_source.advanced(at as isize - seed_at as isize);
-        let (mut at, mut streak) = (seed_at, SHORTEST_RESUMED);
+        let mut at = seed_at;
+        let mut streak = SHORTEST_RESUMED;
         for earlier in (self.anchor..seed_at).rev() {
             streak = if self.agreement(earlier, source_of(earlier), 1) == 1 { streak + 1 } else { 0 };
             if streak > SHORTEST_RESUMED {
@@ -132,13 +140,16 @@ impl Search<'_> {
                 break;
             }
         }
-        let (first, mut end, mut copied) = (self.matches.len(), self.anchor, 0);
+        let first = self.matches.len();
+        let mut end = self.anchor;
+        let mut copied = 0;
         while at < self.packed.len() && (at <= seed_at || at - end <= LONGEST_GAP) {
             let length = self.agreement(at, source_of(at), usize::MAX);
             if length >= SHORTEST_RESUMED {
                 const { assert!(SHORTEST_RESUMED >= BASES_PER_MATCH) };
                 self.matches.push(Match { literals: at - end, length, source: source_of(at) });
-                (end, copied) = (at + length, copied + length - SHORTEST_RESUMED / 2);
+                end = at + length;
+                copied = copied + length - SHORTEST_RESUMED / 2;
             }
             at += length + 1;
         }

@@ -12,7 +12,8 @@ pub fn subtract(block: &mut [u8], stride: usize) {
     // From the end, so that what is subtracted is still the original.
     let mut end = block.len();
     while end > stride {
-        let (start, mut earlier) = (end.saturating_sub(PIECE).max(stride), [0; PIECE]);
+        let start = end.saturating_sub(PIECE).max(stride);
+        let mut earlier = [0; PIECE];
         earlier[..end - start].copy_from_slice(&block[start - stride..end - stride]);
         block[start..end].iter_mut().zip(earlier).for_each(|(byte, earlier)| *byte = byte.wrapping_sub(earlier));
         end = start;
@@ -37,7 +38,8 @@ pub fn accumulate(block: &mut [u8], stride: usize) {
 /// Keeps the sums in registers for the common strides. Gives the bytes done.
 #[inline(always)]
 fn accumulate_records<const STRIDE: usize>(block: &mut [u8]) -> usize {
-    let (records, mut sums) = (block.as_chunks_mut::<STRIDE>().0, [0u8; STRIDE]);
+    let records = block.as_chunks_mut::<STRIDE>().0;
+    let mut sums = [0u8; STRIDE];
     for record in records.iter_mut() {
         (0..STRIDE).for_each(|index| sums[index] = sums[index].wrapping_add(record[index]));
         *record = sums;
@@ -71,7 +73,7 @@ pub fn record_stride(block: &[u8]) -> usize {
 
 /// Entropy weeds out most blocks cheaply; what passes is put to a real trial, since differences also spoil matches.
 pub fn paying_stride(block: &[u8], trial: &mut lzh::Encoder) -> Option<usize> {
-    if crate::codec::is_text(block) {
+    if crate::codec::content::is_text(block) {
         return None;
     }
     let sample = |count, size| samples(block, count, size).flat_map(|(_, piece)| piece).copied().collect::<Vec<u8>>();

@@ -119,7 +119,8 @@ mod tests {
                 let byte =
                     |rng: &mut fastrand::Rng| [0xe8, 0x8d, 0x05, 0, 0xff, 0x94, 0x90, 0x8b, rng.u8(..)][rng.usize(..9)];
                 let data: Vec<u8> = (0..rng.usize(..400)).map(|_| byte(&mut rng)).collect();
-                let (mut block, start) = (data.clone(), rng.usize(..1 << 27));
+                let mut block = data.clone();
+                let start = rng.usize(..1 << 27);
                 filter.apply(&mut block, start);
                 assert!(filter == Filter::NONE || data.len() < 300 || block != data);
                 filter.undo(&mut block, start);

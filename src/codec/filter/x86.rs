@@ -14,7 +14,8 @@ const GROUP: usize = 64;
 /// Bit `i` is set if a call or load starts at `bytes[i]`.
 #[inline(always)]
 fn opcodes(bytes: &[u8; GROUP + 1]) -> u64 {
-    let (first, second) = (bytes.first_chunk().expect("a group"), bytes.last_chunk().expect("a group"));
+    let first = bytes.first_chunk().expect("a group");
+    let second = bytes.last_chunk().expect("a group");
     let loads = mask_of_matches(first, 0xff, LOADS[0]) | mask_of_matches(first, 0xff, LOADS[1]);
     mask_of_matches(first, 0xff, CALL) | (loads & mask_of_matches(second, RIP_RELATIVE.0, RIP_RELATIVE.1))
 }
@@ -23,7 +24,8 @@ fn opcodes(bytes: &[u8; GROUP + 1]) -> u64 {
 /// writes there does not change which are found.
 #[inline(always)]
 fn for_each_operand<B: AsRef<[u8]>>(mut block: B, mut visit: impl FnMut(&mut B, usize)) {
-    let (len, mut free) = (block.as_ref().len(), 0);
+    let len = block.as_ref().len();
+    let mut free = 0;
     for start in (0..len).step_by(GROUP) {
         let rest = &block.as_ref()[start..];
         let mut found = match rest.first_chunk() {
@@ -55,7 +57,8 @@ pub fn convert<const FORWARD: bool>(block: &mut [u8], start: usize) {
         block,
         #[inline(always)]
         |block, at| {
-            let (operand, place) = (block[at..].first_chunk_mut().expect("an operand is whole"), (start + at) as u32);
+            let operand = block[at..].first_chunk_mut().expect("an operand is whole");
+            let place = (start + at) as u32;
             // A target is stored high byte first, where it is the better context for the rest.
             *operand = match FORWARD {
                 true => shifted(u32::from_le_bytes(*operand), place).to_be_bytes(),

@@ -1,7 +1,7 @@
 //! The loop that carries out sequences with wide copies.
 #![allow(unsafe_code)]
 
-use crate::codec::{copy_match_exactly, repeated_pattern};
+use crate::codec::copy::{copy_match_exactly, repeated_pattern};
 use crate::entropy::{Decoded, cpu, require};
 
 /// A wide copy moves whole pieces of this size, so it overruns its end by at most this much.
@@ -47,7 +47,8 @@ fn execute_plain(
         require(run <= literals.len(), "sequences need more literals than there are")?;
         require(run <= frame.len() - at, "literals run past the end of their block")?;
         frame[at..at + run].copy_from_slice(&literals[..run]);
-        (at, literals) = (at + run, &literals[run..]);
+        at += run;
+        literals = &literals[run..];
         if let Some(&length) = section.lengths.get(index) {
             at = copy_match_exactly(frame, at, section.offsets[index] as usize, length as usize)?;
         }
@@ -82,7 +83,8 @@ fn execute_wide(section: &Section, frame: &mut [u8], start: usize) -> Progress {
         [section.runs, section.lengths, section.offsets].map(|field| &field[..count + LOOKAHEAD]);
     let mut ahead = (0..LOOKAHEAD)
         .fold(start, |at, index| at.wrapping_add(runs[index] as usize).wrapping_add(lengths[index] as usize));
-    let (out, literals) = (frame.as_mut_ptr(), section.literals.as_ptr());
+    let out = frame.as_mut_ptr();
+    let literals = section.literals.as_ptr();
     while done.sequence < count {
         // SAFETY: each field has `count + LOOKAHEAD` values.
         let read = |index: usize| unsafe {
@@ -168,7 +170,9 @@ mod tests {
         for _ in 0..5000 {
             let count = rng.usize(..70);
             let mut values = |most: u32| (0..count).map(|_| rng.u32(..most) >> rng.u32(..5)).collect::<Vec<_>>();
-            let (runs, lengths, offsets) = (values(50), values(130), values(110));
+            let runs = values(50);
+            let lengths = values(130);
+            let offsets = values(110);
             let offsets: Vec<u32> = offsets.iter().map(|offset| offset + u32::from(rng.u8(..16) > 0)).collect();
             let literals: Vec<u8> = (0..WIDE + rng.usize(..1200)).map(|_| rng.u8(..)).collect();
             let section = Section { literals: &literals, runs: &runs, lengths: &lengths, offsets: &offsets };

@@ -1,7 +1,7 @@
 //! Decodes a section's streams in bulk, and hands them to the copy loop.
 
 use super::copy::{self, Section};
-use super::*;
+use super::format::*;
 use crate::entropy::bits::{BitReader, WORD_BITS, low_bits};
 use crate::entropy::bytes::Cursor;
 use crate::entropy::{Corrupt, Decoded, cpu, require, scratch, stream};
@@ -45,14 +45,15 @@ impl Decoder {
         let count = stream::decode(input, (room / MIN_MATCH).min(MAX_SEQUENCES), 0, &mut self.tokens)?;
         require(literal_count + count > 0, "a section is empty")?;
         require(stream::decode(input, count, 0, &mut self.classes)? == count, "tokens and offsets differ in number")?;
-        let (tokens, runs, lengths) =
-            (&self.tokens[..count], scratch(&mut self.runs, count), scratch(&mut self.lengths, count));
+        let tokens = &self.tokens[..count];
+        let runs = scratch(&mut self.runs, count);
+        let lengths = scratch(&mut self.lengths, count);
         cpu::accelerated(
             #[inline(always)]
             || {
                 for ((&token, run), length) in tokens.iter().zip(&mut *runs).zip(&mut *lengths) {
-                    (*run, *length) =
-                        (u32::from(token) >> LENGTH_BITS, (u32::from(token) & LENGTH_ESCAPE as u32) + MIN_MATCH as u32);
+                    *run = u32::from(token) >> LENGTH_BITS;
+                    *length = (u32::from(token) & LENGTH_ESCAPE as u32) + MIN_MATCH as u32;
                 }
                 add_long_values(input, tokens, (LITERALS_ESCAPE << LENGTH_BITS) as u8, room, &mut self.bytes, runs)?;
                 add_long_values(input, tokens, LENGTH_ESCAPE as u8, room, &mut self.bytes, lengths)
@@ -99,7 +100,8 @@ fn add_long_values(
 /// For each class: the offset that its extra bits are added to, and their number. A class that means nothing gives an
 /// offset beyond any frame, which the copy loop refuses.
 static CLASSES: ([u32; 256], [u8; 256]) = {
-    let (mut bases, mut widths) = ([u32::MAX; 256], [0; 256]);
+    let mut bases = [u32::MAX; 256];
+    let mut widths = [0; 256];
     let mut step = 0;
     while step >> ALIGN_BITS <= MAX_EXTRA_BITS {
         let width = step >> ALIGN_BITS;

@@ -1,13 +1,14 @@
 //! The sizes and tables of a block's streams.
 
-use super::OVERFLOW;
+use super::format::OVERFLOW;
 use crate::codec::Description;
 use crate::entropy::Decoded;
 use crate::entropy::bytes::Cursor;
 
 pub fn describe(payload: &[u8], len: usize, description: &mut Description) -> Decoded {
     const LISTED: usize = 64;
-    let (mut input, mut sections) = (Cursor::new(payload), 0);
+    let mut input = Cursor::new(payload);
+    let mut sections = 0;
     while !input.is_empty() {
         let mut unlisted = Description::default();
         let description = if sections < LISTED { &mut *description } else { &mut unlisted };

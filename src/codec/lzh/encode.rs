@@ -1,6 +1,6 @@
 //! Turns sequences into a section's streams.
 
-use super::*;
+use super::format::*;
 use crate::codec::matching::Sequence;
 use crate::entropy::bits::{BitWriter, low_bits};
 use crate::entropy::bytes::{put_string, put_varint};
@@ -36,7 +36,8 @@ impl SectionWriter {
     ) {
         /// What a section must save to be worth its decoding time.
         const SECTION_COST: usize = 40;
-        let (start, mut before) = (out.len(), *recent);
+        let start = out.len();
+        let mut before = *recent;
         self.write(data, sequences, recent, tans_margin, out);
         if splits == 0 || sequences.len() < 1024 {
             return;
@@ -83,9 +84,13 @@ impl SectionWriter {
         let long_lengths = scratch(&mut self.long_lengths, sequences.len());
         self.literal_overflows.clear();
         self.length_overflows.clear();
-        let (mut at, mut literal_count, mut long_literal_count, mut long_length_count) = (0, 0, 0, 0);
+        let mut at = 0;
+        let mut literal_count = 0;
+        let mut long_literal_count = 0;
+        let mut long_length_count = 0;
         for (sequence, token) in sequences.iter().zip(tokens) {
-            let (run, length) = (sequence.literals as usize, sequence.length as usize - MIN_MATCH);
+            let run = sequence.literals as usize;
+            let length = sequence.length as usize - MIN_MATCH;
             *token = (run.min(LITERALS_ESCAPE) << LENGTH_BITS | length.min(LENGTH_ESCAPE)) as u8;
             // Written always and kept only after an escape, which spares two unpredictable branches.
             long_literals[long_literal_count] = run.wrapping_sub(LITERALS_ESCAPE) as u8;

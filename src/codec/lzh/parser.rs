@@ -1,7 +1,7 @@
 //! Joins a parser to the section writer.
 
-use super::Recent;
 use super::encode::SectionWriter;
+use super::format::Recent;
 use super::prices::Priced;
 use crate::codec::matching::double::Double;
 use crate::codec::matching::fast::Fast;

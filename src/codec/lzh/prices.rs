@@ -1,7 +1,7 @@
 //! The prices of `lzh` for the optimal parse, from the symbols chosen lately.
 
 use super::encode::classify;
-use super::*;
+use super::format::*;
 use crate::codec::matching::optimal::{LONG_ENOUGH, Model, Optimal, State};
 use crate::codec::matching::{Parser, Sequence};
 use crate::entropy::adaptive::{PRICE_PER_BIT, price_of_share};
@@ -60,7 +60,8 @@ impl Prices {
         literals.counts = histogram(sample);
         tokens.counts = std::array::from_fn(|token| (512 >> (token >> LENGTH_BITS).min(4)) / (2 + token as u32 % 32));
         classes.counts[..RECENT_CLASSES].fill(64);
-        let (runs, lengths) = ([0; _], [[0; _]; _]);
+        let runs = [0; _];
+        let lengths = [[0; _]; _];
         Self { literals, tokens, classes, long_lengths, runs, lengths, steps: REFRESH, sequences: Vec::new() }
     }
 }
@@ -94,7 +95,9 @@ impl Model for Prices {
         self.tokens
             .count((state.run as usize).min(LITERALS_ESCAPE) << LENGTH_BITS | (length - MIN_MATCH).min(LENGTH_ESCAPE));
         self.classes.count(rank.unwrap_or_else(|| classify(offset).0));
-        (length.checked_sub(MIN_MATCH + LENGTH_ESCAPE)).inspect(|&rest| self.long_lengths.count(rest.min(OVERFLOW)));
+        if let Some(rest) = length.checked_sub(MIN_MATCH + LENGTH_ESCAPE) {
+            self.long_lengths.count(rest.min(OVERFLOW));
+        }
         self.sequences.push(Sequence { literals: state.run, length: length as u32, offset });
         self.steps += 1;
     }
@@ -104,7 +107,8 @@ impl Model for Prices {
             return;
         }
         self.steps = 0;
-        let (rows, total) = (self.tokens.counts.as_chunks::<32>().0, self.tokens.counts.iter().sum::<u32>() + 256);
+        let rows = self.tokens.counts.as_chunks::<32>().0;
+        let total = self.tokens.counts.iter().sum::<u32>() + 256;
         let runs: [u32; 8] = std::array::from_fn(|run| price_of_share(rows[run].iter().sum::<u32>() + 32, total));
         [&mut self.literals, &mut self.tokens, &mut self.classes, &mut self.long_lengths]
             .into_iter()

@@ -117,10 +117,12 @@ impl optimal::Model for Block<'_> {
         if self.tables.matches < REFRESH {
             return;
         }
-        let (model, tables) = (&*self.model, &mut *self.tables);
+        let model = &*self.model;
+        let tables = &mut *self.tables;
         tables.matches = 0;
         for (lengths, prices) in model.lengths.iter().zip(&mut tables.lengths) {
-            let (mut short, mut long) = ([0; SHORT_LENGTHS], [0; 1 << LENGTH_CLASS_BITS]);
+            let mut short = [0; SHORT_LENGTHS];
+            let mut long = [0; 1 << LENGTH_CLASS_BITS];
             price_tree(&lengths.short, &mut short);
             price_tree(&lengths.long, &mut long);
             for (value, price) in prices[MIN_MATCH..].iter_mut().enumerate() {

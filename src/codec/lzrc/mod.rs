@@ -5,8 +5,9 @@ mod model;
 
 pub use encode::Encoder;
 
+use super::Description;
+use super::copy::copy_match;
 use super::matching::optimal::State;
-use super::{Description, copy_match};
 use crate::entropy::{Decoded, cpu, range};
 use model::{Model, Step};
 
@@ -14,23 +15,31 @@ use model::{Model, Step};
 pub const DECODER_MEMORY: u64 = 12 << 20;
 
 /// What one frame's blocks hand on to each other.
-pub struct Decoder(Box<Model>, State);
+pub struct Decoder {
+    model: Box<Model>,
+    state: State,
+}
 
 impl Decoder {
     pub fn new() -> Self {
-        Self(Model::new(), State::INITIAL)
+        Self { model: Model::new(), state: State::INITIAL }
     }
 
     /// Fills `frame[start..]`.
     pub fn decode(&mut self, payload: &[u8], frame: &mut [u8], start: usize) -> Decoded {
-        let Self(model, state) = self;
+        let Self { model, state } = self;
         cpu::accelerated(
             #[inline(always)]
             || {
-                let (mut coder, mut at) = (range::Decoder::new(payload), start);
+                let mut coder = range::Decoder::new(payload);
+                let mut at = start;
                 while at < frame.len() && !coder.has_overrun() {
                     match model.code_step(&mut coder, &frame[..at], state, Step::Literal(0)) {
-                        Step::Literal(byte) => (frame[at], at, *state) = (byte, at + 1, state.after_literal()),
+                        Step::Literal(byte) => {
+                            frame[at] = byte;
+                            at += 1;
+                            *state = state.after_literal();
+                        }
                         Step::Match { length, offset, rank } => {
                             at = copy_match(frame, at, offset as usize, length)?;
                             *state = state.after_match(offset, rank);

@@ -29,14 +29,24 @@ pub const SHORT_LENGTHS: usize = 16;
 /// This many of an offset's lowest extra bits are modelled.
 pub const LOW_BITS: u32 = 4;
 const ORDER2_BITS: u32 = 16;
+/// A counter settles on about this many of the last bits.
 const LIMIT: u32 = 255;
+const HISTORY_LIMIT: u32 = 60;
+/// Each input's first weight, of 65536, and how fast the weights learn.
+const FLAG_WEIGHT: i32 = 26_000;
+const FLAG_RATE: i32 = 3;
+const LITERAL_WEIGHT: i32 = 20_000;
+const LITERAL_RATE: i32 = 4;
+/// A length's extra bits are modelled if there are at most this many, which holds for this many classes.
+const MODELLED_EXTRA_BITS: u32 = 4;
+const MODELLED_CLASSES: usize = 48;
 
 pub struct Lengths {
     pub is_long: Counter,
     pub short: [Counter; SHORT_LENGTHS],
     pub long: [Counter; 1 << LENGTH_CLASS_BITS],
     /// The extra bits of the first classes that have some.
-    pub extra: [[Counter; 16]; 48],
+    pub extra: [[Counter; 1 << MODELLED_EXTRA_BITS]; MODELLED_CLASSES],
 }
 
 /// A yes-or-no decision, from the last steps together with the alignment, and with the byte before.
@@ -62,7 +72,8 @@ pub struct Model {
     order3: Box<[[Counter; 16]; 1 << ORDER2_BITS]>,
     /// By the byte that the last offset would give; first after a literal, then after a match.
     pub by_expected: Box<[[Counter; 256]; 512]>,
-    literal_mixers: [Mixer<4>; 32],
+    /// By whether a match came last, whether the bits so far are those expected, and the bit's index.
+    literal_mixers: [Mixer<4>; 2 * 2 * 8],
 }
 
 /// What the contexts of a step are made of.
@@ -101,7 +112,7 @@ impl Flag {
             by_history: [[counter; _]; _],
             by_byte: [[counter; _]; _],
             by_expected: [[counter; _]; _],
-            mixers: [Mixer::new(26000); _],
+            mixers: [Mixer::new(FLAG_WEIGHT); _],
         }
     }
 
@@ -113,7 +124,7 @@ impl Flag {
             &mut self.by_byte[last][around.before % 256],
             &mut self.by_expected[last][around.expected],
         ];
-        self.mixers[last].code(coder, bit, counters, [60, LIMIT, LIMIT], 3)
+        self.mixers[last].code(coder, bit, counters, [HISTORY_LIMIT, LIMIT, LIMIT], FLAG_RATE)
     }
 }
 
@@ -128,13 +139,11 @@ impl Lengths {
         let class = code_tree(&mut self.long, coder, class.wrapping_sub(SHORT_LENGTHS), LENGTH_CLASS_BITS, LIMIT);
         // A class too large for any frame is cut down to one that is still too large.
         let (base, width) = span((class + SHORT_LENGTHS).min(class_of(1 << 30, LENGTH_STEPS)), LENGTH_STEPS);
-        MIN_MATCH
-            + base
-            + if width <= 4 {
-                code_tree(&mut self.extra[class], coder, value, width, LIMIT)
-            } else {
-                coder.code_raw(value, width)
-            }
+        let extra = match width <= MODELLED_EXTRA_BITS {
+            true => code_tree(&mut self.extra[class], coder, value, width, LIMIT),
+            false => coder.code_raw(value, width),
+        };
+        MIN_MATCH + base + extra
     }
 }
 
@@ -157,7 +166,7 @@ impl Model {
             order2: zeroed(),
             order3: zeroed(),
             by_expected: filled([counter; _]),
-            literal_mixers: [Mixer::new(20000); _],
+            literal_mixers: [Mixer::new(LITERAL_WEIGHT); _],
         })
     }
 
@@ -195,14 +204,15 @@ impl Model {
             as u32
     }
 
-    /// About what `code_literal` would spend: each bit's counters are mixed, and nothing learns.
+    /// About what `code_literal` would spend: a little less than the mean price by two of its counters.
     #[inline(always)]
     pub fn literal_price(&self, around: &Surroundings, byte: u8) -> u32 {
         let follows_match = usize::from(around.follows_match());
-        let (order1, by_expected) =
-            (&self.order1[around.before % 256], &self.by_expected[256 * follows_match + around.expected]);
+        let order1 = &self.order1[around.before % 256];
+        let by_expected = &self.by_expected[256 * follows_match + around.expected];
         let price_of_bit = |index: usize| {
-            let (node, bit) = ((256 + byte as usize) >> (8 - index), byte << index & 0x80 != 0);
+            let node = (256 + byte as usize) >> (8 - index);
+            let bit = byte << index & 0x80 != 0;
             order1[node % 256].price(bit) + by_expected[node % 256].price(bit)
         };
         (0..8).map(price_of_bit).sum::<u32>() * 7 / 16
@@ -211,13 +221,13 @@ impl Model {
     #[inline(always)]
     fn code_literal(&mut self, coder: &mut impl BitCoder, around: &Surroundings, byte: u8) -> u8 {
         let follows_match = usize::from(around.follows_match());
-        let (order1, by_expected) =
-            (&mut self.order1[around.before % 256], &mut self.by_expected[256 * follows_match + around.expected]);
+        let order1 = &mut self.order1[around.before % 256];
+        let by_expected = &mut self.by_expected[256 * follows_match + around.expected];
         let mut node = 1;
         for nibble in 0..2 {
             let slot = |before: usize| hash((before << 8 | node) as u64, 4, ORDER2_BITS);
-            let (order2, order3) =
-                (&mut self.order2[slot(around.before % 65536)], &mut self.order3[slot(around.before)]);
+            let order2 = &mut self.order2[slot(around.before % 65536)];
+            let order3 = &mut self.order3[slot(around.before)];
             let mut inner = 1;
             for index in 4 * nibble..4 * nibble + 4 {
                 let agrees = (256 + around.expected) >> (8 - index) == node;
@@ -228,8 +238,9 @@ impl Model {
                     &mut by_expected[node % 256],
                 ];
                 let mixer = &mut self.literal_mixers[16 * follows_match + 8 * usize::from(agrees) + index];
-                let bit = usize::from(mixer.code(coder, byte << index & 0x80 != 0, counters, [LIMIT; 4], 4));
-                (node, inner) = (2 * node + bit, 2 * inner + bit);
+                let bit = usize::from(mixer.code(coder, byte << index & 0x80 != 0, counters, [LIMIT; 4], LITERAL_RATE));
+                node = 2 * node + bit;
+                inner = 2 * inner + bit;
             }
         }
         node as u8

@@ -49,7 +49,9 @@ impl Chains {
         }
         self.indexed = at;
         let mut offset = at + RING + 1 - self.heads[self.key(data, at)] as usize;
-        let (data, mut length, mut best) = (&data[..end], shorter.max(self.hashed as usize - 1), None);
+        let data = &data[..end];
+        let mut length = shorter.max(self.hashed as usize - 1);
+        let mut best = None;
         for _ in 0..depth {
             if offset > self.window.min(at) || at + length >= end {
                 break;
@@ -58,7 +60,8 @@ impl Chains {
             if data[at - offset + length] == data[at + length] {
                 let found = match_length(data, at - offset, at);
                 if found > length {
-                    (length, best) = (found, Some((found, offset)));
+                    length = found;
+                    best = Some((found, offset));
                 }
             }
             offset += self.links[(at - offset) % RING] as usize;

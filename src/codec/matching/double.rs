@@ -25,7 +25,8 @@ impl Double {
         let limit = data.starts().saturating_sub(2);
         let mut found = Collector::new(sequences, start);
         let mut at = start.max(1);
-        let (mut recent, mut older) = (1, 1);
+        let mut recent = 1;
+        let mut older = 1;
         while at < limit {
             let here = data.word(at);
             let (long, long_tagged) = self.long.replace(LongTable::key(here, LONG), at);
@@ -37,13 +38,15 @@ impl Double {
                 (recent, older) = (at - long, recent);
                 at = found.push_extended(data, at, wide_match_length(data, long, at), recent);
             } else if short_tagged && data.half_word(short) == here as u32 {
-                let (mut length, mut offset) = (wide_match_length(data, short, at), at - short);
+                let mut length = wide_match_length(data, short, at);
+                let mut offset = at - short;
                 let (next, tagged) = self.long.replace(LongTable::key(data.word(at + 1), LONG), at + 1);
                 if tagged {
                     let next_length = wide_match_length(data, next, at + 1);
                     if next_length > length {
                         at += 1;
-                        (length, offset) = (next_length, at - next);
+                        length = next_length;
+                        offset = at - next;
                     }
                 }
                 (recent, older) = (offset, recent);

@@ -59,7 +59,8 @@ impl<const RUNGS: usize, const TAG_BITS: u32> Ladder<RUNGS, TAG_BITS> {
         assert!(batch.end <= data.starts());
         let mut keys = [[0u32; BATCH]; RUNGS];
         for (rung, keys) in keys.iter_mut().enumerate() {
-            let (table, len) = (&self.tables[rung][..], self.rungs[rung].0);
+            let table = &self.tables[rung][..];
+            let len = self.rungs[rung].0;
             let bits = table.len().ilog2() + TAG_BITS;
             let tail = (len as usize).clamp(8, TALLEST) - 8;
             for (at, slot) in batch.clone().zip(keys) {

@@ -76,7 +76,9 @@ impl<const RUNGS: usize> Lazy<RUNGS> {
             while ahead <= self.patience && best.length < GOOD_LENGTH && at + ahead < data.starts() {
                 let later = self.search(data, at + ahead, recent, best.gain + 3 * ahead as isize);
                 if later.length > 0 {
-                    (best, at, ahead) = (later, at + ahead, 0);
+                    best = later;
+                    at += ahead;
+                    ahead = 0;
                 }
                 ahead += 1;
             }

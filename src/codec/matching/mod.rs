@@ -55,7 +55,8 @@ impl<'a> Collector<'a> {
             length: length as u32,
             offset: offset as u32,
         });
-        (self.anchor, self.rival_start) = (at + length, at + Self::STUB);
+        self.anchor = at + length;
+        self.rival_start = at + Self::STUB;
         self.anchor
     }
 

@@ -106,7 +106,9 @@ pub struct Optimal {
 
 impl Optimal {
     pub fn new() -> Self {
-        let (costs, arrivals, states) = (super::zeroed(), super::zeroed(), super::zeroed());
+        let costs = super::zeroed();
+        let arrivals = super::zeroed();
+        let states = super::zeroed();
         Self { ladder: Ladder::new(RUNGS), costs, arrivals, states, reached: 0, path: Vec::new() }
     }
 
@@ -149,7 +151,9 @@ impl Optimal {
                     take(arrival.resumed.into(), arrival.offset);
                 }
             }
-            long_match.inspect(|&(length, offset)| take(length, offset));
+            if let Some((length, offset)) = long_match {
+                take(length, offset);
+            }
             model.settle();
         }
     }
@@ -157,7 +161,8 @@ impl Optimal {
     #[inline(always)]
     fn offer(&mut self, node: usize, cost: u32, arrival: Arrival) {
         if cost < self.costs[node] {
-            (self.costs[node], self.arrivals[node]) = (cost, arrival);
+            self.costs[node] = cost;
+            self.arrivals[node] = arrival;
         }
     }
 
@@ -165,8 +170,11 @@ impl Optimal {
     /// that follows, if one ended the stretch.
     #[inline(always)]
     fn plan<M: Model>(&mut self, data: Window, start: usize, state: State, model: &M) -> Option<(usize, u32)> {
-        (self.costs[0], self.states[0], self.reached) = (0, state, 1);
-        let (mut node, mut long_match) = (0, None);
+        self.costs[0] = 0;
+        self.states[0] = state;
+        self.reached = 1;
+        let mut node = 0;
+        let mut long_match = None;
         while node < self.reached && node < HORIZON && start + node < data.starts() {
             if node > 0 {
                 self.states[node] = self.state_at::<M>(node);
@@ -200,7 +208,8 @@ impl Optimal {
     #[inline(always)]
     fn explore<M: Model>(&mut self, data: Window, at: usize, node: usize, model: &M) -> Option<(usize, u32)> {
         self.ladder.index_through(data, at, INDEXED_TAIL);
-        let (state, cost) = (self.states[node], self.costs[node]);
+        let state = self.states[node];
+        let cost = self.costs[node];
         // A literal costs something, so it cannot win against a way that is already as cheap.
         if self.costs[node + 1] > cost {
             self.offer(
@@ -211,7 +220,9 @@ impl Optimal {
         }
         self.reached = self.reached.max(node + 1);
         // Each match is longer than those before it, which are cheaper.
-        let (mut found, mut count, mut longest) = ([(0, 0); RECENT + RUNGS.len() + 1], 0, MIN_MATCH - 1);
+        let mut found = [(0, 0); RECENT + RUNGS.len() + 1];
+        let mut count = 0;
+        let mut longest = MIN_MATCH - 1;
         for offset in state.recent.into_iter().take(M::RECENT) {
             if offset as usize <= at && data.bytes::<2>(at - offset as usize) == data.bytes::<2>(at) {
                 found[count] = (wide_match_length(data, at - offset as usize, at), offset);
@@ -254,7 +265,8 @@ impl Optimal {
         offset: u32,
         rank: Option<usize>,
     ) {
-        let (state, longest) = (self.states[node], lengths.end - 1);
+        let state = self.states[node];
+        let longest = lengths.end - 1;
         let base = model.offset_prices(data.all(), at, &state, offset, rank).map(|price| price + self.costs[node]);
         let prices = model.length_prices(&state, rank.is_some());
         let cost_of = |length: usize| base[usize::from(length > 3)] + prices[length];
@@ -270,7 +282,8 @@ impl Optimal {
         if resume < data.starts() && data.bytes::<2>(resume - offset as usize) == data.bytes::<2>(resume) {
             let resumed = wide_match_length(data, resume - offset as usize, resume).min(LONG_ENOUGH - 1);
             let between = state.after_match(offset, rank);
-            let (literal, after) = (model.literal_price(data.all(), resume - 1, &between), between.after_literal());
+            let literal = model.literal_price(data.all(), resume - 1, &between);
+            let after = between.after_literal();
             let again = model.offset_prices(data.all(), resume, &after, offset, Some(0))[1]
                 + model.length_prices(&after, true)[resumed];
             let arrival = Arrival { offset, length: longest as u16, resumed: resumed as u16 };

@@ -45,8 +45,8 @@ impl Phrases {
 
     #[inline(always)]
     pub fn child(&self, parent: Phrase, byte: u8) -> Result<Phrase, Vacancy> {
-        let (key, hash) =
-            (parent.number << 8 | u32::from(byte), (parent.hash.rotate_left(13) ^ u32::from(byte)).wrapping_mul(MIXER));
+        let key = parent.number << 8 | u32::from(byte);
+        let hash = (parent.hash.rotate_left(13) ^ u32::from(byte)).wrapping_mul(MIXER);
         let mut slot = (hash >> (32 - SLOT_BITS)) as usize;
         loop {
             match self.slots[slot] {
@@ -59,7 +59,8 @@ impl Phrases {
 
     #[inline(always)]
     pub fn insert(&mut self, Vacancy { slot, key, hash }: Vacancy, number: usize) -> Phrase {
-        (self.slots[slot], self.keys[number]) = (number as u16, key);
+        self.slots[slot] = number as u16;
+        self.keys[number] = key;
         Phrase { number: number as u32, hash }
     }
 }

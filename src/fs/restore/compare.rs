@@ -1,6 +1,7 @@
 //! Whether what stands at a site is its entry already. What cannot be read is taken to differ.
 
-use super::{Restorer, Site, TO_READ, Write};
+use super::destination::{Restorer, Site, TO_READ};
+use super::entries::Write;
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::path;
 use crate::fs::metadata::Handle;

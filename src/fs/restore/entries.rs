@@ -1,6 +1,6 @@
 //! Creates files, links and nodes. One that fails leaves nothing behind.
 
-use super::{Destination, Restorer, Site, open_beneath};
+use super::destination::{Destination, Restorer, Site, open_beneath};
 use crate::format::entry::{Entry, EntryKind};
 use crate::fs::close::close;
 use crate::fs::metadata::Handle;

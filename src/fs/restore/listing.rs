@@ -3,7 +3,7 @@
 //! A file system may take several spellings for one name. Only what was there before may be replaced, and by one entry
 //! alone, so no entry ever replaces another. Everything else is created exclusively, and the file system judges.
 
-use super::{Restorer, Site};
+use super::destination::{Restorer, Site};
 use crate::format::entry::{EntryKind, Timestamp};
 use crate::fs::status::{Identity, Status};
 use std::collections::HashMap;
@@ -73,7 +73,9 @@ impl Listing {
             for found in rustix::fs::Dir::new(folder)? {
                 match found?.file_name().to_bytes() {
                     b"." | b".." => {}
-                    name => _ = listing.add(name),
+                    name => {
+                        listing.add(name);
+                    }
                 }
             }
             Ok(())

@@ -1,7 +1,7 @@
 //! Makes the destination's folders. Each is private while it is filled, and is owed its metadata until the work ends,
 //! be that in success, in failure or on a signal.
 
-use super::{Destination, Restorer, Site, TO_READ_FOLDER};
+use super::destination::{Destination, OwedFolder, Restorer, Site, TO_READ_FOLDER};
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::path;
 use crate::fs::metadata::{Applier, Handle};
@@ -51,13 +51,6 @@ impl<'a> Due<'a> {
             Self::IfMade(_) => UNFINISHED,
         })
     }
-}
-
-pub struct OwedFolder {
-    pub entry: Entry,
-    /// It had its entry's metadata when the work began.
-    pub was_right: bool,
-    is_marked: bool,
 }
 
 impl Destination {

@@ -79,7 +79,7 @@ impl IgnoreFiles {
     pub const REPOSITORY: &[u8] = b".git";
 
     pub fn read(folder: BorrowedFd, stored: &[u8], outer: Option<Arc<Self>>) -> io::Result<Self> {
-        let text = super::read_start(folder, Self::NAME, MAX_FILE)?;
+        let text = super::markers::read_start(folder, Self::NAME, MAX_FILE)?;
         let text = text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&text);
         let rules = text.split(|&byte| byte == b'\n').filter_map(Rule::parse).collect();
         Ok(Self { rules, folder: stored.into(), outer })

@@ -138,7 +138,13 @@ impl Scratch {
 
     /// Runs a script that stops at its first failure, with `arc` on the path.
     pub fn shell(&self, script: &str) -> Run {
-        Run::of(self.program("bash").args(["-euo", "pipefail", "-c", script]).output().unwrap())
+        Run::of(self.script(script).output().unwrap())
+    }
+
+    pub fn script(&self, script: &str) -> Command {
+        let mut command = self.program("bash");
+        command.args(["-euo", "pipefail", "-c", script]);
+        command
     }
 
     /// Runs a script that mounts something at `folder`. `None`, with a remark, where that cannot be done.

@@ -1,6 +1,6 @@
 //! `huffman-trie`: a prefix code that travels as a preorder trie (spec/classic.md). `hu-tucker` has the same payload.
 
-use super::Description;
+use crate::codec::Description;
 use crate::entropy::bits::{BitReader, BitWriter, WORD_BITS, append_bits};
 use crate::entropy::{Decoded, code_lengths, histogram, require};
 
@@ -24,14 +24,16 @@ pub fn encode(data: &[u8], out: &mut Vec<u8>) {
 pub fn write(leaves: &Leaves, writer: &mut BitWriter) -> [(u64, u32); 256] {
     let mut codes = [(0, 0); 256];
     // The turns from the root to the next node, first turn highest.
-    let (mut path, mut depth) = (0u64, 0);
+    let mut path = 0u64;
+    let mut depth = 0;
     for &(symbol, leaf_depth) in leaves {
         writer.put(0, leaf_depth - depth);
         writer.put(u64::from(symbol) << 1 | 1, 9);
         path <<= leaf_depth - depth;
         codes[symbol as usize] = (path.reverse_bits().unbounded_shr(64 - leaf_depth), leaf_depth);
         let climbed = path.trailing_ones();
-        (path, depth) = (path >> climbed | 1, leaf_depth - climbed);
+        path = path >> climbed | 1;
+        depth = leaf_depth - climbed;
     }
     codes
 }
@@ -105,9 +107,11 @@ pub fn decode(payload: &[u8], out: &mut [u8]) -> Decoded {
     let trie = Trie::read(&mut reader)?;
     // Where the next few bits lead, and how many of them that takes.
     let shortcuts: [(u16, u32); 1 << SHORTCUT_BITS] = std::array::from_fn(|bits| {
-        let (mut node, mut used) = (trie.root, 0);
+        let mut node = trie.root;
+        let mut used = 0;
         while node < LEAF && used < SHORTCUT_BITS {
-            (node, used) = (trie.inner[node as usize][bits >> used & 1], used + 1);
+            node = trie.inner[node as usize][bits >> used & 1];
+            used += 1;
         }
         (node, used)
     });
@@ -138,7 +142,8 @@ mod tests {
 
     #[test]
     fn worked_example() {
-        let (mut payload, mut description) = (Vec::new(), Description::default());
+        let mut payload = Vec::new();
+        let mut description = Description::default();
         encode(b"ABRACADABRA!", &mut payload);
         describe(&payload, 12, &mut description).unwrap();
         let codes = &description.tables[0].codes;

@@ -1,6 +1,6 @@
 //! `arith` and `arith-adaptive`: order-0 range coding, with counts that are sent or learnt (spec/classic.md).
 
-use super::Description;
+use crate::codec::Description;
 use crate::entropy::bytes::Cursor;
 use crate::entropy::table::{self, Table};
 use crate::entropy::{Decoded, histogram, range, require, tans};
@@ -73,14 +73,16 @@ impl Learner {
 
     /// A symbol's start and size.
     fn part(&self, symbol: u8) -> (u32, u32) {
-        let (group, index) = (symbol as usize / 16, symbol as usize % 16);
+        let group = symbol as usize / 16;
+        let index = symbol as usize % 16;
         let before = |counts: &[u32; 16], end| (0..16).map(|at| if at < end { counts[at] } else { 0 }).sum::<u32>();
         (before(&self.group_totals, group) + before(&self.counts[group], index), self.counts[group][index])
     }
 
     fn find(&self, slot: u32) -> (u8, u32, u32) {
         let search = |counts: &[u32; 16], mut start: u32| {
-            let (mut index, mut end) = (0, start);
+            let mut index = 0;
+            let mut end = start;
             for count in &counts[..15] {
                 end += count;
                 (index, start) = std::hint::select_unpredictable(end <= slot, (index + 1, end), (index, start));
@@ -105,7 +107,8 @@ impl Learner {
 }
 
 pub fn encode_adaptive(data: &[u8], out: &mut Vec<u8>) {
-    let (mut learner, mut encoder) = (Learner::new(), range::Encoder::new(out));
+    let mut learner = Learner::new();
+    let mut encoder = range::Encoder::new(out);
     for &byte in data {
         let (start, size) = learner.part(byte);
         encoder.encode(start, size, learner.total);
@@ -115,7 +118,8 @@ pub fn encode_adaptive(data: &[u8], out: &mut Vec<u8>) {
 }
 
 pub fn decode_adaptive(payload: &[u8], out: &mut [u8]) -> Decoded {
-    let (mut learner, mut decoder) = (Learner::new(), range::Decoder::new(payload));
+    let mut learner = Learner::new();
+    let mut decoder = range::Decoder::new(payload);
     for byte in out {
         *byte = decoder.decode(learner.total, |slot| learner.find(slot));
         learner.count(*byte);

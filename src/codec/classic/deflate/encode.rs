@@ -1,10 +1,11 @@
 //! A lazy parse over hash chains, and for each block the cheapest of the three types.
 
-use super::*;
+use super::format::*;
 use crate::codec::matching::chains::Chains;
 use crate::entropy::bits::{BitWriter, append_bits};
 use crate::entropy::code_lengths::{self, MAX_LENGTH, canonical_codes};
 use crate::entropy::cpu;
+use crate::entropy::numbers::class_of;
 
 const DEPTH: usize = 48;
 /// A match this long is not put off for a better one.
@@ -92,7 +93,9 @@ pub fn encode(data: &[u8], out: &mut Vec<u8>) {
 }
 
 fn write_block(data: &[u8], tokens: &[Token], is_last: bool, writer: &mut BitWriter) {
-    let (mut literals, mut distances, mut extra_bits) = ([0; LITERAL_SYMBOLS], [0; DISTANCE_SYMBOLS], 0);
+    let mut literals = [0; LITERAL_SYMBOLS];
+    let mut distances = [0; DISTANCE_SYMBOLS];
+    let mut extra_bits = 0;
     for token in tokens {
         literals[token.symbol as usize] += 1;
         if let Some(symbol) = token.distance_symbol() {
@@ -105,10 +108,9 @@ fn write_block(data: &[u8], tokens: &[Token], is_last: bool, writer: &mut BitWri
             + code_lengths::cost(&distances, &lengths.distances)
             + extra_bits
     };
-    let (fixed, dynamic) = (
-        Lengths::fixed(),
-        Lengths { literals: complete_code(literals, MAX_LENGTH), distances: complete_code(distances, MAX_LENGTH) },
-    );
+    let fixed = Lengths::fixed();
+    let dynamic =
+        Lengths { literals: complete_code(literals, MAX_LENGTH), distances: complete_code(distances, MAX_LENGTH) };
     let header = header_fields(&dynamic);
     let dynamic_cost = cost(&dynamic) + header.iter().map(|&(_, width)| u64::from(width)).sum::<u64>();
     if 8 * (data.len() + 5 * data.len().div_ceil(MAX_STORED)) as u64 <= dynamic_cost.min(cost(&fixed)) {
@@ -141,13 +143,15 @@ fn complete_code<const N: usize>(mut counts: [u32; N], limit: usize) -> [u8; N] 
 /// The fields of a dynamic block's header, each with its width.
 fn header_fields(lengths: &Lengths) -> Vec<(u64, u32)> {
     let used = |lengths: &[u8]| lengths.iter().rposition(|&length| length > 0).map_or(0, |last| last + 1);
-    let (literal_count, distance_count) = (used(&lengths.literals), used(&lengths.distances));
+    let literal_count = used(&lengths.literals);
+    let distance_count = used(&lengths.distances);
     // Each symbol of the code for code lengths, and the value of its extra bits.
     let mut steps = Vec::new();
     for run in
         [&lengths.literals[..literal_count], &lengths.distances[..distance_count]].concat().chunk_by(|a, b| a == b)
     {
-        let (length, mut left) = (run[0] as usize, run.len());
+        let length = run[0] as usize;
+        let mut left = run.len();
         while left > 0 {
             let repeat = if length > 0 { 0 } else { 1 + usize::from(left >= RUNS[2].0) };
             let (shortest, width) = RUNS[repeat];
@@ -157,7 +161,8 @@ fn header_fields(lengths: &Lengths) -> Vec<(u64, u32)> {
             left -= taken;
         }
     }
-    let (mut counts, mut codes) = ([0; 19], [0; 19]);
+    let mut counts = [0; 19];
+    let mut codes = [0; 19];
     steps.iter().for_each(|&(symbol, _)| counts[symbol] += 1);
     let code_lengths = complete_code(counts, 7);
     canonical_codes(&code_lengths, &mut codes);
@@ -173,13 +178,15 @@ fn header_fields(lengths: &Lengths) -> Vec<(u64, u32)> {
 }
 
 fn write_tokens(tokens: &[Token], lengths: &Lengths, writer: &mut BitWriter) {
-    let (mut literal_codes, mut distance_codes) = ([0; LITERAL_SYMBOLS], [0; DISTANCE_SYMBOLS]);
+    let mut literal_codes = [0; LITERAL_SYMBOLS];
+    let mut distance_codes = [0; DISTANCE_SYMBOLS];
     canonical_codes(&lengths.literals, &mut literal_codes);
     canonical_codes(&lengths.distances, &mut distance_codes);
     for token in tokens {
         writer.push(literal_codes[token.symbol as usize].into(), lengths.literals[token.symbol as usize].into());
         if let Some(symbol) = token.distance_symbol() {
-            let (length, distance) = (length_span(token.symbol.into()), distance_span(symbol));
+            let length = length_span(token.symbol.into());
+            let distance = distance_span(symbol);
             writer.push(u64::from(token.length) - length.0 as u64, length.1);
             writer.push(distance_codes[symbol].into(), lengths.distances[symbol].into());
             writer.push(u64::from(token.distance) - distance.0 as u64, distance.1);

@@ -1,7 +1,8 @@
 //! `lzw`: phrase numbers alone, of growing width, in segments that each start a new table (spec/classic.md).
 
-use super::matching::phrases::{Phrase, Phrases};
-use super::{Description, copy_match};
+use crate::codec::Description;
+use crate::codec::copy::copy_match;
+use crate::codec::matching::phrases::{Phrase, Phrases};
 use crate::entropy::bits::{BitReader, append_bits, bit_length};
 use crate::entropy::{Corrupt, Decoded, cpu, require};
 
@@ -17,8 +18,10 @@ fn codes(data: &[u8], alphabet: usize, mut emit: impl FnMut(u32, u32)) {
     let mut phrases = Phrases::new();
     let mut at = 0;
     while at < data.len() {
-        let (segment_start, mut trial_start) = (at, at);
-        let (mut count, mut bits) = (0, 0);
+        let segment_start = at;
+        let mut trial_start = at;
+        let mut count = 0;
+        let mut bits = 0;
         let width = |count: usize| bit_length((alphabet + count).min(HIGHEST));
         while at < data.len() {
             let mut phrase = Phrase::root(data[at].into());
@@ -34,10 +37,12 @@ fn codes(data: &[u8], alphabet: usize, mut emit: impl FnMut(u32, u32)) {
                 }
             }
             emit(phrase.number, width(count));
-            (bits, count) = (bits + u64::from(width(count)), count + 1);
+            bits += u64::from(width(count));
+            count += 1;
             if count % TRIAL == 0 {
                 // A new table would do about as well as this one has on average, its learning included.
-                let (trial_bits, trial_bytes) = ((TRIAL * 16) as u64, (at - trial_start) as u64);
+                let trial_bits = (TRIAL * 16) as u64;
+                let trial_bytes = (at - trial_start) as u64;
                 if count > HIGHEST && trial_bits * (at - segment_start) as u64 * 16 > bits * trial_bytes * 17 {
                     break;
                 }
@@ -65,7 +70,9 @@ pub fn encode(data: &[u8], out: &mut Vec<u8>) {
 fn expand(alphabet: usize, mut next: impl FnMut(u32) -> usize, out: &mut [u8]) -> Decoded<(usize, usize)> {
     // Where each code's output starts. Phrase n is the output of code n and the first byte of the next.
     let mut starts = Vec::with_capacity(Phrases::CAPACITY);
-    let (mut at, mut count, mut segments) = (0, 0, 0);
+    let mut at = 0;
+    let mut count = 0;
+    let mut segments = 0;
     loop {
         let code = next(bit_length((alphabet + starts.len()).min(HIGHEST)));
         count += 1;
@@ -129,7 +136,8 @@ mod tests {
             codes(text.as_bytes(), 128, |code, width| found.push((code as usize, width)));
             assert_eq!(found.iter().map(|(code, _)| format!("{code:x}")).collect::<Vec<_>>().join(" "), expected);
             assert!(found.iter().all(|&(_, width)| width == 8));
-            let (mut found, mut back) = (found.into_iter(), vec![0; text.len()]);
+            let mut found = found.into_iter();
+            let mut back = vec![0; text.len()];
             expand(128, |_| found.next().unwrap().0, &mut back).unwrap();
             assert_eq!(back, text.as_bytes());
         }
@@ -142,7 +150,8 @@ mod tests {
         let changing: Vec<u8> =
             steady.iter().zip(0..).map(|(&byte, at)| byte + if at < 600_000 { 0 } else { 8 }).collect();
         for (data, segments) in [(steady, 1), (changing, 2)] {
-            let (mut payload, mut back) = (Vec::new(), vec![0; data.len()]);
+            let mut payload = Vec::new();
+            let mut back = vec![0; data.len()];
             encode(&data, &mut payload);
             assert_eq!(expand_payload(&payload, &mut back).unwrap().1, segments);
             assert!(back == data);

@@ -1,21 +1,29 @@
 //! `lz78`: (phrase, next byte) pairs over a growing trie (spec/classic.md).
 
-use super::matching::phrases::{Phrase, Phrases};
-use super::{Description, copy_match};
+use crate::codec::Description;
+use crate::codec::copy::copy_match;
+use crate::codec::matching::phrases::{Phrase, Phrases};
 use crate::entropy::bits::{BitReader, append_bits, bit_length};
 use crate::entropy::{Corrupt, Decoded, require};
 
 /// Gives each pair, with the highest phrase number that it could have had.
 fn pairs(data: &[u8], mut emit: impl FnMut(u32, u8, usize)) {
-    let (mut phrases, mut highest, mut phrase) = (Phrases::new(), 0, Phrase::root(0));
+    let mut phrases = Phrases::new();
+    let mut highest = 0;
+    let mut phrase = Phrase::root(0);
     for (at, &byte) in data.iter().enumerate() {
         match phrases.child(phrase, byte) {
             Ok(_) if at + 1 == data.len() => emit(phrase.number, byte, highest),
             Ok(longer) => phrase = longer,
             Err(vacancy) => {
                 emit(phrase.number, byte, highest);
-                (highest, phrase) = ((highest + 1) % Phrases::CAPACITY, Phrase::root(0));
-                if highest == 0 { phrases.clear() } else { _ = phrases.insert(vacancy, highest) }
+                highest = (highest + 1) % Phrases::CAPACITY;
+                phrase = Phrase::root(0);
+                if highest == 0 {
+                    phrases.clear();
+                } else {
+                    phrases.insert(vacancy, highest);
+                }
             }
         }
     }
@@ -32,7 +40,9 @@ pub fn encode(data: &[u8], out: &mut Vec<u8>) {
 
 /// Gives the number of pairs.
 fn expand(payload: &[u8], out: &mut [u8]) -> Decoded<usize> {
-    let (mut reader, mut at, mut count) = (BitReader::new(payload), 0, 0);
+    let mut reader = BitReader::new(payload);
+    let mut at = 0;
+    let mut count = 0;
     // Phrase n is the output from `bounds[n - 1]` to `bounds[n]`.
     let mut bounds = vec![0];
     while at < out.len() {
@@ -43,7 +53,8 @@ fn expand(payload: &[u8], out: &mut [u8]) -> Decoded<usize> {
             require(at < out.len(), "a pair runs past the end of its block")?;
         }
         out[at] = reader.take(8) as u8;
-        (at, count) = (at + 1, count + 1);
+        at += 1;
+        count += 1;
         if bounds.len() == Phrases::CAPACITY {
             bounds.clear();
         }

@@ -1,8 +1,8 @@
 //! `dict`: frequent words become byte values that the block does not use, and then all is Huffman coded
 //! (spec/classic.md).
 
-use super::Description;
-use super::matching::phrases::{Phrase, Phrases};
+use crate::codec::Description;
+use crate::codec::matching::phrases::{Phrase, Phrases};
 use crate::entropy::bytes::Cursor;
 use crate::entropy::table::{self, Table};
 use crate::entropy::{Corrupt, Decoded, histogram, require, stream};
@@ -28,7 +28,8 @@ struct Vocabulary<'a> {
 
 impl<'a> Vocabulary<'a> {
     fn of(data: &'a [u8]) -> Self {
-        let (mut trie, mut seen) = (Phrases::new(), vec![(&data[..0], 0usize)]);
+        let mut trie = Phrases::new();
+        let mut seen = vec![(&data[..0], 0usize)];
         for word in pieces(data).filter(|piece| piece.len() > 1) {
             let node = word.iter().try_fold(Phrase::root(0), |node, &byte| {
                 trie.child(node, byte).map(Some).unwrap_or_else(|vacancy| {
@@ -38,7 +39,9 @@ impl<'a> Vocabulary<'a> {
                     })
                 })
             });
-            node.inspect(|node| seen[node.number as usize] = (word, seen[node.number as usize].1 + 1));
+            if let Some(node) = node {
+                seen[node.number as usize] = (word, seen[node.number as usize].1 + 1);
+            }
         }
         let repays = |node: &usize| {
             seen[*node].1 * seen[*node].0.len().saturating_sub(2) > seen[*node].0.len() + 2 || seen[*node].1 > 30
@@ -69,7 +72,8 @@ pub fn encode(data: &[u8], out: &mut Vec<u8>) {
             list.extend(word.iter().chain(&[END_OF_WORD]));
         }
     }
-    let (mut symbols, mut indices) = (Vec::new(), Vec::new());
+    let mut symbols = Vec::new();
+    let mut indices = Vec::new();
     for piece in pieces(data) {
         match codes[vocabulary.node_of(piece)] {
             Some((symbol, index)) => {
@@ -94,8 +98,11 @@ pub fn decode(payload: &[u8], mut out: &mut [u8]) -> Decoded {
     let mut input = Cursor::new(payload);
     let sizes = table::read(&mut input, 256)?;
     let mut next = || stream::decode_to_vec(&mut input, out.len());
-    let (list, symbols, indices) = (next()?, next()?, next()?);
-    let (groups, mut indices) = (groups(&sizes, &list)?, Cursor::new(&indices));
+    let list = next()?;
+    let symbols = next()?;
+    let indices = next()?;
+    let groups = groups(&sizes, &list)?;
+    let mut indices = Cursor::new(&indices);
     for symbol in symbols.chunks(1) {
         let text = match &groups[symbol[0] as usize][..] {
             [] => symbol,
@@ -130,9 +137,9 @@ mod tests {
     #[test]
     fn beats_huffman_clearly_on_english() {
         let text = [
-            include_str!("../../docs/usage.md"),
-            include_str!("../../docs/safety.md"),
-            include_str!("../../spec/container.md"),
+            include_str!("../../../docs/usage.md"),
+            include_str!("../../../docs/safety.md"),
+            include_str!("../../../spec/container.md"),
         ]
         .concat();
         let size = |encode: fn(&[u8], &mut Vec<u8>), data: &[u8]| {
@@ -140,8 +147,9 @@ mod tests {
             encode(data, &mut payload);
             payload.len()
         };
-        for (data, percent) in [(text.as_bytes(), 92), (include_bytes!("../../corpus/samples/story.txt"), 50)] {
-            let (ours, huffman) = (size(super::encode, data), size(crate::codec::huffman::encode, data));
+        for (data, percent) in [(text.as_bytes(), 92), (include_bytes!("../../../corpus/samples/story.txt"), 50)] {
+            let ours = size(super::encode, data);
+            let huffman = size(crate::codec::huffman::encode, data);
             assert!(ours * 100 < huffman * percent, "{ours} against {huffman}");
         }
     }

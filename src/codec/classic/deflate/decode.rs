@@ -1,7 +1,8 @@
 //! Inflates with one table look-up for nearly every code.
 
-use super::*;
-use crate::codec::{Description, copy_match};
+use super::format::*;
+use crate::codec::Description;
+use crate::codec::copy::copy_match;
 use crate::entropy::bits::{BitReader, low_bits};
 use crate::entropy::code_lengths::{MAX_LENGTH, canonical_codes, is_complete};
 use crate::entropy::huffman::fill_decode_table;
@@ -32,7 +33,8 @@ impl<const SIZE: usize> Lookup<SIZE> {
         let at_most_one_code = lengths.iter().map(|&length| u32::from(length)).sum::<u32>() <= 1;
         require(is_complete(lengths) || at_most_one_code, "code lengths do not form a complete code")?;
         let entry = |symbol, length| Meaning { length, extra: meaning(symbol).1, value: meaning(symbol).0 as u16 };
-        let (mut short, mut codes) = ([Meaning::default(); SIZE], [0; LITERAL_SYMBOLS]);
+        let mut short = [Meaning::default(); SIZE];
+        let mut codes = [0; LITERAL_SYMBOLS];
         fill_decode_table(lengths, &mut short, entry);
         canonical_codes(lengths, &mut codes);
         let long = (0..lengths.len()).filter(|&symbol| u32::from(lengths[symbol]) > SIZE.ilog2());
@@ -55,7 +57,8 @@ impl<const SIZE: usize> Lookup<SIZE> {
 }
 
 fn read_lengths(reader: &mut BitReader) -> Decoded<Lengths> {
-    let (literal_count, distance_count) = (reader.take(5) as usize + 257, reader.take(5) as usize + 1);
+    let literal_count = reader.take(5) as usize + 257;
+    let distance_count = reader.take(5) as usize + 1;
     require(literal_count <= LONGEST_SYMBOL + 1, "a block has too many length codes")?;
     let mut code_lengths = [0; 19];
     let sent = reader.take(4) as usize + 4;
@@ -124,9 +127,12 @@ fn inflate_symbols(lengths: &Lengths, input: &mut BitReader, out: &mut [u8], mut
 
 /// Calls `seen` with each block's type, code lengths, output bytes and input bits.
 fn inflate(payload: &[u8], out: &mut [u8], mut seen: impl FnMut(u64, Option<&Lengths>, usize, usize)) -> Decoded {
-    let (mut reader, mut at, mut is_last) = (BitReader::new(payload), 0, false);
+    let mut reader = BitReader::new(payload);
+    let mut at = 0;
+    let mut is_last = false;
     while !is_last {
-        let (start, start_bit) = (at, reader.position());
+        let start = at;
+        let start_bit = reader.position();
         is_last = reader.take(1) == 1;
         let block_type = reader.take(2);
         let lengths = match block_type {
@@ -144,8 +150,8 @@ fn inflate(payload: &[u8], out: &mut [u8], mut seen: impl FnMut(u64, Option<&Len
             reader.skip(reader.position().wrapping_neg() as u32 % 8);
             let len = reader.take(16) as usize;
             require(reader.take(16) as usize == len ^ 0xffff, "a stored block's length fails its check")?;
-            let (source, target) =
-                (payload.get(reader.bytes_used()..reader.bytes_used() + len), out.get_mut(at..at + len));
+            let source = payload.get(reader.bytes_used()..reader.bytes_used() + len);
+            let target = out.get_mut(at..at + len);
             target
                 .zip(source)
                 .map(|(target, source)| target.copy_from_slice(source))

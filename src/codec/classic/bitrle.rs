@@ -1,6 +1,6 @@
 //! `bitrle`: alternating runs of 0 and 1 bits, in 8-bit counts (spec/classic.md).
 
-use super::Description;
+use crate::codec::Description;
 use crate::entropy::{Decoded, require};
 
 const LONGEST: usize = u8::MAX as usize;
@@ -14,7 +14,8 @@ fn put_run(mut run: usize, out: &mut Vec<u8>) {
 }
 
 pub fn encode(data: &[u8], out: &mut Vec<u8>) {
-    let (mut run_start, mut previous) = (0, 0);
+    let mut run_start = 0;
+    let mut previous = 0;
     for (index, &byte) in data.iter().enumerate() {
         // A bit is set where the byte differs from the bit before it.
         let mut edges = byte ^ (byte >> 1 | previous << 7);

@@ -1,6 +1,6 @@
 //! `huffman-adaptive`: the one-pass code of Faller, Gallager and Knuth (spec/classic.md).
 
-use super::Description;
+use crate::codec::Description;
 use crate::entropy::bits::{BitReader, WORD_BITS, append_bits};
 use crate::entropy::{Decoded, require};
 
@@ -68,9 +68,12 @@ impl Tree {
 
     /// A leaf's code, first bit lowest, and its length. A block is too short for that to exceed a word.
     fn code(&self, mut place: usize) -> (u64, u32) {
-        let (mut code, mut length) = (0, 0);
+        let mut code = 0;
+        let mut length = 0;
         while place > 0 {
-            (code, length, place) = (code << 1 | (!place as u64 & 1), length + 1, self.parents[place]);
+            code = code << 1 | (!place as u64 & 1);
+            length += 1;
+            place = self.parents[place];
         }
         (code, length)
     }
@@ -93,7 +96,8 @@ pub fn encode(data: &[u8], out: &mut Vec<u8>) {
 }
 
 fn decode_to_tree(payload: &[u8], out: &mut [u8]) -> Decoded<Tree> {
-    let (mut tree, mut reader) = (Tree::new(), BitReader::new(payload));
+    let mut tree = Tree::new();
+    let mut reader = BitReader::new(payload);
     for byte in out {
         let mut place = 0;
         *byte = loop {
@@ -134,7 +138,8 @@ mod tests {
     fn the_sibling_property_holds_after_every_symbol() {
         let mut rng = fastrand::Rng::with_seed(16);
         for alphabet in [1, 2, 5, 40, 256] {
-            let (mut tree, mut counts) = (Tree::new(), [0; ESCAPE + 1]);
+            let mut tree = Tree::new();
+            let mut counts = [0; ESCAPE + 1];
             for _ in 0..3000 {
                 let symbol = rng.usize(..alphabet) >> rng.u32(..3);
                 tree.count(symbol);

@@ -11,7 +11,8 @@ fn depths(weights: &[u32]) -> Vec<u32> {
     let mut depths = vec![0; weights.len()];
     while forest.len() > 1 {
         let left = forest.windows(3).position(|three| three[0].0 <= three[2].0).unwrap_or(forest.len() - 2);
-        let (first, second) = (forest.remove(left), forest.remove(left));
+        let first = forest.remove(left);
+        let second = forest.remove(left);
         let joined = (first.0 + second.0, [first.1, second.1].concat());
         joined.1.iter().for_each(|&leaf| depths[leaf] += 1);
         let place = forest[..left].iter().rposition(|tree| tree.0 >= joined.0).map_or(0, |heavier| heavier + 1);
@@ -52,7 +53,8 @@ mod tests {
             let weights: Vec<u32> = (0..rng.usize(1..40)).map(|_| 1 + (rng.u32(..500) >> rng.u32(..9))).collect();
             let data: Vec<u8> =
                 (0..).zip(&weights).flat_map(|(symbol, &weight)| vec![symbol; weight as usize]).collect();
-            let (mut payload, mut description) = (Vec::new(), Default::default());
+            let mut payload = Vec::new();
+            let mut description = Default::default();
             encode(&data, &mut payload);
             trie::describe(&payload, data.len(), &mut description).unwrap();
             let codes = &description.tables[0].codes;

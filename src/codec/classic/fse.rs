@@ -1,6 +1,6 @@
 //! `fse`: one tANS table for the whole block (spec/classic.md).
 
-use super::Description;
+use crate::codec::Description;
 use crate::entropy::bytes::Cursor;
 use crate::entropy::{Decoded, histogram, tans};
 
@@ -32,7 +32,8 @@ mod tests {
     fn beats_huffman_where_one_symbol_has_most_of_the_weight() {
         let mut rng = fastrand::Rng::with_seed(17);
         let data: Vec<u8> = (0..50_000).map(|_| if rng.u8(..10) < 8 { 0 } else { rng.u8(1..5) }).collect();
-        let (mut ours, mut huffman) = (Vec::new(), Vec::new());
+        let mut ours = Vec::new();
+        let mut huffman = Vec::new();
         encode(&data, &mut ours);
         crate::codec::huffman::encode(&data, &mut huffman);
         assert!(ours.len() < huffman.len() * 85 / 100, "{} against {}", ours.len(), huffman.len());

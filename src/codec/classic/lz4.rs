@@ -1,8 +1,9 @@
 //! `lz4`: the LZ4 block format (spec/classic.md).
 
-use super::matching::fast::Fast;
-use super::matching::{Parser, Sequence, bytes};
-use super::{Description, copy_match, repeated_pattern};
+use crate::codec::Description;
+use crate::codec::copy::{copy_match, repeated_pattern};
+use crate::codec::matching::fast::Fast;
+use crate::codec::matching::{Parser, Sequence, bytes};
 use crate::entropy::bytes::Cursor;
 use crate::entropy::wide::{Wide, WideMut};
 use crate::entropy::{Corrupt, Decoded, cpu, require};
@@ -48,7 +49,8 @@ pub fn encode(data: &[u8], out: &mut Vec<u8>) {
 fn encode_hashing<const HASHED: u32>(data: &[u8], out: &mut Vec<u8>) {
     let mut end = out.len();
     let (mut parser, mut sequences) = (Fast::<{ 1 << 13 }, HASHED, WINDOW, false>::new(), Vec::new());
-    let (parsed, mut anchor) = (data.len().saturating_sub(LAST_LITERALS), 0);
+    let parsed = data.len().saturating_sub(LAST_LITERALS);
+    let mut anchor = 0;
     let make_room =
         |out: &mut Vec<u8>, end: usize, input: usize| out.resize(out.len().max(end + input + input / 255 + 32), 0);
     for start in (0..parsed).step_by(STRETCH) {
@@ -59,7 +61,8 @@ fn encode_hashing<const HASHED: u32>(data: &[u8], out: &mut Vec<u8>) {
         make_room(out, end, stop - anchor);
         let out = &mut out[..];
         for &Sequence { literals, length, offset } in &sequences {
-            let (run, length) = (literals as usize, length as usize - MIN_MATCH);
+            let run = literals as usize;
+            let length = length as usize - MIN_MATCH;
             end = put_literals(&data[anchor..], run, length, out, end);
             out[end..end + 2].copy_from_slice(&(offset as u16).to_le_bytes());
             end = put_rest(length, out, end + 2);
@@ -73,10 +76,12 @@ fn encode_hashing<const HASHED: u32>(data: &[u8], out: &mut Vec<u8>) {
 
 #[inline(always)]
 fn read_field(nibble: u8, input: &mut Cursor) -> Decoded<usize> {
-    let (mut value, mut more) = (nibble as usize, nibble as usize == ESCAPE);
+    let mut value = nibble as usize;
+    let mut more = nibble as usize == ESCAPE;
     while more {
         let byte = input.u8()?;
-        (value, more) = (value.saturating_add(byte as usize), byte == 255);
+        value = value.saturating_add(byte as usize);
+        more = byte == 255;
     }
     Ok(value)
 }
@@ -97,7 +102,8 @@ fn read_sequence<'a>(input: &mut Cursor<'a>) -> Decoded<(&'a [u8], Option<Match>
 }
 
 pub fn decode(payload: &[u8], out: &mut [u8]) -> Decoded {
-    let (mut read, mut at) = (0, 0);
+    let mut read = 0;
+    let mut at = 0;
     loop {
         (read, at) = cpu::accelerated(
             #[inline(always)]
@@ -107,7 +113,8 @@ pub fn decode(payload: &[u8], out: &mut [u8]) -> Decoded {
         let (literals, copy) = read_sequence(&mut input)?;
         let room = out.get_mut(at..at + literals.len()).ok_or(Corrupt("literals run past the end of their block"))?;
         room.copy_from_slice(literals);
-        (read, at) = (payload.len() - input.rest().len(), at + literals.len());
+        read = payload.len() - input.rest().len();
+        at += literals.len();
         let Some((offset, length)) = copy else { return require(at == out.len(), "sequences do not fill their block") };
         at = copy_match(out, at, offset, length)?;
     }
@@ -118,11 +125,14 @@ pub fn decode(payload: &[u8], out: &mut [u8]) -> Decoded {
 fn decode_common(input: Wide<32>, mut read: usize, mut out: WideMut<32>, mut at: usize) -> (usize, usize) {
     /// The most that a sequence with one more byte for each length reads, or writes.
     const MARGIN: usize = 2 * (ESCAPE + 255) + 32;
-    let (read_limit, limit) = (input.starts().saturating_sub(MARGIN), out.starts().saturating_sub(MARGIN));
+    let read_limit = input.starts().saturating_sub(MARGIN);
+    let limit = out.starts().saturating_sub(MARGIN);
     while read < read_limit && at < limit {
         let start: &[u8; 32] = input.bytes(read);
-        let (mut run, mut length) = (start[0] as usize >> 4, start[0] as usize & 15);
-        let (mut next, mut tail) = (read + 1 + run, &start[1 + run..]);
+        let mut run = start[0] as usize >> 4;
+        let mut length = start[0] as usize & 15;
+        let mut next = read + 1 + run;
+        let mut tail = &start[1 + run..];
         if run < ESCAPE {
             *out.bytes::<16>(at) = *bytes(start, 1);
         } else if start[1] < 255 {
@@ -133,10 +143,12 @@ fn decode_common(input: Wide<32>, mut read: usize, mut out: WideMut<32>, mut at:
         } else {
             break;
         }
-        let (offset, match_at) = (u16::from_le_bytes(*bytes(tail, 0)) as usize, at + run);
+        let offset = u16::from_le_bytes(*bytes(tail, 0)) as usize;
+        let match_at = at + run;
         let Some(source) = match_at.checked_sub(offset) else { break };
         if length < ESCAPE && offset >= length + MIN_MATCH {
-            let (first, last) = (*out.bytes::<16>(source), *out.bytes::<2>(source + 16));
+            let first = *out.bytes::<16>(source);
+            let last = *out.bytes::<2>(source + 16);
             let room = out.bytes::<18>(match_at);
             room[..16].copy_from_slice(&first);
             room[16..].copy_from_slice(&last);
@@ -148,7 +160,8 @@ fn decode_common(input: Wide<32>, mut read: usize, mut out: WideMut<32>, mut at:
             (length, next) = if is_long { (length + tail[2] as usize, next + 1) } else { (length, next) };
             repeat(&mut out, source, match_at, length + MIN_MATCH);
         }
-        (read, at) = (next + 2, match_at + length + MIN_MATCH);
+        read = next + 2;
+        at = match_at + length + MIN_MATCH;
     }
     (read, at)
 }
@@ -156,7 +169,8 @@ fn decode_common(input: Wide<32>, mut read: usize, mut out: WideMut<32>, mut at:
 /// Copies a match of any overlap, and up to 32 bytes too many.
 #[inline(always)]
 fn repeat(out: &mut WideMut<32>, source: usize, at: usize, length: usize) {
-    let (offset, mut done) = (at - source, 0);
+    let offset = at - source;
+    let mut done = 0;
     if offset < 16 {
         let (pattern, stride) = repeated_pattern(*out.bytes(source), offset);
         while done < length {
@@ -173,10 +187,13 @@ fn repeat(out: &mut WideMut<32>, source: usize, at: usize, length: usize) {
 }
 
 pub fn describe(payload: &[u8], _: usize, description: &mut Description) -> Decoded {
-    let (mut input, mut literals, mut matches) = (Cursor::new(payload), 0, 0);
+    let mut input = Cursor::new(payload);
+    let mut literals = 0;
+    let mut matches = 0;
     while !input.is_empty() {
         let (run, copy) = read_sequence(&mut input)?;
-        (literals, matches) = (literals + run.len(), matches + usize::from(copy.is_some()));
+        literals += run.len();
+        matches += usize::from(copy.is_some());
     }
     description.parameter("window", WINDOW);
     description.part("literals", "raw", literals, 8 * literals);

@@ -1,7 +1,8 @@
 //! `lz77`: (distance, length, next byte) triples over a sliding window (spec/classic.md).
 
-use super::matching::chains::Chains;
-use super::{Description, copy_match};
+use crate::codec::Description;
+use crate::codec::copy::copy_match;
+use crate::codec::matching::chains::Chains;
 use crate::entropy::bits::{BitReader, append_bits};
 use crate::entropy::{Decoded, require};
 
@@ -15,7 +16,8 @@ const DEPTH: usize = 32;
 struct Triple(usize, usize, u8);
 
 fn triples(data: &[u8], shortest: u32, longest: usize, window: usize) -> impl Iterator<Item = Triple> {
-    let (mut chains, mut at) = (Chains::new(shortest, window), 0);
+    let mut chains = Chains::new(shortest, window);
+    let mut at = 0;
     std::iter::from_fn(move || {
         let last = data.len().checked_sub(1).filter(|&last| at <= last)?;
         let (length, distance) = chains.longest(data, at, last.min(at + longest), 0, DEPTH).unwrap_or((0, 0));
@@ -38,7 +40,9 @@ pub fn encode(data: &[u8], out: &mut Vec<u8>) {
 
 /// Gives the number of triples, and of those with a match.
 fn expand(payload: &[u8], out: &mut [u8]) -> Decoded<(usize, usize)> {
-    let (mut reader, mut at, mut counts) = (BitReader::new(payload), 0, (0, 0));
+    let mut reader = BitReader::new(payload);
+    let mut at = 0;
+    let mut counts = (0, 0);
     while at < out.len() {
         let length = reader.golomb(0)? as usize;
         if length > 0 {
