@@ -63,7 +63,6 @@ pub fn run(arguments: Arguments, common: &Common) -> Outcome {
         Exit::Done | Exit::LeftOut if !comparison.differences.is_empty() => Exit::Failed,
         exit => exit,
     };
-    console.conclude("compared", &comparison.summary);
     let printed = if common.json {
         let rows = comparison.differences.iter().map(|Difference { path, changes, .. }| Row {
             path: json::Bytes::path("path", path),
@@ -75,6 +74,7 @@ pub fn run(arguments: Arguments, common: &Common) -> Outcome {
             comparison.differences.iter().try_for_each(|difference| writeln!(out, "{}", describe(difference)))
         })
     };
+    console.conclude("compared", &comparison.summary);
     outcome::exit_after(printed, exit)
 }
 

@@ -7,20 +7,16 @@ const GUIDE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/guide.md");
 
 /// What a command shows on a terminal, but for its progress bar.
 fn shown_by(scratch: &Scratch, command: &str) -> String {
+    let failing = command.strip_suffix(r#" || echo "exit code $?""#);
     let (mut far, near) = terminal();
-    let mut script = scratch.script(&format!("{{ {command}\n}} 2> >(cat); wait $!"));
-    // The echo of an exit code must come after what arc has said.
-    if let Some((first, echo)) = command.split_once(" || ") {
-        script = scratch.script(&format!("{first} 2> >(cat) && exit 1 || code=$?; wait $!; (exit $code) || {echo}"));
-    }
-    let mut child = script.stdout(near).spawn().unwrap();
-    drop(script);
-    let mut shown = Vec::new();
+    let child = scratch.script(failing.unwrap_or(command)).stdout(near).spawn().unwrap();
+    let mut stdout = Vec::new();
     // A terminal gives an error in the place of an end.
-    let _ = far.read_to_end(&mut shown);
-    let shown = String::from_utf8(shown).unwrap().replace('\r', "");
-    assert!(child.wait().unwrap().success(), "{command}\n{shown}");
-    shown
+    let _ = far.read_to_end(&mut stdout);
+    let run = Run::of(child.wait_with_output().unwrap());
+    let shown = String::from_utf8(stdout).unwrap().replace('\r', "") + &run.stderr;
+    assert_eq!(run.code != Some(0), failing.is_some(), "{command}\n{shown}");
+    if failing.is_some() { format!("{shown}exit code {}\n", run.code.unwrap()) } else { shown }
 }
 
 /// Times vary, and the sizes of archives do with owners and dates.
@@ -50,7 +46,7 @@ fn the_guide_shows_what_its_commands_do() {
     if std::env::var_os("UPDATE_GUIDE").is_some() {
         return std::fs::write(GUIDE, updated).unwrap();
     }
-    // Threads, and the two outputs of one command, come in any order.
+    // Threads report in any order.
     let lines = |text: &str| {
         let mut lines: Vec<_> = text.lines().map(without_numbers).collect();
         lines.sort();
