@@ -5,8 +5,7 @@ use clap::{Arg, Command};
 const TEMPLATE: &str = "{about}\n\n{usage-heading} {usage}\n\n{options}{after-help}";
 const ROOT_TEMPLATE: &str = "{about}\n\n{subcommands}{after-help}";
 
-const ROOT_EXAMPLES: &str = "\
-  arc pack photos/ photos.arc        Make an archive
+const ROOT_EXAMPLES: &str = "  arc pack photos/ photos.arc        Make an archive
   arc unpack photos.arc restored     Extract it into restored/
 
 arc COMMAND -h shows the common flags, and --help all of them.";

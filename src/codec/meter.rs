@@ -1,6 +1,8 @@
 //! Progress within a frame. A block may be the whole of one, and take many seconds.
 
 use std::ops::Range;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::{Duration, Instant};
 
 /// Is told of each further number of bytes that are done.
 pub type Progress<'a> = &'a mut dyn FnMut(usize);
@@ -38,6 +40,33 @@ impl<'a> Meter<'a> {
         self.over(self.place(percents.start, 100)..self.place(percents.end, 100), work)
     }
 
+    /// Does `work`, which cannot say how far it is, and meanwhile goes by the clock: half way after `half_time`, and ever
+    /// more slowly after that.
+    pub fn by_the_clock<T: Send>(&mut self, half_time: Duration, work: impl Fn() -> T + Sync) -> T {
+        const INTERVAL: Duration = Duration::from_millis(200);
+        if self.progress.is_none() || half_time < INTERVAL {
+            return work();
+        }
+        let (sender, receiver) = mpsc::channel();
+        let started = Instant::now();
+        std::thread::scope(|scope| {
+            let work = &work;
+            if std::thread::Builder::new().spawn_scoped(scope, move || sender.send(work()).is_ok()).is_err() {
+                return work();
+            }
+            loop {
+                match receiver.recv_timeout(INTERVAL) {
+                    Ok(outcome) => return outcome,
+                    Err(RecvTimeoutError::Disconnected) => panic!("the work has panicked"),
+                    Err(RecvTimeoutError::Timeout) => {
+                        let elapsed = started.elapsed();
+                        self.reach(elapsed.as_millis() as usize, (elapsed + half_time).as_millis() as usize);
+                    }
+                }
+            }
+        })
+    }
+
     /// Says how far the work in hand has come.
     pub fn reach(&mut self, done: usize, total: usize) {
         let place = self.place(done, total);
@@ -49,5 +78,23 @@ impl<'a> Meter<'a> {
 
     fn place(&self, done: usize, total: usize) -> usize {
         self.span.start + (self.span.len() as u64 * done.min(total) as u64 / total.max(1) as u64) as usize
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::codec::{Codec, Encoder, Level, Method};
+
+    #[test]
+    fn a_block_as_large_as_its_frame_reports_in_steps_that_add_up() {
+        let frame: Vec<u8> =
+            (0..8 * TICK as u32).map(|number| b"abcd"[crc32fast::hash(&number.to_le_bytes()) as usize % 4]).collect();
+        let mut steps = Vec::new();
+        let mut encoder = Encoder::new(Method::Codec(Codec::BWT, Level::default()));
+        Meter::new(&mut |step| steps.push(step))
+            .over(0..frame.len(), |meter| encoder.encode(&frame, meter, &mut |_| ()));
+        assert_eq!(steps.iter().sum::<usize>(), frame.len());
+        assert!(steps.len() >= 8, "{steps:?}");
     }
 }

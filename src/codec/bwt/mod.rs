@@ -12,11 +12,14 @@ use super::meter::Meter;
 use crate::entropy::bytes::{Cursor, put_varint};
 use crate::entropy::{Decoded, numbers, require};
 
+const SORTING_HALF_TIME_PER_BYTE: std::time::Duration = std::time::Duration::from_nanos(30);
+
 /// The stages' shares of the time are those on text.
 pub fn encode(effort: Effort, data: &[u8], out: &mut Vec<u8>, meter: &mut Meter) {
     let (repeats, literals) = meter.stage(0..5, |_| repeats::split(data));
     repeats.iter().for_each(|values| numbers::encode(values, out));
-    let (sorted, starts) = meter.stage(5..45, |_| transform::forward(&literals));
+    let half_time = SORTING_HALF_TIME_PER_BYTE * literals.len() as u32;
+    let (sorted, starts) = meter.stage(5..45, |meter| meter.by_the_clock(half_time, || transform::forward(&literals)));
     drop(literals);
     starts.into_iter().for_each(|row| put_varint(out, row.into()));
     meter.stage(45..100, |meter| runs::encode(&sorted, effort == Effort::Utmost, out, meter));
