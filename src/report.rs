@@ -133,6 +133,8 @@ pub struct FileCounts {
     pub changed: u64,
     /// All three are as in the base.
     pub unchanged: u64,
+    /// The base has a file of that name, and the new archive has none.
+    pub removed: u64,
 }
 
 pub(crate) enum FileState {
@@ -171,14 +173,17 @@ impl<'a> Reporter<'a> {
         summary.content_bytes = summary.content_bytes.saturating_add(size);
     }
 
-    /// Makes the summary have counts of files, even if there are none.
-    pub fn start_counting_files(&self) {
-        crate::lock(&self.summary).files = Some(FileCounts::default());
+    /// Each of the base's files counts as removed until it is met.
+    pub fn start_counting_files(&self, in_base: u64) {
+        crate::lock(&self.summary).files = Some(FileCounts { removed: in_base, ..FileCounts::default() });
     }
 
     pub fn count_file(&self, state: FileState) {
         let mut summary = crate::lock(&self.summary);
         let files = summary.files.get_or_insert_default();
+        if !matches!(state, FileState::New) {
+            files.removed = files.removed.saturating_sub(1);
+        }
         match state {
             FileState::New => files.new += 1,
             FileState::Changed => files.changed += 1,

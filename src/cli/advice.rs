@@ -11,7 +11,7 @@ const TO_LIST: &str = "to see what an archive holds: arc list ARCHIVE";
 /// Words in the place of a command, and their advice.
 const COMMANDS: &[(&str, &str)] = &[
     ("a compress archive zip tar make new save store", TO_PACK),
-    ("restore e d decompress uncompress unzip untar expand get recover open", TO_UNPACK),
+    ("restore e decompress uncompress unzip untar expand get recover open", TO_UNPACK),
     ("info show stat stats view contents find tree du", TO_LIST),
     ("check validate fsck scrub", "to check an archive: arc verify ARCHIVE"),
     ("compare cmp", "to compare: arc diff ARCHIVE [DIR | NEWER.arc]"),
@@ -22,7 +22,7 @@ const COMMANDS: &[(&str, &str)] = &[
         "add append update u r",
         "an archive never changes; to store what is new: arc pack --base OLD.arc SOURCE... NEW.arc",
     ),
-    ("delete remove rm", "an archive never changes; unpack it with --exclude, and pack what is left"),
+    ("d delete remove rm", "an archive never changes; unpack it with --exclude, and pack what is left"),
     ("encrypt", "to encrypt: arc repack OLD.arc NEW.arc --passphrase, or with --recipient KEY"),
     ("decrypt", "arc unpack decrypts, with --passphrase or --identity FILE; so does arc repack --decrypt"),
     ("backup snapshot", "to back up: arc pack SOURCE... NEW.arc, with --base OLD.arc from the second time on"),
@@ -32,6 +32,11 @@ const COMMANDS: &[(&str, &str)] = &[
 
 /// The commands that a row is for (empty for all), the flags, and their advice. The first row that fits is taken.
 const FLAGS: &[(&str, &str, &str)] = &[
+    ("pack", "-y", "symlinks are always stored as links, and --force replaces an existing archive"),
+    ("pack", "-j", "no flag is needed to compress, and each source is stored under its last name"),
+    ("unpack", "-j", "no flag is needed to decompress, and --strip-components N shortens the paths"),
+    ("unpack", "-n", "existing files are kept unless --overwrite is given, and --dry-run shows what would be done"),
+    ("unpack", "-p", "modes and owners are always kept, and arc cat ARCHIVE PATH prints a file"),
     (
         "pack repack",
         "--encrypt -e -p -P --password --password-file --key --gpg",
@@ -72,7 +77,7 @@ const FLAGS: &[(&str, &str, &str)] = &[
         "-k --keep-old-files --skip-old-files --no-clobber",
         "existing files are kept, unless --overwrite is given",
     ),
-    ("pack unpack", "-n", "--dry-run shows what would be done"),
+    ("pack", "-n", "--dry-run shows what would be done"),
     ("pack unpack diff", "-x --ignore", "give --exclude PATTERN"),
     ("pack unpack diff", "-X --exclude-file", "give --exclude-from FILE"),
     ("unpack", "--include --wildcards --path", "--only PATTERN chooses what to extract"),

@@ -92,8 +92,8 @@ impl<'a> Console<'a> {
             line += &format!(" into {} (ratio {:.2})", DecimalBytes(archive), ratio(content, archive));
         }
         line += &format!(" in {:.2} s", self.seconds());
-        if let Some(FileCounts { new, changed, unchanged, .. }) = summary.files {
-            line += &format!("; files: {new} new, {changed} changed, {unchanged} unchanged");
+        if let Some(FileCounts { new, changed, unchanged, removed, .. }) = summary.files {
+            line += &format!("; files: {new} new, {changed} changed, {unchanged} unchanged, {removed} removed");
         }
         for (number, what) in [
             (summary.already_restored, "already in place"),

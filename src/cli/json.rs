@@ -90,6 +90,7 @@ struct FileCounts {
     new: u64,
     changed: u64,
     unchanged: u64,
+    removed: u64,
 }
 
 /// The summary of a command that works through an archive.
@@ -137,10 +138,11 @@ impl Report {
             lost,
             damaged: summary.is_damaged(),
             repairable: summary.repairable,
-            files: summary.files.map(|arc::FileCounts { new, changed, unchanged, .. }| FileCounts {
+            files: summary.files.map(|arc::FileCounts { new, changed, unchanged, removed, .. }| FileCounts {
                 new,
                 changed,
                 unchanged,
+                removed,
             }),
             notices,
         }

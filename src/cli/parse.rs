@@ -2,7 +2,7 @@
 
 use super::outcome::Outcome;
 use super::root::Arguments;
-use super::{advice, help, level_flags, secrets, stdin};
+use super::{advice, help, level_flags, paths, secrets, stdin};
 use clap::error::ErrorKind;
 use clap::{CommandFactory, FromArgMatches};
 
@@ -24,6 +24,7 @@ pub fn arguments() -> Outcome<Arguments> {
     let mut arguments = Arguments::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     if let Some((_, of_command)) = matches.subcommand() {
         secrets::check_arguments(of_command)?;
+        paths::refuse_source_before_directory(of_command)?;
         level_flags::refuse_two_digits(of_command, &words)?;
         arguments.common.stdin_reader = stdin::only_reader(of_command)?;
     }

@@ -39,3 +39,17 @@ pub fn only_directory(given: &[PathBuf]) -> Outcome<Option<&PathBuf>> {
         _ => Ok(given.first()),
     }
 }
+
+/// tar would look for such a source where it was started, and not in the directory.
+pub fn refuse_source_before_directory(matches: &clap::ArgMatches) -> Outcome<()> {
+    let places = |id: &str| {
+        let is_given = matches.ids().any(|given| given == id);
+        is_given.then(|| matches.indices_of(id)).flatten().into_iter().flatten().collect::<Vec<_>>()
+    };
+    match (&places("paths")[..], &places("directory")[..]) {
+        ([first, .., last_source, _], [directory]) if first < directory && directory < last_source => {
+            Err(Failure::usage("-C holds for all the sources, so it cannot stand between two; give it first"))
+        }
+        _ => Ok(()),
+    }
+}

@@ -10,13 +10,13 @@ use super::writing::{WritingFlags, target, warn_unless_named_as_arc};
 use arc::{Archive, Foreign, PackOptions, ReadOptions, Summary, Target};
 use std::fs::File;
 use std::io::{self, IsTerminal, Read, Seek};
-use std::os::unix::fs::FileTypeExt;
+use std::os::unix::fs::{FileExt, FileTypeExt};
 use std::path::{Path, PathBuf};
 
 const EXAMPLES: &str = "\
 Examples:
   arc repack old.tar.gz old.arc
-  arc repack friday.arc week.arc -8 --snapshot
+  arc repack friday.arc week.arc -8
   arc repack old.zip old.arc --code-page cp866
 
 ARCHIVE is an arc archive, a zip, or a tar that is plain or in gzip, xz, zstd or bzip2. The new archive needs no base.";
@@ -52,7 +52,11 @@ impl Old {
             let read = (&file).take(Foreign::START as u64).read_to_end(&mut start);
             read.map_err(|error| arc::Error::io(path, "read", error))?;
         }
-        let foreign = Foreign::of(&start);
+        let mut foreign = Foreign::of(&start);
+        // A self-extracting zip starts as a program, and the last part of a split one as anything.
+        if foreign.is_none() && path.is_file() && ends_as_zip(&file) && !arc::is_archive(path)? {
+            foreign = Some(Foreign::Zip);
+        }
         if file.seek_relative(-(start.len() as i64)).is_ok() {
             start.clear();
         }
@@ -72,6 +76,15 @@ impl Old {
         io::copy(&mut self.into_reader(), &mut copy)?;
         Ok(copy)
     }
+}
+
+fn ends_as_zip(file: &File) -> bool {
+    /// The end record, with the longest comment.
+    const TAIL: u64 = 22 + (1 << 16);
+    let len = file.metadata().map_or(0, |file| file.len());
+    let mut tail = vec![0; len.min(TAIL) as usize];
+    file.read_exact_at(&mut tail, len.saturating_sub(TAIL)).is_ok()
+        && memchr::memmem::find(&tail, b"PK\x05\x06").is_some()
 }
 
 pub fn run(arguments: Arguments, common: &Common) -> Outcome {

@@ -77,8 +77,10 @@ pub fn target<'a>(path: &'a Path, wants_json: bool) -> Outcome<Target<'a>> {
 
 /// Warns if an output's name promises another format than it gets. `instead` says how to get that one.
 pub fn warn_of_misleading_name(path: &Path, format: &str, own_endings: &[&str], instead: &str) {
-    const ENDINGS: [&str; 14] =
-        ["zip", "jar", "7z", "rar", "tar", "gz", "tgz", "xz", "txz", "zst", "tzst", "bz2", "tbz2", "lz4"];
+    const ENDINGS: [&str; 19] = [
+        "zip", "jar", "7z", "rar", "tar", "gz", "tgz", "xz", "txz", "zst", "tzst", "bz2", "tbz2", "lz4", "lz", "lzma",
+        "lzo", "z", "br",
+    ];
     let ending = path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
     if ENDINGS.contains(&&ending[..]) && !own_endings.contains(&&ending[..]) {
         console::say(&format!(

@@ -138,6 +138,7 @@ fn a_dry_run_foretells_an_unpack_and_writes_nothing() {
 fn a_destination_that_was_meant_as_a_choice_is_pointed_out() {
     let scratch = packed();
     scratch.arc("unpack a.arc src/sub --dry-run").ok().says("--only 'src/sub'");
+    scratch.arc("unpack a.arc main.c --dry-run").ok().says("--only 'main.c'");
     scratch.arc("unpack a.arc *.txt --dry-run").ok().says("looks like a pattern");
     scratch.arc("unpack a.arc src/empty src/link").exits(2).says("--only PATTERN");
     scratch.arc("unpack a.arc -C out src/link").exits(2).says("--only PATTERN");
@@ -187,10 +188,12 @@ fn an_incremental_counts_new_changed_and_unchanged_files() {
     let scratch = Scratch::with_tree();
     scratch.write("src/tiny", "a");
     assert_eq!(scratch.arc("pack src plain.arc --json").ok().json()["files"], json!(null));
-    scratch.shell("arc pack src quick.arc --snapshot; echo more >> src/notes.txt; echo new > src/new").ok();
+    scratch
+        .shell("arc pack src quick.arc --snapshot; echo more >> src/notes.txt; echo new > src/new; rm src/empty")
+        .ok();
     for base in ["plain.arc", "quick.arc", "quick.arc --reread"] {
         let run = scratch.arc(&format!("pack src b.arc --force --json --base {base}")).ok();
-        assert_eq!(run.json()["files"], json!({"new": 1, "changed": 1, "unchanged": 4}), "{base}");
-        run.says("files: 1 new, 1 changed, 4 unchanged");
+        assert_eq!(run.json()["files"], json!({"new": 1, "changed": 1, "unchanged": 3, "removed": 1}), "{base}");
+        run.says("files: 1 new, 1 changed, 3 unchanged, 1 removed");
     }
 }

@@ -130,6 +130,14 @@ fn a_damaged_zip_gives_no_archive() {
     zip[36] ^= 1;
     scratch.write("bad.zip", zip);
     scratch.arc("repack bad.zip a.arc").exits(1).says("bad.zip: cannot read name in the zip");
+    let inner = zip_of(&[file(b"inner", b"content")]);
+    let outer = zip_of(&[file(b"inner.zip", &inner), file(b"last", b"content")]);
+    for misleading in [&outer[..outer.len() - 30], &inner.repeat(2)] {
+        scratch.write("odd.zip", misleading);
+        scratch.arc("repack odd.zip a.arc").exits(1).says("cut short, or several zips in one");
+    }
+    scratch.write("setup.exe", [b"MZ and a program", &inner[..]].concat());
+    scratch.arc("repack setup.exe b.arc").ok().says("packed 1 entry");
     // Old writers let the count of entries wrap.
     let names: Vec<_> = (0..65_540).map(|number| number.to_string()).collect();
     scratch.write("many.zip", zip_of(&names.iter().map(|name| file(name.as_bytes(), b"")).collect::<Vec<_>>()));

@@ -42,6 +42,7 @@ fn minus_c_moves_the_sources_and_the_destination_and_nothing_else() {
     scratch.shell("arc pack -C src . b.arc --base a.arc; arc unpack b.arc -C out; arc diff b.arc -C out").ok();
     scratch.assert_same_tree("src", "out");
     scratch.arc("pack -C src sub -C out sub c.arc").exits(2).says("only once");
+    scratch.arc("pack sub -C src sub c.arc").exits(2).says("between two");
     scratch.arc("pack -C nowhere . c.arc").exits(1).says("nowhere: cannot change to it");
 }
 

@@ -199,6 +199,10 @@ impl BaseIndex {
         self.file_at(stored).filter(|entry| entry.size() == status.size)
     }
 
+    pub fn file_count(&self) -> u64 {
+        self.entries.iter().filter(|entry| entry.kind == EntryKind::File).count() as u64
+    }
+
     fn file_at(&self, stored: &[u8]) -> Option<&Entry> {
         let entry = self.entries.get(self.entries.partition_point(|entry| path::compare(&entry.path, stored).is_lt()));
         entry.filter(|entry| *entry.path == *stored && entry.kind == EntryKind::File)

@@ -64,7 +64,7 @@ pub fn run(input: Input, target: Target, options: &PackOptions, reporter: &Repor
         return Ok(reporter.summary(0));
     };
     if !options.bases.is_empty() {
-        reporter.start_counting_files();
+        reporter.start_counting_files(base.file_count());
     }
     let rescan = Rescan::new(readers.iter().map(|reader| reader.stored[..].into()).collect());
     let writer = Writer::start(output, whole_folder, &tree, &base.names, options)?;

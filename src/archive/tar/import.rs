@@ -134,7 +134,7 @@ impl<'a> TarStream<'a> {
     /// Reads what follows the last entry, and queues what could be known only then.
     fn finish(&mut self) -> io::Result<()> {
         self.has_ended = true;
-        self.excludes.report_unmatched(self.reporter);
+        self.excludes.report_after_import(self.reporter);
         self.pending.extend(self.links.rejoin().into_iter().map(Pending::Step));
         if let Some(warning) = self.listings.warning() {
             self.warn(LABEL.as_bytes(), warning);

@@ -25,6 +25,9 @@ pub fn warn_if_meant_as_pattern(destination: &Path, entries: &[Entry], reporter:
         _ if typed.iter().any(|byte| b"*?[".contains(byte)) && !destination.exists() => {
             ("looks like a pattern", "restores what matches")
         }
+        _ if !destination.exists() && entries.iter().any(|entry| path::split(&entry.path).1 == typed) => {
+            ("is a name in the archive", "restores what has that name")
+        }
         _ => return,
     };
     let message = format!(

@@ -36,10 +36,7 @@ fn exclude(catalog: &mut Catalog, options: &UnpackOptions, reporter: &Reporter) 
     excludes.drop_excluded(&mut catalog.entries, reporter);
     excludes.drop_excluded(&mut catalog.beginnings, &Reporter::new(&()));
     // What was meant to be left out could otherwise replace a file unnoticed.
-    for pattern in excludes.unmatched().filter(|&pattern| options.exclude.iter().any(|typed| typed == pattern)) {
-        let message = "excludes nothing; a pattern with a slash is matched against whole paths, as `list` shows them";
-        reporter.say(NoticeKind::Warning, pattern, message);
-    }
+    excludes.report_idle(|pattern| options.exclude.iter().any(|typed| typed == pattern), reporter);
     Ok(())
 }
 

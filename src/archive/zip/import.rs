@@ -21,11 +21,14 @@ use crate::storage::output::Target;
 use std::collections::VecDeque;
 use std::io::{self, BufReader, Read, Seek};
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
+use zip::result::ZipError;
 use zip::{SUPPORTED_COMPRESSION_METHODS, ZipArchive};
 
 /// Content is sent in parts of this size, and this many messages may wait.
 const PART: u64 = 128 << 10;
 const WAITING: usize = 64;
+
+const OTHER_WAY: &str = "`zip -FF` may mend it, and `zip -s 0` joins parts";
 
 /// What a notice about the whole zip calls it.
 const LABEL: &str = "input";
@@ -64,14 +67,28 @@ fn failure(action: &str, error: io::Error) -> Error {
 
 /// Opens a zip, and makes sure that no entry of it is passed over in silence.
 fn open<R: Read + Seek>(file: R, reporter: &Reporter) -> io::Result<ZipArchive<BufReader<R>>> {
-    let zip = ZipArchive::new(BufReader::new(file))?;
+    let zip = ZipArchive::new(BufReader::new(file)).map_err(|error| match error {
+        ZipError::Io(error) => error,
+        error => io::Error::other(format!("it is damaged, cut short, or one part of several ({error}); {OTHER_WAY}")),
+    })?;
     let start = zip.central_directory_start();
+    let first_entry = (0..zip.len()).filter_map(|index| Some(zip.by_index_data(index).ok()?.header_start())).min();
+    let has_duplicates = zip.has_duplicate_names();
     let mut file = zip.into_inner();
+    // The end that was found may be that of a zip inside this one, or of the last of several that are joined.
+    let mut signature = [0; 4];
+    file.rewind()?;
+    file.read_exact(&mut signature)?;
+    if signature == *b"PK\x03\x04" && first_entry != Some(0) && !has_duplicates {
+        return Err(io::Error::other(format!(
+            "its list of entries lacks the first, so it is cut short, or several zips in one; {OTHER_WAY}"
+        )));
+    }
     let records = count_records(&mut file, start)?;
     let zip = ZipArchive::new(file)?;
     match records.saturating_sub(zip.len()) {
         0 => {}
-        hidden if zip.has_duplicate_names() => {
+        hidden if has_duplicates => {
             let message =
                 format!("{hidden} of the zip's entries have the name of a later one, which takes their place");
             reporter.say(NoticeKind::LeftOut, LABEL, message);
@@ -109,7 +126,7 @@ impl Reader<'_> {
                 return;
             }
         }
-        self.excludes.report_unmatched(self.reporter);
+        self.excludes.report_after_import(self.reporter);
         if let Some(name) = &self.names.guessed {
             let message = "the zip does not say how this name is encoded; if it looks wrong, give --code-page";
             self.reporter.say(NoticeKind::Warning, as_path(name), message);
@@ -149,7 +166,7 @@ impl Reader<'_> {
             self.send(Message::Step(Step::Begin(entry, None)))?;
             return self.send(Message::Step(Step::End));
         } else if is_encrypted {
-            return leave_out("is encrypted in the zip; extract it with unzip, and pack the files");
+            return leave_out("is encrypted in the zip; extract it with 7-Zip or unzip, and pack the files");
         } else if !SUPPORTED_COMPRESSION_METHODS.contains(&method) {
             return leave_out(
                 "is compressed by a method that arc does not read; extract it with 7-Zip, and pack the files",

@@ -235,9 +235,24 @@ impl Excludes {
         });
     }
 
-    /// The patterns that have decided nothing so far.
-    pub fn unmatched(&self) -> impl Iterator<Item = &str> {
-        self.patterns.iter().filter(|pattern| !pattern.has_matched.load(Relaxed)).map(|pattern| &pattern.typed[..])
+    /// For an archive's entries: warns of each of these patterns that has decided nothing.
+    pub fn report_idle(&self, among: impl Fn(&str) -> bool, reporter: &Reporter) {
+        for pattern in
+            self.patterns.iter().filter(|pattern| !pattern.has_matched.load(Relaxed) && among(&pattern.typed))
+        {
+            let message =
+                "excludes nothing; a pattern with a slash is matched against whole paths, as `list` shows them";
+            reporter.say(NoticeKind::Warning, &pattern.typed, message);
+        }
+    }
+
+    /// After an import. `/build` means the top of each source in a walk, and here the top of the archive.
+    pub fn report_after_import(&self, reporter: &Reporter) {
+        let warnings = reporter.summary(0).warnings;
+        self.report_unmatched(reporter);
+        if reporter.summary(0).warnings == warnings {
+            self.report_idle(|typed| typed.starts_with('/'), reporter);
+        }
     }
 
     /// Decides from the top down, as a walk would, so that nothing comes back from an excluded folder.
