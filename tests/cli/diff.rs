@@ -37,3 +37,21 @@ fn an_archive_of_a_folders_contents_sees_additions_at_the_top() {
     scratch.shell("cd src; arc pack . a.arc --exclude '*.jpg'; arc diff a.arc --exclude '*.jpg'; touch new").ok();
     assert_eq!(scratch.arc("diff src/a.arc src").exits(1).text(), "added    new\nadded    sub/photo.jpg\n");
 }
+
+#[test]
+fn a_folder_that_can_be_read_both_ways_gets_a_warning() {
+    let scratch = Scratch::new();
+    scratch.write("proj/f", "1");
+    scratch.shell("arc pack proj a.arc; (cd proj; arc x ../a.arc); echo 2 > proj/f").ok();
+    scratch.arc("diff a.arc proj").ok().says("proj/proj is compared. To compare proj, give . as DIR");
+    assert!(scratch.arc("diff a.arc .").exits(1).text().contains("proj/f (content"));
+    scratch
+        .shell("rm proj/proj/f; arc diff a.arc proj")
+        .exits(1)
+        .says("; proj is compared. To compare proj/proj, give");
+
+    scratch.write("pkg/pkg/inner", "as in a Python package");
+    scratch.write("pkg/setup", "");
+    let plain = "arc pack -q pkg b.arc; arc diff -q b.arc pkg; arc x -q b.arc far/pkg; arc diff -q b.arc far/pkg";
+    assert_eq!(scratch.shell(plain).ok().stderr, "");
+}

@@ -38,7 +38,7 @@ impl Archive {
         folders::open(as_bytes(folder)).map_err(|error| Error::io(folder, "open", error))?;
         let catalog = catalog::load(self, &|_| true, &reporter)?;
         let mut entries = restorable(catalog.entries, 0, &reporter);
-        let place = Place::of(folder, &entries);
+        let place = Place::of(folder, &entries, &reporter);
         let all_entries = entries.len();
         entries.retain(|entry| place.holds(entry));
         if entries.len() < all_entries {
