@@ -55,3 +55,19 @@ fn a_folder_that_can_be_read_both_ways_gets_a_warning() {
     let plain = "arc pack -q pkg b.arc; arc diff -q b.arc pkg; arc x -q b.arc far/pkg; arc diff -q b.arc far/pkg";
     assert_eq!(scratch.shell(plain).ok().stderr, "");
 }
+
+#[test]
+fn two_copies_of_an_archive_or_of_a_base_are_both_read() {
+    let scratch = Scratch::new();
+    scratch.write("src/big", noise(1, 300_000));
+    scratch.shell("arc pack src a.arc; arc pack src b.arc --base a.arc; mkdir far; cp b.arc far").ok();
+    assert_eq!(scratch.arc("diff -q a.arc b.arc").ok().stderr, "");
+    scratch.arc("diff b.arc far/b.arc").ok().says("far/b.arc: its base a.arc is missing");
+    let mut damaged = scratch.read("a.arc");
+    damaged[150_000] ^= 1;
+    scratch.write("far/a.arc", damaged);
+    for pair in ["a.arc far/a.arc", "a.arc far/b.arc", "b.arc far/b.arc"] {
+        scratch.arc(&format!("diff {pair}")).exits(4).says("lost: src/big");
+    }
+    scratch.arc("diff far/a.arc far/b.arc").ok();
+}

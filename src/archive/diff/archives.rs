@@ -1,20 +1,20 @@
 //! Compares two archives.
 
 use super::changes::{Change, Changes, Comparison, DiffOptions};
+use super::sharing::Sharing;
 use crate::archive::read::Archive;
 use crate::archive::read::catalog::{self, Catalog};
 use crate::archive::read::plan::{Plan, report_lost};
 use crate::archive::read::sequence::Sequence;
 use crate::archive::restorable::restorable;
 use crate::error::{ErrorKind, Result};
-use crate::format::bases::ArchiveId;
-use crate::format::entry::{Entry, EntryKind, Extent, Owner};
+use crate::format::entry::{Entry, EntryKind, Owner};
 use crate::fs::rules::Excludes;
 use crate::report::{Monitor, Reporter};
 
 impl Archive {
     /// Says what has changed from this archive to `newer`. Content is compared byte by byte, unless both take it from the
-    /// same place in the same archive, as an incremental and its base mostly do.
+    /// same place in the same file, as an incremental and its base mostly do. If that base is missing, there is a warning.
     pub fn diff_archive(&self, newer: &Archive, options: &DiffOptions, monitor: &dyn Monitor) -> Result<Comparison> {
         let reporter = self.reporter(monitor);
         newer.report_known_damage(&reporter);
@@ -37,7 +37,8 @@ impl Archive {
             }
         }
 
-        pairs.retain(|(old, new)| old.size() == new.size() && !is_same_stored_content((self, old), (newer, new)));
+        let mut sharing = Sharing::new(self, newer, &reporter);
+        pairs.retain(|(old, new)| old.size() == new.size() && !sharing.is_same_stored_content(old, new));
         // In the order of the older one's frames, which the newer one's is mostly like.
         pairs.sort_by_key(|(old, _)| old.extents.first().map(|extent| (extent.source, extent.position)));
         let (old_files, new_files): (Vec<_>, Vec<_>) = pairs.iter().copied().unzip();
@@ -81,26 +82,6 @@ fn is_same_owner(old: &Owner, new: &Owner, is_numeric: bool) -> bool {
             false => old_name == new_name,
         };
     is_same(&old.user, &new.user, old.uid == new.uid) && is_same(&old.group, &new.group, old.gid == new.gid)
-}
-
-fn is_same_stored_content((old_archive, old): (&Archive, &Entry), (new_archive, new): (&Archive, &Entry)) -> bool {
-    let is_same = |(old, new): (&Extent, &Extent)| {
-        let is_same_source = match (holder(old_archive, old), holder(new_archive, new)) {
-            (Some(old), Some(new)) => old == new,
-            _ => old.is_hole() && new.is_hole(),
-        };
-        is_same_source && old.position == new.position && old.len == new.len
-    };
-    old.extents.len() == new.extents.len() && old.extents.iter().zip(&new.extents).all(is_same)
-}
-
-/// The id of the archive that holds an extent, if that is known.
-fn holder(archive: &Archive, extent: &Extent) -> Option<ArchiveId> {
-    match extent.source {
-        Extent::HOLE => None,
-        Extent::OWN => archive.preamble.map(|preamble| preamble.id),
-        base => archive.base_name(base).map(|base| base.id),
-    }
 }
 
 /// Goes through the stored bytes of one file after another. What lies between them is zeros.

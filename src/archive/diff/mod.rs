@@ -4,5 +4,6 @@ mod archives;
 mod changes;
 mod folder;
 mod place;
+mod sharing;
 
 pub use changes::{Change, Comparison, DiffOptions, Difference};
