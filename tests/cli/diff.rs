@@ -71,3 +71,17 @@ fn two_copies_of_an_archive_or_of_a_base_are_both_read() {
     }
     scratch.arc("diff far/a.arc far/b.arc").ok();
 }
+
+#[test]
+fn what_is_excluded_is_ignored_on_both_sides() {
+    let scratch = Scratch::new();
+    for name in ["proj/docs/a", "proj/b.log", "proj/c"] {
+        scratch.write(name, name);
+    }
+    scratch.write("proj/.gitignore", "*.log");
+    scratch.shell("arc pack proj a.arc; arc diff a.arc proj --exclude docs --gitignore").ok();
+    scratch.shell("touch -r proj was; rm -r proj/docs proj/c; touch -r was proj").ok();
+    for pattern in ["docs", "/docs/", "proj/docs"] {
+        assert_eq!(scratch.arc(&format!("diff a.arc proj --exclude {pattern}")).exits(1).text(), "removed  proj/c\n");
+    }
+}

@@ -9,6 +9,7 @@ use crate::archive::workers::Workers;
 use crate::entropy::scratch;
 use crate::error::{Error, Result, cannot, escaped};
 use crate::format::entry::{Entry, EntryKind};
+use crate::format::path;
 use crate::fs::owners::{self, Owners};
 use crate::fs::source::{Opener, SourceFile};
 use crate::fs::tree::Item;
@@ -52,11 +53,11 @@ impl Archive {
             reporter.say(NoticeKind::Warning, folder, message);
         }
         let itself = self.input.identity();
-        let problems = ProblemsOnly(&reporter, Mutex::default());
+        let problems = ProblemsOnly { reporter: &reporter, unseen: Mutex::default(), excluded: Mutex::default() };
         let quiet = Reporter::new(&problems);
         let walkers = Workers::new(self.options.resources.workers(0, 0))?;
-        let tree =
-            walkers.install(|| Walker::new(roots, &options.selection, Vec::from_iter(itself), &quiet)?.walk())?;
+        let mut walker = Walker::new(roots, &options.selection, Vec::from_iter(itself), &quiet)?;
+        let tree = walkers.install(|| walker.walk())?;
         drop(walkers);
 
         let owners = Owners::new(options.numeric_owner);
@@ -84,23 +85,42 @@ impl Archive {
         })?;
         lock(&lost).iter().for_each(|&index| report_lost(paired[index], &reporter));
 
-        let unseen = lock(&problems.1);
+        let unseen = lock(&problems.unseen);
         let is_unseen = |path: &Path| place.on_disk(path).ancestors().any(|above| unseen.contains(above));
+        // The walk knows what ignore files and cache tags left out. The patterns also cover what is no longer there.
+        let excluded = lock(&problems.excluded);
+        let is_excluded = |path: &Path| {
+            let index = entries.binary_search_by(|entry| path::compare(&entry.path, as_bytes(path)));
+            let is_folder = index.is_ok_and(|index| entries[index].kind == EntryKind::Directory);
+            path.ancestors().any(|above| excluded.contains(above)) || walker.would_exclude(as_bytes(path), is_folder)
+        };
         let mut differences = comparer.changes.take();
-        differences.retain(|difference| difference.changes != [Change::Removed] || !is_unseen(&difference.path));
+        differences.retain(|difference| {
+            difference.changes != [Change::Removed] || !(is_unseen(&difference.path) || is_excluded(&difference.path))
+        });
         Ok(Comparison { differences, summary: reporter.summary(self.size()) })
     }
 }
 
-/// Drops the walk's remarks on what would not be stored, and keeps the paths that it could not look at.
-struct ProblemsOnly<'a>(&'a Reporter<'a>, Mutex<HashSet<PathBuf>>);
+/// Drops the walk's remarks on what would not be stored, and keeps the paths that it did not look at.
+struct ProblemsOnly<'a> {
+    reporter: &'a Reporter<'a>,
+    /// Paths on disk that could not be read.
+    unseen: Mutex<HashSet<PathBuf>>,
+    /// Stored paths.
+    excluded: Mutex<HashSet<PathBuf>>,
+}
 
 impl Monitor for ProblemsOnly<'_> {
+    fn excluded(&self, path: &Path, _reason: &str) {
+        lock(&self.excluded).insert(path.into());
+    }
+
     fn notice(&self, notice: &crate::Notice) {
         if !matches!(notice.kind, NoticeKind::Warning | NoticeKind::Remark) {
-            self.0.notice(notice);
+            self.reporter.notice(notice);
         }
-        lock(&self.1).extend((notice.kind == NoticeKind::LeftOut).then(|| notice.path.clone()));
+        lock(&self.unseen).extend((notice.kind == NoticeKind::LeftOut).then(|| notice.path.clone()));
     }
 }
 

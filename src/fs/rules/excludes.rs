@@ -212,6 +212,11 @@ impl Excludes {
         self.verdict(hit)
     }
 
+    /// For a path that lies in no source.
+    pub fn matches_whole_path(&self, stored: &[u8], is_folder: bool) -> bool {
+        self.decide_path(&self.common, stored, is_folder).is_some_and(|hit| !hit.takes_back)
+    }
+
     /// For an entry of another archive. It is reported if it is excluded.
     pub fn leaves_out_imported(&self, stored: &[u8], kind: EntryKind, reporter: &Reporter) -> bool {
         let hit = self.decide_path(&self.common, stored, kind == EntryKind::Directory);

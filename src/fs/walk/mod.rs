@@ -66,6 +66,21 @@ impl<'a> Walker<'a> {
         Ok(tree)
     }
 
+    /// Whether the patterns leave out this stored path, which need not exist.
+    pub fn would_exclude(&self, stored: &[u8], is_folder: bool) -> bool {
+        let before = self.roots.partition_point(|root| path::compare(&root.stored, stored).is_lt());
+        let Some(number) = before.checked_sub(1).filter(|&number| path::is_inside(stored, &self.roots[number].stored))
+        else {
+            return self.excludes.matches_whole_path(stored, is_folder);
+        };
+        let root = &self.roots[number];
+        let folders = memchr::memchr_iter(b'/', stored).filter(|&end| end > root.stored.len());
+        let mut steps = folders.map(|end| (&stored[..end], true)).chain([(stored, is_folder)]);
+        steps.any(|(path, is_folder)| {
+            matches!(self.excludes.of_found(number, root, path, is_folder), Verdict::Excluded(_))
+        })
+    }
+
     fn walk_past(&self, known: Option<&Known>) -> Result<Tree> {
         let mut tree = Tree {
             roots: self.roots.clone(),
