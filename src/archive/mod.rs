@@ -28,7 +28,7 @@ pub use list::{Block, Listing};
 pub use pack::{PackOptions, Source, pack};
 pub use read::bases::Base;
 pub use read::{Archive, Frame, ReadOptions};
-pub use recognise::{Foreign, is_archive};
+pub use recognise::{Foreign, is_archive, is_foreign_archive};
 pub use recovery::repair;
 pub use tar::pack_tar;
 pub use unpack::UnpackOptions;

@@ -97,7 +97,7 @@ pub fn run(mut arguments: Arguments, common: &Common) -> Outcome {
         arguments.check_usage()?;
     }
     let (archive, named) = arguments.paths.split_last().expect("clap requires a path");
-    let target = if arguments.dry_run { Target::Path(archive) } else { target(archive, common.json)? };
+    let target = if arguments.dry_run { Target::Path(archive) } else { target(archive, common.json, options.force)? };
     warn_unless_named_as_arc(archive);
     let pack = |monitor: &dyn Monitor| -> Outcome<Summary> {
         Ok(match &arguments.from_tar {

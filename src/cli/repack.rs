@@ -88,7 +88,7 @@ fn ends_as_zip(file: &File) -> bool {
 }
 
 pub fn run(arguments: Arguments, common: &Common) -> Outcome {
-    let target = target(&arguments.output, common.json)?;
+    let target = target(&arguments.output, common.json, arguments.writing.force)?;
     warn_unless_named_as_arc(&arguments.output);
     let (read_options, typed) = arguments.input.options_and_typed_passphrase(common)?;
     let typed = typed.filter(|_| arguments.writing.takes_passphrase());

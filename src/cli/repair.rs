@@ -30,17 +30,18 @@ pub fn run(Arguments { archive, output, force }: Arguments, common: &Common) -> 
     let console = Console::new(common);
     let damaged = Some(&*archive).filter(|path| !is_stdio(path));
     signals::clean_up_on_signals();
-    let summary = match arc::repair(damaged, target(&output, common.json)?, force, &common.read_options(), &console) {
-        // The notices name the ranges that are still bad.
-        Err(error) if error.kind() == arc::ErrorKind::Damaged && common.json => {
-            let mut summary = arc::Summary::default();
-            summary.damage = 1;
-            summary.repairable = Some(false);
-            json::print(&console.report(&summary, Exit::Damaged))?;
-            return Err(error.into());
-        }
-        outcome => outcome?,
-    };
+    let summary =
+        match arc::repair(damaged, target(&output, common.json, force)?, force, &common.read_options(), &console) {
+            // The notices name the ranges that are still bad.
+            Err(error) if error.kind() == arc::ErrorKind::Damaged && common.json => {
+                let mut summary = arc::Summary::default();
+                summary.damage = 1;
+                summary.repairable = Some(false);
+                json::print(&console.report(&summary, Exit::Damaged))?;
+                return Err(error.into());
+            }
+            outcome => outcome?,
+        };
     if common.json {
         json::print(&console.report(&summary, Exit::Done))?;
     }

@@ -1,6 +1,7 @@
 //! Keeps `--force` and `--overwrite` from destroying a file that stands in the output's place by mistake, as the last
 //! page does in `arc pack --force *.html`.
 
+use super::console;
 use super::outcome::{Exit, Failure, Outcome};
 use arc::escaped;
 use std::fs::File;
@@ -47,6 +48,16 @@ pub fn check_for_archive(path: &Path) -> Outcome<()> {
         Ok(true) if !has_extension(path, &ZIPPED_DOCUMENTS) => Ok(()),
         Ok(_) => Err(refusal(path, "is no archive: is the archive's name missing?")),
         Err(_) => Err(refusal(path, "cannot be read to see whether it is an archive.")),
+    }
+}
+
+/// `arc pack --force a.zip b.zip` may lack the archive's name too, and cannot be told from a wish to replace `b.zip`.
+pub fn warn_if_foreign(path: &Path) {
+    if has_content(path) && arc::is_foreign_archive(path).unwrap_or(false) {
+        console::say(&format!(
+            "warning: {}: this archive is not in arc's format, and is being replaced",
+            escaped(path)
+        ));
     }
 }
 

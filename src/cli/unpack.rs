@@ -87,7 +87,8 @@ pub fn run(arguments: Arguments, common: &Common) -> Outcome {
         let Some(file) = &arguments.to_tar else { return Ok(archive.unpack(destination, &options, monitor)?) };
         let own_endings = ["tar", "gz", "tgz", "xz", "txz", "zst", "tzst", "bz2", "tbz2"];
         warn_of_misleading_name(file, "a plain tar", &own_endings, "an ending such as .tar.gz compresses it");
-        Ok(archive.to_tar(target(file, common.json && !arguments.dry_run)?, &options, monitor)?)
+        let writes = !arguments.dry_run;
+        Ok(archive.to_tar(target(file, common.json && writes, arguments.overwrite && writes)?, &options, monitor)?)
     };
     if arguments.dry_run {
         return dry_run::run(unpack, "would unpack", &console, common);

@@ -20,7 +20,7 @@ pub struct WritingFlags {
     codec: Option<CodecChoice>,
     /// Replace an existing archive, once the new one is whole; other kinds of file are never replaced
     #[arg(long)]
-    force: bool,
+    pub force: bool,
     /// Decode every block and compare it with the input before committing the archive
     #[arg(long)]
     verify: bool,
@@ -67,11 +67,17 @@ fn parse_percent(text: &str) -> Result<u8, &'static str> {
 }
 
 /// Where a path sends an archive. The JSON summary cannot share stdout with it, and only an archive makes way for it.
-pub fn target<'a>(path: &'a Path, wants_json: bool) -> Outcome<Target<'a>> {
+pub fn target<'a>(path: &'a Path, wants_json: bool, replaces: bool) -> Outcome<Target<'a>> {
     match is_stdio(path) {
         true if wants_json => Err(Failure::new(Exit::Usage, "--json and the archive cannot both go to stdout")),
         true => Ok(Target::Stdout),
-        false => replacing::check_for_archive(path).map(|()| Target::Path(path)),
+        false => {
+            replacing::check_for_archive(path)?;
+            if replaces {
+                replacing::warn_if_foreign(path);
+            }
+            Ok(Target::Path(path))
+        }
     }
 }
 

@@ -68,7 +68,7 @@ fn a_file_that_is_no_archive_is_never_replaced() {
 
     let tar = scratch.arc("unpack a.arc --to-tar -").ok().stdout;
     let headless = [&[0; 30][..], &archive[30..]].concat();
-    for content in [&b""[..], &archive[..10], &headless, &tar, b"PK\x03\x04", b"\x1f\x8b\x08"] {
+    for content in [&b""[..], &archive[..10], &headless, &tar, b"PK\x03\x04"] {
         scratch.write("old", content);
         scratch.shell("arc pack src old --force; arc verify old").ok();
     }
@@ -209,4 +209,27 @@ fn an_encrypted_identity_is_called_that() {
 fn a_command_gets_the_limit_on_open_files_that_arc_got() {
     let script = "ulimit -S -n 100; arc pack --command 'ulimit -S -n; echo $0 $#' - | arc cat - stdout";
     assert_eq!(Scratch::new().shell(script).ok().text(), "100\nsh 0\n");
+}
+
+#[test]
+fn a_compressed_file_is_replaced_only_if_it_holds_a_tar() {
+    let scratch = Scratch::with_tree();
+    scratch.shell("arc pack src a.arc; seq 9999 | gzip > log.gz; head -c 99999 /dev/zero | gzip > disk.gz").ok();
+    scratch.write("log.lz4", b"\x04\x22\x4d\x18 and more");
+    scratch.write("cut.gz", b"\x1f\x8b\x08");
+    for name in ["log.gz", "disk.gz", "log.lz4", "cut.gz"] {
+        let before = scratch.read(name);
+        scratch.arc(&format!("pack --force src {name}")).exits(1).says("is no archive");
+        assert!(scratch.read(name) == before);
+    }
+    scratch.write("old.zip", b"PK\x03\x04");
+    for name in ["old.tar", "old.tgz", "old.txz", "old.tzst", "old.tbz2", "old.zip"] {
+        if !scratch.exists(name) {
+            scratch.arc(&format!("unpack a.arc --to-tar {name}")).ok();
+        }
+        let command = format!("pack src {name}");
+        assert!(!scratch.arc(&command).exits(1).stderr.contains("being replaced"));
+        scratch.arc(&format!("{command} --force")).ok().says("is being replaced");
+        assert!(!scratch.arc(&format!("{command} --force")).ok().stderr.contains("being replaced"));
+    }
 }
