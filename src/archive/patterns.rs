@@ -10,11 +10,13 @@ use std::cell::RefCell;
 use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 
-/// A pattern is tried as an exact path, whatever bytes it has, and as a glob. A glob with no slash matches a name at
-/// any depth. A folder that matches brings all it holds.
+/// A pattern is tried as an exact path, whatever bytes it has, and as a glob. One with no slash matches a name at
+/// any depth, in both ways. A folder that matches brings all it holds.
 pub struct Patterns<'a> {
     typed: &'a [PathBuf],
     exact: HashMap<Vec<u8>, Vec<usize>>,
+    /// The patterns that have no slash.
+    bare_names: HashMap<Vec<u8>, Vec<usize>>,
     globs: GlobSet,
     /// For each glob, its index among the patterns.
     glob_numbers: Vec<usize>,
@@ -57,6 +59,7 @@ impl<'a> Patterns<'a> {
     /// The patterns with the numbers in `names` are no globs.
     fn with_names(typed: &'a [PathBuf], names: &HashSet<usize>) -> Result<Self> {
         let (mut exact, mut globs, mut glob_numbers) = (HashMap::<_, Vec<_>>::new(), GlobSetBuilder::new(), Vec::new());
+        let mut bare_names = HashMap::<_, Vec<_>>::new();
         for (number, pattern) in typed.iter().enumerate() {
             let bytes = as_bytes(pattern);
             let normal = path::normalise(as_bytes(pattern));
@@ -69,12 +72,16 @@ impl<'a> Patterns<'a> {
                 globs.add(glob);
                 glob_numbers.push(number);
             }
+            if !anchored {
+                bare_names.entry(normal.clone()).or_default().push(number);
+            }
             exact.entry(normal).or_default().push(number);
         }
         let globs = globs.build().map_err(|error| Error::general(ErrorKind::Usage, format!("bad pattern: {error}")))?;
         Ok(Self {
             typed,
             exact,
+            bare_names,
             globs,
             glob_numbers,
             state: RefCell::new(State { used: vec![false; typed.len()], ..State::default() }),
@@ -96,7 +103,8 @@ impl<'a> Patterns<'a> {
             let by_glob = answers.iter().map(|&glob| &self.glob_numbers[glob]).filter(|_| end > 0);
             let exact = self.exact.get(&stored[..end]).map_or(&[][..], Vec::as_slice);
             found.extend(exact);
-            for &number in by_glob.chain(exact) {
+            let by_name = self.bare_names.get(path::split(&stored[..end]).1).into_iter().flatten();
+            for &number in by_glob.chain(exact).chain(by_name) {
                 used[number] = true;
                 matched.get_or_insert(end);
             }

@@ -197,3 +197,14 @@ fn an_incremental_counts_new_changed_and_unchanged_files() {
         run.says("files: 1 new, 1 changed, 3 unchanged, 1 removed");
     }
 }
+
+#[test]
+fn a_name_that_looks_like_a_glob_is_found_at_any_depth() {
+    let scratch = Scratch::new();
+    for name in ["p/img[1].jpg", "p/img1.jpg", "p/[id]/page", "p/other"] {
+        scratch.write(name, name);
+    }
+    scratch.shell("arc pack p a.arc; arc unpack a.arc out --only 'img[1].jpg'").ok();
+    assert_eq!(scratch.names("out/p"), ["img1.jpg", "img[1].jpg"]);
+    assert_eq!(scratch.arc("list a.arc -0 [id]").ok().text(), "p/[id]\0p/[id]/page\0");
+}
