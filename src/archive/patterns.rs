@@ -41,6 +41,15 @@ impl<'a> Patterns<'a> {
         Self::with_names(typed, &HashSet::new())
     }
 
+    /// Takes none of them for a glob.
+    pub fn literal(typed: &'a [PathBuf]) -> Result<Self> {
+        Self::with_names(typed, &(0..typed.len()).collect())
+    }
+
+    pub fn has_matched(&self, number: usize) -> bool {
+        self.state.borrow().used[number]
+    }
+
     /// Call this once every path has been offered. It fails if a pattern has matched nothing. One such as `a[1].txt` that
     /// has turned out to be a path is taken literally from now on.
     pub fn after_first_pass(self, archive: &Archive, reporter: &Reporter) -> Result<Self> {

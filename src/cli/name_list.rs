@@ -11,23 +11,32 @@ use std::path::{Path, PathBuf};
 /// File names, one a line or separated by NULs. They need not be text.
 pub fn read_names(file: &Path) -> Outcome<Vec<PathBuf>> {
     // Spaces around a name are dropped only if no file has them.
-    split_names(file, |name| name.trim_ascii() == name || Path::new(OsStr::from_bytes(name)).symlink_metadata().is_ok())
-}
-
-/// Paths in an archive, in the same forms. Spaces around a line are dropped; a name that has them takes NULs, or `?`.
-pub fn read_stored_names(file: &Path) -> Outcome<Vec<PathBuf>> {
-    split_names(file, |_| false)
-}
-
-fn split_names(file: &Path, is_as_typed: impl Fn(&[u8]) -> bool) -> Outcome<Vec<PathBuf>> {
-    let text = read(file)?;
-    let names: Vec<_> = match text.contains(&0) {
-        true => text.split(|&byte| byte == 0).collect(),
-        false => {
-            lines(&text).into_iter().map(|name| if is_as_typed(name) { name } else { name.trim_ascii() }).collect()
-        }
+    let settle = |line: PathBuf| {
+        let trimmed = OsStr::from_bytes(line.as_os_str().as_bytes().trim_ascii());
+        if trimmed == line.as_os_str() || line.symlink_metadata().is_ok() { line } else { trimmed.into() }
     };
-    Ok(names.into_iter().filter(|name| !name.is_empty()).map(|name| OsStr::from_bytes(name).into()).collect())
+    Ok(match read_list(file)? {
+        List::Exact(names) => names,
+        List::Lines(lines) => lines.into_iter().map(settle).collect(),
+    })
+}
+
+pub enum List {
+    /// Names that were separated by NULs.
+    Exact(Vec<PathBuf>),
+    /// Names that may have stray spaces around them.
+    Lines(Vec<PathBuf>),
+}
+
+pub fn read_list(file: &Path) -> Outcome<List> {
+    let text = read(file)?;
+    let paths = |names: Vec<&[u8]>| {
+        names.into_iter().filter(|name| !name.is_empty()).map(|name| OsStr::from_bytes(name).into()).collect()
+    };
+    Ok(match text.contains(&0) {
+        true => List::Exact(paths(text.split(|&byte| byte == 0).collect())),
+        false => List::Lines(paths(lines(&text))),
+    })
 }
 
 pub fn read_patterns(file: &Path) -> Outcome<Vec<String>> {

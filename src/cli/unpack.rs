@@ -2,6 +2,7 @@
 
 use super::console::Console;
 use super::flags::{ArchiveInput, Common, parse_size, read_exclude_lines};
+use super::name_list::List;
 use super::outcome::{Exit, Failure, Outcome};
 use super::paths::{is_stdio, only_directory};
 use super::writing::{target, warn_of_misleading_name};
@@ -105,12 +106,16 @@ impl Arguments {
         let mut options = UnpackOptions::default();
         options.only = self.only.clone();
         for list in &self.only_from {
-            let names = name_list::read_stored_names(list)?;
+            let (names, patterns) = match name_list::read_list(list)? {
+                List::Exact(names) => (names, &mut options.only),
+                List::Lines(lines) => (lines, &mut options.only_lines),
+            };
             secrets::check_list(list, &names)?;
-            options.only.extend(names);
+            patterns.extend(names);
         }
         // No pattern at all would mean everything.
-        if let Some(list) = self.only_from.first().filter(|_| options.only.is_empty()) {
+        if let Some(list) = self.only_from.first().filter(|_| options.only.is_empty() && options.only_lines.is_empty())
+        {
             return Err(Failure::new(Exit::Failed, format!("{}: the list is empty", arc::escaped(list))));
         }
         options.exclude = self.exclude.clone();

@@ -208,3 +208,15 @@ fn a_name_that_looks_like_a_glob_is_found_at_any_depth() {
     assert_eq!(scratch.names("out/p"), ["img1.jpg", "img[1].jpg"]);
     assert_eq!(scratch.arc("list a.arc -0 [id]").ok().text(), "p/[id]\0p/[id]/page\0");
 }
+
+#[test]
+fn a_listed_name_keeps_the_spaces_that_an_entry_has() {
+    let scratch = Scratch::new();
+    for name in ["sp/t", "sp/t ", "sp/u", "sp/v", "sp/ v"] {
+        scratch.write(name, name);
+    }
+    scratch.arc("pack sp a.arc").ok();
+    scratch.arc_with_input("unpack a.arc out --only-from -", b"sp/t \r\n sp/u \n v\n").ok();
+    assert_eq!(scratch.names("out/sp"), [" v", "t ", "u"]);
+    scratch.arc_with_input("unpack a.arc none --only-from -", b"sp/u \0").exits(1).says("no entry matches");
+}

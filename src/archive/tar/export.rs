@@ -88,7 +88,7 @@ impl Archive {
         let mut writer = Writer { output, compressor, gathered: Vec::new(), len: 0 };
         let mut sequence = Sequence::new(plan, &reporter)?;
         let links: HashMap<_, _> = round.links.iter().map(|&(link, original)| (&link.path, original)).collect();
-        if options.only.is_empty()
+        if !options.has_patterns()
             && options.strip_components == 0
             && let Some(top) = self.top_folder(&reporter)?
         {

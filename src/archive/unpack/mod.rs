@@ -60,7 +60,7 @@ impl Archive {
         let catalog = &chosen.catalog;
         // Stripping takes the top folder off first.
         let top_folder = self.top_folder(&reporter)?.filter(|_| options.strip_components == 0);
-        if options.only.is_empty() {
+        if !options.has_patterns() {
             preview::warn_if_meant_as_pattern(root, &catalog.entries, &reporter);
         }
 

@@ -9,6 +9,8 @@ pub struct UnpackOptions {
     /// Restore only what these paths or globs match, with all that a matching folder holds. One without a slash matches
     /// a name at any depth. One that is an entry's path is no glob, and one that matches nothing is an error.
     pub only: Vec<PathBuf>,
+    /// More such patterns, from the lines of a file. Spaces around one are dropped, unless an entry has them.
+    pub only_lines: Vec<PathBuf>,
     /// Drop this many leading components from each path, and the entries that have no more.
     pub strip_components: usize,
     /// Replace existing files, each once its new content is whole.
@@ -35,6 +37,10 @@ pub struct UnpackOptions {
 }
 
 impl UnpackOptions {
+    pub(in crate::archive) fn has_patterns(&self) -> bool {
+        !self.only.is_empty() || !self.only_lines.is_empty()
+    }
+
     pub(super) fn replaces(&self) -> bool {
         self.overwrite || self.resume
     }

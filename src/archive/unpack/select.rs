@@ -8,11 +8,12 @@ use crate::archive::restorable::{restorable, stripped};
 use crate::error::{ErrorKind, Result};
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::path;
-use crate::fs::as_bytes;
 use crate::fs::rules::Excludes;
 use crate::fs::selection::Selection;
+use crate::fs::{as_bytes, as_path};
 use crate::report::{NoticeKind, Reporter};
 use std::collections::HashSet;
+use std::path::PathBuf;
 
 pub struct Chosen {
     pub catalog: Catalog,
@@ -77,14 +78,33 @@ impl Archive {
         Ok(Chosen { catalog: Catalog { entries, ..catalog }, on_the_way })
     }
 
+    /// Trims each line, unless it names an entry as it stands.
+    fn without_stray_spaces(&self, lines: &[PathBuf]) -> Result<Vec<PathBuf>> {
+        if lines.iter().all(|line| as_bytes(line).trim_ascii() == as_bytes(line)) {
+            return Ok(lines.into());
+        }
+        let literal = Patterns::literal(lines)?;
+        let look = |path: &[u8]| {
+            literal.choose(path);
+            false
+        };
+        catalog::load(self, &look, &Reporter::new(&()))?;
+        let settle = |(number, line): (usize, &PathBuf)| match literal.has_matched(number) {
+            true => line.clone(),
+            false => as_path(as_bytes(line).trim_ascii()).into(),
+        };
+        Ok(lines.iter().enumerate().map(settle).collect())
+    }
+
     /// The entries that the patterns match, and the other folders above those.
     fn load_matching(&self, options: &UnpackOptions, reporter: &Reporter) -> Result<(Catalog, Vec<Entry>)> {
-        if options.only.is_empty() {
+        if !options.has_patterns() {
             return Ok((catalog::load(self, &|_| true, reporter)?, Vec::new()));
         }
-        let patterns = Patterns::new(&options.only)?;
+        let only = [options.only.clone(), self.without_stray_spaces(&options.only_lines)?].concat();
+        let patterns = Patterns::new(&only)?;
         // The folders that the patterns spell out are taken along, which mostly saves reading the catalog twice.
-        let typed: Vec<_> = options.only.iter().map(|pattern| path::normalise(as_bytes(pattern))).collect();
+        let typed: Vec<_> = only.iter().map(|pattern| path::normalise(as_bytes(pattern))).collect();
         let spelt_out: HashSet<_> = typed.iter().flat_map(|pattern| folders_above(pattern)).collect();
         let mut catalog = catalog::load(self, &|path| patterns.choose(path) || spelt_out.contains(path), reporter)?;
         let patterns = patterns.after_first_pass(self, reporter)?;
