@@ -72,3 +72,16 @@ fn diff_does_not_call_removed_what_it_cannot_see() {
     let differences = scratch.arc("diff a.arc --json").json()["differences"].take();
     assert_eq!(strings(&differences, "path"), ["src", "src/closed", "src/gone"]);
 }
+
+#[test]
+fn files_that_stripping_drops_are_counted() {
+    let scratch = Scratch::new();
+    for name in ["p/a", "p/b", "p/sub/c"] {
+        scratch.write(name, name);
+    }
+    scratch.arc("pack p a.arc").ok();
+    assert_eq!(scratch.arc("unpack -q a.arc one --strip-components 1").ok().stderr, "");
+    let run = scratch.arc("unpack a.arc two --strip-components 2 --json").ok();
+    assert_eq!(run.noticed("warning").len(), 1);
+    run.says("drops 2 files whose paths are too short; the first is p/a");
+}

@@ -5,7 +5,7 @@ use crate::archive::patterns::Patterns;
 use crate::archive::read::Archive;
 use crate::archive::read::catalog::{self, Catalog};
 use crate::archive::restorable::{restorable, stripped};
-use crate::error::{ErrorKind, Result};
+use crate::error::{ErrorKind, Result, escaped};
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::path;
 use crate::fs::rules::Excludes;
@@ -41,6 +41,17 @@ fn exclude(catalog: &mut Catalog, options: &UnpackOptions, reporter: &Reporter) 
     Ok(())
 }
 
+/// Says which files stripping drops. The folders that it drops are what it is for.
+fn too_short(entries: &[Entry], strip: usize) -> Option<String> {
+    let mut dropped =
+        entries.iter().filter(|entry| entry.kind != EntryKind::Directory && stripped(&entry.path, strip).is_none());
+    let first = escaped(dropped.next()?.path());
+    Some(match dropped.count() + 1 {
+        1 => format!("drops 1 file whose path is too short: {first}"),
+        count => format!("drops {count} files whose paths are too short; the first is {first}"),
+    })
+}
+
 impl Archive {
     /// The entries to restore, under the names that they get.
     pub(in crate::archive) fn select(&self, options: &UnpackOptions, reporter: &Reporter) -> Result<Catalog> {
@@ -52,9 +63,16 @@ impl Archive {
         let (mut catalog, above) = self.load_matching(options, reporter)?;
         exclude(&mut catalog, options, reporter)?;
         let had_entries = !catalog.entries.is_empty();
+        let too_short = too_short(&catalog.entries, strip);
         let mut entries = restorable(catalog.entries, strip, reporter);
-        if had_entries && entries.is_empty() && strip > 0 {
-            reporter.say(NoticeKind::Warning, &self.input.label, "--strip-components leaves no entry");
+        let none_left = (had_entries && entries.is_empty() && strip > 0).then(|| "leaves no entry".to_string());
+        let effects: Vec<_> = none_left.into_iter().chain(too_short).collect();
+        if !effects.is_empty() {
+            reporter.say(
+                NoticeKind::Warning,
+                &self.input.label,
+                format!("--strip-components {}", effects.join(": it ")),
+            );
         }
         let total = entries.iter().fold(0, |total: u64, entry| total.saturating_add(entry.size()));
         let quiet = Reporter::new(&());
