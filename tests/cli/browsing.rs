@@ -93,7 +93,9 @@ fn unpack_leaves_out_what_is_excluded() {
     scratch.write("list", "# pictures\r\n*.jpg\r\n");
     scratch.arc("unpack a.arc only --only src/sub --exclude-from list").ok();
     assert_eq!(scratch.names("only/src/sub"), ["deep"]);
-    scratch.arc("unpack a.arc other --exclude /sub").ok().says("/sub: excludes nothing");
+    scratch.arc("unpack a.arc other --exclude /sub").ok().says("whole paths; write src/sub");
+    scratch.arc("unpack a.arc third --exclude /nope").ok().says("/nope: excludes nothing; a pattern with a slash");
+    scratch.arc("unpack a.arc fourth --exclude !*.doc").ok().says("takes nothing back, since it matches no name");
 }
 
 #[test]

@@ -228,3 +228,39 @@ fn ignore_files_give_gits_result_on_generated_patterns() {
     }
     assert!(differing_results.len() > 50);
 }
+
+#[test]
+fn a_name_that_its_own_pattern_does_not_match_gets_the_escaped_spelling() {
+    let scratch = tree(&["app/[id]/a.x", "app/d/b.x"]);
+    for pattern in ["$PWD/app/[id]", "[id]", "/[id]/", "**/[id]"] {
+        let (files, said) = packed(&scratch, &format!("app --exclude \"{pattern}\""));
+        assert_eq!(files, "app/[id]/a.x");
+        let spelling = said.split_once("; write ").unwrap_or_else(|| panic!("{pattern}: {said}")).1.trim();
+        assert_packs(&scratch, &format!("app --exclude '{spelling}'"), "app/d/b.x");
+    }
+    assert!(packed(&scratch, "app/* --exclude '[id]'").1.contains("write \\[id\\]"));
+    scratch.shell("arc pack app b.arc; arc unpack b.arc out --exclude '[id]'").ok().says("write \\[id\\]");
+}
+
+#[test]
+fn a_pattern_that_misses_its_aim_gets_a_warning() {
+    let scratch = tree(&["top/p/secret/a.x", "top/p/b.x"]);
+    for (list, pattern, spelling) in
+        [("echo top/p", "/secret", "top/p/secret"), ("find top -type f", "/p/secret/", "top/p/secret/")]
+    {
+        let said = packed(&scratch, &format!("--files-from <({list}) --exclude {pattern}")).1;
+        assert!(said.ends_with(&format!("write {spelling}\n")), "{said}");
+        assert_packs(&scratch, &format!("--files-from <({list}) --exclude {spelling} --exclude /none"), "top/p/b.x");
+    }
+    for pattern in ["p", "p/", "$PWD/top/p"] {
+        assert!(
+            packed(&scratch, &format!("top/p --exclude {pattern}")).1.contains("it is the only source"),
+            "{pattern}"
+        );
+    }
+    scratch.arc("pack top/p b.arc").ok();
+    for rule in ["- /secret/", "- /p/secret/", "/secret/"] {
+        let run = scratch.arc_with_input("unpack b.arc out --dry-run --exclude-from -", rule.as_bytes());
+        run.ok().says("p/secret: is not excluded").says("p/secret/\n");
+    }
+}

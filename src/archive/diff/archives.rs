@@ -27,6 +27,7 @@ impl Archive {
         };
         let old = load(self)?;
         let new = load(newer)?;
+        excludes.report_unmatched(&reporter);
 
         let changes = Changes::default();
         let mut pairs = changes.pair_up(&old.entries, &new.entries, |entry| (&entry.path, Some(entry.kind)), &reporter);

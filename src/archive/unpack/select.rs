@@ -37,7 +37,7 @@ fn exclude(catalog: &mut Catalog, options: &UnpackOptions, reporter: &Reporter) 
     excludes.drop_excluded(&mut catalog.entries, reporter);
     excludes.drop_excluded(&mut catalog.beginnings, &Reporter::new(&()));
     // What was meant to be left out could otherwise replace a file unnoticed.
-    excludes.report_idle(|pattern| options.exclude.iter().any(|typed| typed == pattern), reporter);
+    excludes.report(|pattern| options.exclude.iter().any(|typed| typed == pattern), reporter);
     Ok(())
 }
 

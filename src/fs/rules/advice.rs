@@ -17,6 +17,25 @@ pub fn rsync_rule(line: &str) -> Option<(&str, bool)> {
     }
 }
 
+/// The spelling for a name such as `[id]`, which as a pattern does not match itself. Stars do, so they stay.
+pub fn literal_spelling(pattern: &str) -> Option<String> {
+    let spelling = match pattern.contains('\\') {
+        true => quoted(pattern),
+        false => quoted(pattern).replace("\\*", "*").replace("\\?", "?"),
+    };
+    (spelling != pattern && PatternSet::is_valid(&spelling)).then_some(spelling)
+}
+
+/// What a pattern with a slash would match below a source's top, whether it is ours or rsync's.
+pub fn from_top(pattern: &str) -> Option<&str> {
+    let meant = match rsync_rule(pattern) {
+        Some((rest, false)) => rest,
+        Some((_, true)) => return None,
+        None => pattern,
+    };
+    (is_anchored(meant) && !meant.starts_with('!') && PatternSet::is_valid(meant)).then_some(meant)
+}
+
 /// Spellings that would do what other tools do with `pattern`, the narrowest first.
 pub fn respellings(pattern: &str) -> Vec<String> {
     let mut meant = match rsync_rule(pattern) {

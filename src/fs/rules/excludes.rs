@@ -11,8 +11,8 @@ use crate::fs::tree::Root;
 use crate::lock;
 use crate::report::{NoticeKind, Reporter};
 use std::collections::{BTreeMap, HashMap};
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Mutex, OnceLock};
 
 pub enum Verdict<'a> {
     /// By this pattern.
@@ -35,6 +35,15 @@ struct Pattern {
 struct Advice {
     pattern: usize,
     spelling: String,
+    /// It takes the pattern for a name. That is worth saying even if the pattern has matched something else.
+    is_literal: bool,
+}
+
+/// A path that a pattern would have matched from a folder on, and not from its start.
+struct BelowTop {
+    stored: Vec<u8>,
+    /// The length of that folder's path.
+    top: usize,
 }
 
 /// The patterns as they hold for some sources.
@@ -60,6 +69,12 @@ pub struct Excludes {
     has_several_roots: bool,
     /// For each advice, the first path that was packed and that it would have left out.
     missed: Mutex<BTreeMap<usize, Vec<u8>>>,
+    /// The patterns with a slash, to try below the top folder where whole paths are matched.
+    from_top: PatternSet,
+    /// For each of those, the first such path.
+    missed_below_top: Mutex<BTreeMap<usize, BelowTop>>,
+    /// The pattern that matches the only source, and that source's path.
+    spared: OnceLock<(usize, Vec<u8>)>,
 }
 
 impl Excludes {
@@ -75,11 +90,17 @@ impl Excludes {
         let patterns: Vec<_> = lines.chain(typed).map(pattern).collect();
         let mut advice = Vec::new();
         for (number, pattern) in patterns.iter().enumerate().filter(|(_, pattern)| !pattern.typed.starts_with('!')) {
+            let literal = advice::literal_spelling(&pattern.typed).filter(|_| !pattern.is_comment);
+            advice.extend(literal.map(|spelling| Advice { pattern: number, spelling, is_literal: true }));
             let spellings = match pattern.is_comment {
                 true => Vec::from_iter(Some(format!("\\{}", pattern.typed)).filter(|text| PatternSet::is_valid(text))),
                 false => advice::respellings(&pattern.typed),
             };
-            advice.extend(spellings.into_iter().map(|spelling| Advice { pattern: number, spelling }));
+            advice.extend(spellings.into_iter().map(|spelling| Advice {
+                pattern: number,
+                spelling,
+                is_literal: false,
+            }));
         }
         let common = Scope {
             rules: PatternSet::new(rules_of(&patterns))?,
@@ -87,6 +108,9 @@ impl Excludes {
             itself: None,
             ambiguous: Vec::new(),
         };
+        let from_top = PatternSet::new(
+            rules_of(&patterns).filter_map(|(number, typed)| Some((number, advice::from_top(typed)?))),
+        )?;
         let mut excludes = Self {
             patterns,
             advice,
@@ -95,6 +119,9 @@ impl Excludes {
             named: HashMap::new(),
             has_several_roots: roots.len() > 1,
             missed: Mutex::default(),
+            from_top,
+            missed_below_top: Mutex::default(),
+            spared: OnceLock::new(),
         };
         if excludes.patterns.iter().any(|pattern| is_anchored(&pattern.typed)) {
             excludes.add_scopes(roots, reporter)?;
@@ -144,7 +171,11 @@ impl Excludes {
                 }
                 None if is_anchored(typed) && !typed.starts_with('!') => {
                     let spelling = advice::respelling_for(typed, root, &paths);
-                    self.advice.extend(spelling.map(|spelling| Advice { pattern: number, spelling }));
+                    self.advice.extend(spelling.map(|spelling| Advice {
+                        pattern: number,
+                        spelling,
+                        is_literal: false,
+                    }));
                 }
                 None => {}
             }
@@ -155,7 +186,7 @@ impl Excludes {
             let spelling = &self.advice[number].spelling;
             let rebased = paths.rebase(spelling, false).filter(|_| is_anchored(spelling) || number >= own_advice);
             is_named |= rebased.is_some() || number >= own_advice;
-            if rebased.as_deref() == Some("") && self.has_several_roots {
+            if rebased.as_deref() == Some("") && self.has_several_roots && !self.advice[number].is_literal {
                 lock(&self.missed).insert(number, root.stored.clone());
             }
             advice.push((number, rebased.unwrap_or_else(|| spelling.clone())));
@@ -180,7 +211,11 @@ impl Excludes {
             return Verdict::Unmatched;
         }
         let anchored = if root.listed { stored } else { root.below(stored) };
-        self.verdict(self.decide(self.scope(number, root), anchored, stored, is_folder))
+        let hit = self.decide(self.scope(number, root), anchored, stored, is_folder);
+        if hit.is_none() && root.listed && !root.stored.is_empty() {
+            self.try_below_top(stored, root.stored.len(), is_folder);
+        }
+        self.verdict(hit)
     }
 
     /// For a source itself. The only folder that is named is never excluded: `pack build --exclude build` is about the
@@ -189,8 +224,6 @@ impl Excludes {
         let scope = self.scope(number, root);
         if root.listed {
             return self.verdict(self.decide_path(scope, &root.stored, is_folder));
-        } else if is_folder && !self.has_several_roots {
-            return Verdict::Unmatched;
         }
         // With `/*` and `!/keep`, the star is about what each folder holds.
         let is_about_contents = |hit: &Hit| {
@@ -206,8 +239,18 @@ impl Excludes {
             false => self.decide_path(&self.common, &root.stored, false),
         };
         let hit = by_name.into_iter().chain(scope.itself).max_by_key(|hit| hit.number);
+        if is_folder && !self.has_several_roots {
+            if let Some(hit) = hit.filter(|hit| !hit.takes_back) {
+                self.spared.get_or_init(|| (hit.number, root.disk.clone()));
+            }
+            return Verdict::Unmatched;
+        }
         if let Some(hit) = hit {
             self.patterns[hit.number].has_matched.store(true, Relaxed);
+        } else if let Some(advice) = self.common.advice.find(&root.stored, is_folder)
+            && self.advice[advice.number].is_literal
+        {
+            self.note_missed(advice.number, &root.stored);
         }
         self.verdict(hit)
     }
@@ -240,24 +283,9 @@ impl Excludes {
         });
     }
 
-    /// For an archive's entries: warns of each of these patterns that has decided nothing.
-    pub fn report_idle(&self, among: impl Fn(&str) -> bool, reporter: &Reporter) {
-        for pattern in
-            self.patterns.iter().filter(|pattern| !pattern.has_matched.load(Relaxed) && among(&pattern.typed))
-        {
-            let message =
-                "excludes nothing; a pattern with a slash is matched against whole paths, as `list` shows them";
-            reporter.say(NoticeKind::Warning, &pattern.typed, message);
-        }
-    }
-
     /// After an import. `/build` means the top of each source in a walk, and here the top of the archive.
     pub fn report_after_import(&self, reporter: &Reporter) {
-        let warnings = reporter.summary(0).warnings;
-        self.report_unmatched(reporter);
-        if reporter.summary(0).warnings == warnings {
-            self.report_idle(|typed| typed.starts_with('/'), reporter);
-        }
+        self.report(|typed| typed.starts_with('/'), reporter);
     }
 
     /// Decides from the top down, as a walk would, so that nothing comes back from an excluded folder.
@@ -265,10 +293,17 @@ impl Excludes {
         if self.patterns.is_empty() || stored.is_empty() {
             return None;
         }
+        let decide = |stored: &[u8], is_folder| {
+            let hit = self.decide(scope, stored, stored, is_folder);
+            if let (None, Some(top)) = (hit, memchr::memchr(b'/', stored)) {
+                self.try_below_top(stored, top, is_folder);
+            }
+            hit
+        };
         memchr::memchr_iter(b'/', stored)
-            .filter_map(|end| self.decide(scope, &stored[..end], &stored[..end], true))
+            .filter_map(|end| decide(&stored[..end], true))
             .find(|hit| !hit.takes_back)
-            .or_else(|| self.decide(scope, stored, stored, is_folder))
+            .or_else(|| decide(stored, is_folder))
     }
 
     fn decide(&self, scope: &Scope, anchored: &[u8], stored: &[u8], is_folder: bool) -> Option<Hit> {
@@ -276,13 +311,27 @@ impl Excludes {
         if let Some(hit) = hit {
             self.patterns[hit.number].has_matched.store(true, Relaxed);
         } else if let Some(advice) = scope.advice.find(anchored, is_folder) {
-            let mut missed = lock(&self.missed);
-            let first = missed.entry(advice.number).or_insert_with(|| stored.into());
-            if path::compare(stored, first).is_lt() {
-                *first = stored.into();
-            }
+            self.note_missed(advice.number, stored);
         }
         hit
+    }
+
+    fn note_missed(&self, advice: usize, stored: &[u8]) {
+        let mut missed = lock(&self.missed);
+        let first = missed.entry(advice).or_insert_with(|| stored.into());
+        if path::compare(stored, first).is_lt() {
+            *first = stored.into();
+        }
+    }
+
+    /// Notes a pattern that would match if the first `top` bytes of the path were a named source.
+    fn try_below_top(&self, stored: &[u8], top: usize, is_folder: bool) {
+        let below = stored.get(top + 1..).filter(|below| !below.is_empty() && !below.starts_with(b"/"));
+        let Some(hit) = below.and_then(|below| self.from_top.find(below, is_folder)) else { return };
+        let mut missed = lock(&self.missed_below_top);
+        if missed.get(&hit.number).is_none_or(|first| path::compare(stored, &first.stored).is_lt()) {
+            missed.insert(hit.number, BelowTop { stored: stored.into(), top });
+        }
     }
 
     fn verdict(&self, hit: Option<Hit>) -> Verdict<'_> {
@@ -293,26 +342,62 @@ impl Excludes {
         }
     }
 
-    /// Warns of each pattern that has matched nothing, and would have by another tool's rules.
+    /// Warns of each pattern that has missed what it was probably meant for.
     pub fn report_unmatched(&self, reporter: &Reporter) {
-        // The widest spelling that has matched covers the others.
+        self.report(|_| false, reporter);
+    }
+
+    /// The same, and warns of each pattern that `must_match` and has matched nothing.
+    pub fn report(&self, must_match: impl Fn(&str) -> bool, reporter: &Reporter) {
         let missed = lock(&self.missed);
-        let widest: BTreeMap<_, _> =
-            missed.iter().map(|(&number, path)| (self.advice[number].pattern, (number, path))).collect();
+        let missed_below_top = lock(&self.missed_below_top);
+        // The widest spelling that has matched covers the others.
+        let widest = |is_literal: bool| -> BTreeMap<_, _> {
+            let all = missed.iter().map(|(&number, path)| (&self.advice[number], path));
+            let of_kind = all.filter(|(advice, _)| advice.is_literal == is_literal);
+            of_kind.map(|(advice, path)| (advice.pattern, (&advice.spelling, path))).collect()
+        };
+        let literal = widest(true);
+        let respelt = widest(false);
         for (number, Pattern { typed, is_comment, has_matched, .. }) in self.patterns.iter().enumerate() {
-            if has_matched.load(Relaxed) {
-                continue;
-            }
-            if let Some(&(advice, path)) = widest.get(&number) {
-                let cause = if *is_comment { "is a comment" } else { "matches nothing by gitignore's rules" };
-                let spelling = &self.advice[advice].spelling;
+            let advise = |path: &[u8], cause: &str, spelling: &str| {
                 let message = format!("is not excluded, since the pattern {typed} {cause}; write {spelling}");
                 reporter.say(NoticeKind::Warning, as_path(path), message);
+            };
+            if let Some((spelling, path)) = literal.get(&number) {
+                advise(path, "is a glob, and does not match its own text", spelling);
+            } else if has_matched.load(Relaxed) {
+                continue;
+            } else if let Some((spelling, path)) = respelt.get(&number) {
+                advise(
+                    path,
+                    if *is_comment { "is a comment" } else { "matches nothing by gitignore's rules" },
+                    spelling,
+                );
+            } else if let Some(BelowTop { stored, top }) = missed_below_top.get(&number) {
+                let folder = pattern::quoted(&String::from_utf8_lossy(&stored[..*top]));
+                let rest = advice::from_top(typed).unwrap_or(typed).trim_start_matches("./").trim_start_matches('/');
+                advise(stored, "is matched against whole paths", &format!("{folder}/{rest}"));
+            } else if let Some((_, source)) = self.spared.get().filter(|(pattern, _)| *pattern == number) {
+                let message = format!(
+                    "is not excluded, since it is the only source; the pattern {typed} matches nothing inside it"
+                );
+                reporter.say(NoticeKind::Warning, as_path(source), message);
             } else if let Some((kept, true)) = advice::rsync_rule(typed) {
                 let message = format!("is a rule of rsync's; write !{kept} after the patterns that it takes back");
                 reporter.say(NoticeKind::Warning, typed, message);
+            } else if must_match(typed) {
+                reporter.say(NoticeKind::Warning, typed, why_idle(typed));
             }
         }
+    }
+}
+
+fn why_idle(typed: &str) -> String {
+    let effect = if typed.starts_with('!') { "takes nothing back" } else { "excludes nothing" };
+    match is_anchored(typed) {
+        true => format!("{effect}; a pattern with a slash is matched against whole paths, as `list` shows them"),
+        false => format!("{effect}, since it matches no name"),
     }
 }
 
