@@ -50,13 +50,27 @@ impl TypedPassphrase {
     }
 }
 
+/// For a line that is not the kind of key that was wanted: what to say if it is the other kind.
+fn other_half(line: &str) -> Option<&'static str> {
+    if line.parse::<Identity>().is_ok() {
+        Some("this is the secret half of a key; --recipient takes the public half (age1...), which keygen printed")
+    } else if line.parse::<Recipient>().is_ok() {
+        Some("this is the public half of a key; --identity takes the file with the secret half, which keygen wrote")
+    } else {
+        None
+    }
+}
+
 /// The keys in a file, one a line, between comments. An error never shows a line, which may be secret.
 fn read_keys<K: std::str::FromStr<Err = arc::Error>>(file: &Path) -> Outcome<Vec<K>> {
     let lines = name_list::read_text_lines(file)?;
     let lines =
         lines.iter().map(|line| line.trim()).zip(1..).filter(|(line, _)| !line.is_empty() && !line.starts_with('#'));
     let key = |(line, number): (&str, u32)| {
-        line.parse().map_err(|error| failed(format!("{}: line {number}: {error}", escaped(file))))
+        line.parse().map_err(|error: arc::Error| {
+            let problem = other_half(line).map_or(error.to_string(), String::from);
+            failed(format!("{}: line {number}: {problem}", escaped(file)))
+        })
     };
     let keys = lines.map(key).collect::<Outcome<Vec<K>>>()?;
     if keys.is_empty() { Err(failed(format!("{}: holds no key", escaped(file)))) } else { Ok(keys) }

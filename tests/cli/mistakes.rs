@@ -85,3 +85,12 @@ fn files_that_stripping_drops_are_counted() {
     assert_eq!(run.noticed("warning").len(), 1);
     run.says("drops 2 files whose paths are too short; the first is p/a");
 }
+
+#[test]
+fn the_wrong_half_of_a_key_is_called_so() {
+    let scratch = Scratch::with_tree();
+    scratch.shell("arc keygen key > pub; arc pack src a.arc --recipient pub").ok();
+    let run = scratch.arc("pack src b.arc --recipient key").exits(1).says("key: line 2: this is the secret half");
+    assert!(!run.stderr.contains("AGE-SECRET"));
+    scratch.arc("list a.arc --identity pub").exits(1).says("this is the public half");
+}
