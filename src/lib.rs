@@ -48,7 +48,8 @@ mod storage;
 pub use archive::{
     Analysis, Archive, Base, Block, BlockDetails, Change, Comparison, DiffOptions, Difference, Encryption, Foreign,
     Frame, Identity, Keys, Listing, PackOptions, Passphrase, ReadOptions, Recipient, Resources, Source, Trial,
-    UnpackOptions, analyze, is_archive, is_foreign_archive, pack, pack_tar, pack_zip, repair,
+    UnpackOptions, analyze, is_archive, is_foreign_archive, pack, pack_named_tar, pack_named_zip, pack_tar, pack_zip,
+    repair,
 };
 pub use codec::{CodeTable, Codec, Description, Filter, Level, Method, StreamSize, UnknownCodec};
 pub use error::{Error, ErrorKind, Result, escaped};

@@ -5,7 +5,7 @@ use super::console::{self, Console};
 use super::flags::{Common, SelectionFlags};
 use super::keys::KeyFlags;
 use super::outcome::{Exit, Failure, Outcome};
-use super::paths::{is_same_file, is_stdio, name_the_input, only_directory, open_file};
+use super::paths::{input_name, is_same_file, is_stdio, name_the_input, only_directory, open_file};
 use super::replacing::holds_other_data;
 use super::writing::{WritingFlags, target, warn_unless_named_as_arc};
 use super::{dry_run, name_list, secrets, signals, stdin};
@@ -101,9 +101,8 @@ pub fn run(mut arguments: Arguments, common: &Common) -> Outcome {
     warn_unless_named_as_arc(archive);
     let pack = |monitor: &dyn Monitor| -> Outcome<Summary> {
         Ok(match &arguments.from_tar {
-            Some(tar) => {
-                arc::pack_tar(open_file(tar)?, target, &options, monitor).map_err(|error| name_the_input(tar, error))?
-            }
+            Some(tar) => arc::pack_named_tar(input_name(tar), open_file(tar)?, target, &options, monitor)
+                .map_err(|error| name_the_input(tar, error))?,
             None => {
                 let command_wanted_stdin = AtomicBool::new(false);
                 let sources = arguments.sources(named, common.stdin_reader.map(|_| &command_wanted_stdin))?;

@@ -16,6 +16,11 @@ pub fn open_file(path: &Path) -> Outcome<File> {
     Ok(file.map_err(|error| arc::Error::io(path, "open", error))?)
 }
 
+/// What a notice calls a file that is read.
+pub fn input_name(path: &Path) -> &Path {
+    if is_stdio(path) { Path::new("stdin") } else { path }
+}
+
 /// Puts the name of a tar or a zip before an error in reading it, since the library sees only its bytes.
 pub fn name_the_input(input: &Path, error: arc::Error) -> Failure {
     let is_nameless = error.path().is_none() && error.kind() == arc::ErrorKind::Io;

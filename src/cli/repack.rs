@@ -4,7 +4,7 @@ use super::console::Console;
 use super::flags::{ArchiveInput, Common};
 use super::keys::TypedPassphrase;
 use super::outcome::{Exit, Failure, Outcome};
-use super::paths::{is_same_file, is_stdio, name_the_input, open_file};
+use super::paths::{input_name, is_same_file, is_stdio, name_the_input, open_file};
 use super::signals;
 use super::writing::{WritingFlags, target, warn_unless_named_as_arc};
 use arc::{Archive, Foreign, PackOptions, ReadOptions, Summary, Target};
@@ -143,9 +143,9 @@ fn convert(
     signals::clean_up_on_signals();
     let packed = if old.foreign == Some(Foreign::Zip) {
         let zip = old.into_seekable().map_err(|error| arc::Error::io(path, "copy it to TMPDIR", error))?;
-        arc::pack_zip(zip, target, options, console)
+        arc::pack_named_zip(input_name(path), zip, target, options, console)
     } else {
-        arc::pack_tar(old.into_reader(), target, options, console)
+        arc::pack_named_tar(input_name(path), old.into_reader(), target, options, console)
     };
     packed.map_err(|error| name_the_input(path, error))
 }

@@ -94,3 +94,12 @@ fn the_wrong_half_of_a_key_is_called_so() {
     assert!(!run.stderr.contains("AGE-SECRET"));
     scratch.arc("list a.arc --identity pub").exits(1).says("this is the public half");
 }
+
+#[test]
+fn a_warning_about_a_whole_tar_names_its_file() {
+    let scratch = Scratch::with_tree();
+    scratch.shell("tar -cf one.tar src; cat one.tar one.tar > two.tar").ok();
+    scratch.arc("pack --from-tar two.tar a.arc").ok().says("warning: two.tar: ");
+    scratch.arc("repack two.tar b.arc").ok().says("warning: two.tar: ");
+    scratch.shell("arc repack - c.arc < two.tar").ok().says("warning: stdin: ");
+}

@@ -19,19 +19,18 @@ use crate::format::entry::{Entry, EntryKind, Extras, Owner};
 use crate::format::limits::{MAX_FILE_SIZE, MAX_PATH, MAX_XATTR_BYTES};
 use crate::format::{header::foreign_format, path};
 use crate::fs::rules::Excludes;
-use crate::fs::{as_path, fill};
+use crate::fs::{as_bytes, as_path, fill};
 use crate::report::{Monitor, Notice, NoticeKind, Reporter, Summary};
 use crate::storage::output::Target;
 use std::collections::{BTreeMap, VecDeque};
 use std::io::{self, Read};
+use std::path::Path;
 use std::sync::Arc;
 use tar::Header;
 
 /// The most bytes of long names and pax records before one entry, and of a folder's listing that are looked at.
 const MAX_EXTENSION: u64 = 16 << 20;
 
-/// What a notice about the whole tar calls it.
-const LABEL: &str = "input";
 /// The types of entry that have a meaning here. As in other tars, any other is taken for a regular file.
 const KNOWN_TYPES: &[u8] = b"\x0001234567DSV";
 
@@ -43,9 +42,20 @@ pub fn pack_tar(
     options: &PackOptions,
     monitor: &dyn Monitor,
 ) -> Result<Summary> {
+    pack_named_tar("input", tar, target, options, monitor)
+}
+
+/// The same as [`pack_tar`], with the name by which a notice about the whole tar calls it.
+pub fn pack_named_tar(
+    name: impl AsRef<Path>,
+    tar: impl Read + Send,
+    target: Target,
+    options: &PackOptions,
+    monitor: &dyn Monitor,
+) -> Result<Summary> {
     let reporter = Reporter::new(monitor);
     let excludes = Excludes::new(&options.selection, &[], &reporter)?;
-    let stream = Box::new(TarStream::new(Box::new(tar), &excludes, options.resources, &reporter));
+    let stream = Box::new(TarStream::new(name.as_ref(), Box::new(tar), &excludes, options.resources, &reporter));
     let import = Import { stream, size: None, top: None };
     run(Input { import: Some(import), ..Input::default() }, target, options, &reporter)
 }
@@ -58,6 +68,7 @@ enum Pending {
 }
 
 struct TarStream<'a> {
+    name: &'a Path,
     input: Lookahead<Decompressor<Box<dyn Read + Send + 'a>>>,
     /// In the tar, after decompression.
     offset: u64,
@@ -74,6 +85,7 @@ struct TarStream<'a> {
 
 impl<'a> TarStream<'a> {
     fn new(
+        name: &'a Path,
         input: Box<dyn Read + Send + 'a>,
         excludes: &'a Excludes,
         resources: Resources,
@@ -82,6 +94,7 @@ impl<'a> TarStream<'a> {
         // The other half is for packing.
         let max_window = resources.memory() / 2;
         Self {
+            name,
             input: Lookahead::new(Decompressor::new(input, is_header, max_window)),
             offset: 0,
             has_ended: false,
@@ -137,18 +150,18 @@ impl<'a> TarStream<'a> {
         self.excludes.report_after_import(self.reporter);
         self.pending.extend(self.links.rejoin().into_iter().map(Pending::Step));
         if let Some(warning) = self.listings.warning() {
-            self.warn(LABEL.as_bytes(), warning);
+            self.warn(as_bytes(self.name), warning);
         }
         if self.input.peek(BLOCK)?.len() < BLOCK {
             let warning = "the tar has no end marker; if it was cut short, its later entries are missing";
-            self.warn(LABEL.as_bytes(), warning);
+            self.warn(as_bytes(self.name), warning);
         }
         if let Some(warning) = trailer::read(&mut self.input, self.offset)? {
             // Disk images start with zeros too.
             if self.offset == 0 {
                 return Err(invalid("it starts with zeros, so it is not a tar file, or its start is lost"));
             }
-            self.warn(LABEL.as_bytes(), warning);
+            self.warn(as_bytes(self.name), warning);
         }
         Ok(())
     }

@@ -15,4 +15,4 @@ mod trailer;
 
 pub use blocks::BLOCK;
 pub use header::is_header;
-pub use import::pack_tar;
+pub use import::{pack_named_tar, pack_tar};

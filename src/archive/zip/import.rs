@@ -20,6 +20,7 @@ use crate::report::{Monitor, NoticeKind, Reporter, Summary};
 use crate::storage::output::Target;
 use std::collections::VecDeque;
 use std::io::{self, BufReader, Read, Seek};
+use std::path::Path;
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use zip::result::ZipError;
 use zip::{SUPPORTED_COMPRESSION_METHODS, ZipArchive};
@@ -30,13 +31,21 @@ const WAITING: usize = 64;
 
 const OTHER_WAY: &str = "`zip -FF` may mend it, and `zip -s 0` joins parts";
 
-/// What a notice about the whole zip calls it.
-const LABEL: &str = "input";
-
 /// Packs the entries of a zip, and keeps its comment unless `options` has one. Of the selection, only the excludes apply.
 ///
 /// An entry that is encrypted, or compressed by an unknown method, is reported and left out. Damage is an error.
 pub fn pack_zip(
+    zip: impl Read + Seek + Send,
+    target: Target,
+    options: &PackOptions,
+    monitor: &dyn Monitor,
+) -> Result<Summary> {
+    pack_named_zip("input", zip, target, options, monitor)
+}
+
+/// The same as [`pack_zip`], with the name by which a notice about the whole zip calls it.
+pub fn pack_named_zip(
+    name: impl AsRef<Path>,
     mut zip: impl Read + Seek + Send,
     target: Target,
     options: &PackOptions,
@@ -45,7 +54,7 @@ pub fn pack_zip(
     let reporter = Reporter::new(monitor);
     let names = Names::new(options.code_page.as_deref())?;
     let excludes = Excludes::new(&options.selection, &[], &reporter)?;
-    let zip = open(&mut zip, &reporter).map_err(|error| failure("read the zip", error))?;
+    let zip = open(&mut zip, name.as_ref(), &reporter).map_err(|error| failure("read the zip", error))?;
     let mut options = options.clone();
     options.comment = options.comment.or_else(|| Some(zip.comment().to_vec()).filter(|comment| !comment.is_empty()));
 
@@ -66,7 +75,7 @@ fn failure(action: &str, error: io::Error) -> Error {
 }
 
 /// Opens a zip, and makes sure that no entry of it is passed over in silence.
-fn open<R: Read + Seek>(file: R, reporter: &Reporter) -> io::Result<ZipArchive<BufReader<R>>> {
+fn open<R: Read + Seek>(file: R, name: &Path, reporter: &Reporter) -> io::Result<ZipArchive<BufReader<R>>> {
     let zip = ZipArchive::new(BufReader::new(file)).map_err(|error| match error {
         ZipError::Io(error) => error,
         error => io::Error::other(format!("it is damaged, cut short, or one part of several ({error}); {OTHER_WAY}")),
@@ -91,7 +100,7 @@ fn open<R: Read + Seek>(file: R, reporter: &Reporter) -> io::Result<ZipArchive<B
         hidden if has_duplicates => {
             let message =
                 format!("{hidden} of the zip's entries have the name of a later one, which takes their place");
-            reporter.say(NoticeKind::LeftOut, LABEL, message);
+            reporter.say(NoticeKind::LeftOut, name, message);
         }
         _ => return Err(io::Error::other(format!("it has {records} entries, and says that it has {}", zip.len()))),
     }

@@ -5,4 +5,4 @@ mod import;
 mod metadata;
 mod names;
 
-pub use import::pack_zip;
+pub use import::{pack_named_zip, pack_zip};
