@@ -3,7 +3,7 @@
 
 use super::console;
 use super::outcome::{Exit, Failure, Outcome};
-use arc::escaped;
+use arc::{Foreign, escaped};
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
@@ -25,6 +25,14 @@ fn has_content(path: &Path) -> bool {
 fn starts_with(path: &Path, signature: &[u8]) -> bool {
     let mut start = vec![0; signature.len()];
     File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok() && start == signature
+}
+
+/// Whether it starts as a tar does, or as a compressed file that may hold one.
+pub fn starts_as_tar(path: &Path) -> bool {
+    let mut start = Vec::new();
+    has_content(path)
+        && File::open(path).and_then(|file| file.take(Foreign::START as u64).read_to_end(&mut start)).is_ok()
+        && Foreign::of(&start) == Some(Foreign::Tar)
 }
 
 fn refusal(path: &Path, problem: &str) -> Failure {

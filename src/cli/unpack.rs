@@ -6,7 +6,7 @@ use super::name_list::List;
 use super::outcome::{Exit, Failure, Outcome};
 use super::paths::{is_stdio, only_directory};
 use super::writing::{target, warn_of_misleading_name};
-use super::{dry_run, name_list, secrets, signals};
+use super::{dry_run, name_list, replacing, secrets, signals};
 use arc::{Monitor, Summary, UnpackOptions};
 use std::path::{Path, PathBuf};
 
@@ -89,7 +89,9 @@ pub fn run(arguments: Arguments, common: &Common) -> Outcome {
         let own_endings = ["tar", "gz", "tgz", "xz", "txz", "zst", "tzst", "bz2", "tbz2"];
         warn_of_misleading_name(file, "a plain tar", &own_endings, "an ending such as .tar.gz compresses it");
         let writes = !arguments.dry_run;
-        Ok(archive.to_tar(target(file, common.json && writes, arguments.overwrite && writes)?, &options, monitor)?)
+        // A new tar in the place of an old one is just what was asked for.
+        let warns = arguments.overwrite && writes && !replacing::starts_as_tar(file);
+        Ok(archive.to_tar(target(file, common.json && writes, warns)?, &options, monitor)?)
     };
     if arguments.dry_run {
         return dry_run::run(unpack, "would unpack", &console, common);

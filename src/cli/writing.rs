@@ -67,13 +67,13 @@ fn parse_percent(text: &str) -> Result<u8, &'static str> {
 }
 
 /// Where a path sends an archive. The JSON summary cannot share stdout with it, and only an archive makes way for it.
-pub fn target<'a>(path: &'a Path, wants_json: bool, replaces: bool) -> Outcome<Target<'a>> {
+pub fn target<'a>(path: &'a Path, wants_json: bool, warns_if_foreign: bool) -> Outcome<Target<'a>> {
     match is_stdio(path) {
         true if wants_json => Err(Failure::new(Exit::Usage, "--json and the archive cannot both go to stdout")),
         true => Ok(Target::Stdout),
         false => {
             replacing::check_for_archive(path)?;
-            if replaces {
+            if warns_if_foreign {
                 replacing::warn_if_foreign(path);
             }
             Ok(Target::Path(path))
