@@ -47,11 +47,11 @@ mod storage;
 
 pub use archive::{
     Analysis, Archive, Base, Block, BlockDetails, Change, Comparison, DiffOptions, Difference, Encryption, Foreign,
-    Frame, Identity, Keys, Listing, PackOptions, Passphrase, ReadOptions, Recipient, Resources, Source, Trial,
-    UnpackOptions, analyze, is_archive, is_foreign_archive, pack, pack_named_tar, pack_named_zip, pack_tar, pack_zip,
-    repair,
+    Frame, Identity, Keys, Listing, PackOptions, Passphrase, ReadOptions, Recipient, Recompressed, Resources, Source,
+    Trial, UnpackOptions, analyze, is_archive, is_foreign_archive, pack, pack_named_tar, pack_named_zip, pack_tar,
+    pack_zip, repair,
 };
-pub use codec::{CodeTable, Codec, Description, Filter, Level, Method, StreamSize, UnknownCodec};
+pub use codec::{CodeTable, Codec, Description, Filter, Level, Method, Recompression, StreamSize, UnknownCodec};
 pub use error::{Error, ErrorKind, Result, escaped};
 pub use format::bases::ArchiveId;
 pub use format::entry::{Entry, EntryKind, Owner, Timestamp};

@@ -4,12 +4,14 @@ use super::patterns::Patterns;
 use super::read::bases::{Base, needed_by};
 use super::read::plan::report_lost;
 use super::read::{Archive, catalog};
-use crate::codec::{Codec, Filter};
+use crate::codec::{Codec, Filter, Recompression};
 use crate::error::Result;
 use crate::format::block::BlockShape;
-use crate::format::entry::{Entry, Extent};
+use crate::format::entry::Entry;
+use crate::format::extent::{Extent, size_of_stored, stretches};
 use crate::format::frame::FrameHeader;
 use crate::report::{Monitor, Summary};
+use std::collections::{BTreeMap, HashSet};
 use std::path::PathBuf;
 
 /// An archive's entries and data blocks.
@@ -20,12 +22,28 @@ pub struct Listing {
     pub entries: Vec<Entry>,
     /// In the order of the archive.
     pub blocks: Vec<Block>,
+    /// What this archive itself holds in recompressed form, by kind.
+    pub recompressed: Vec<Recompressed>,
     /// The archives that hold some of the content. They need not be at hand for a listing.
     pub bases: Vec<Base>,
     /// The comment, if there is one.
     pub comment: Option<Vec<u8>>,
     /// Totals, and the damage met in the index and catalog. Data blocks are not read.
     pub summary: Summary,
+}
+
+/// The recompressed content of one kind. Copies count once.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Recompressed {
+    /// The streams that it holds.
+    pub kinds: Recompression,
+    /// How many files, or stretches of large ones, there are.
+    pub units: u64,
+    /// Their size as they were.
+    pub original_size: u64,
+    /// Their share of the blocks that hold them.
+    pub stored_size: u64,
 }
 
 /// A block of file content.
@@ -44,6 +62,10 @@ pub struct Block {
     pub filter: Option<Filter>,
     /// The size of its content.
     pub raw_size: u64,
+    /// How many bytes of files that stands for. It differs only where they are recompressed, and is then a share.
+    pub original_size: u64,
+    /// The kinds of recompressed stream that it holds parts of.
+    pub recompression: Option<Recompression>,
     /// The size of its payload, without the header.
     pub stored_size: u64,
     /// How many stretches of files lie in it, wholly or in part.
@@ -71,7 +93,7 @@ impl Archive {
         entries.retain(|entry| patterns.choose(&entry.path));
         let present = present_content(self);
         entries.retain(|entry| {
-            let is_present = entry.extents.iter().filter(|extent| !extent.is_hole()).all(|extent| {
+            let is_present = entry.extents.iter().filter(|extent| extent.is_stored()).all(|extent| {
                 if extent.source != Extent::OWN {
                     return self.base_name(extent.source).is_some();
                 }
@@ -89,9 +111,10 @@ impl Archive {
         });
         let mut blocks = self.blocks();
         attribute(&mut blocks, &entries);
+        let recompressed = attribute_units(&mut blocks, &entries);
         if is_whole {
             let stored = blocks.iter().map(|block| block.raw_size).sum();
-            reporter.deduplicated(referenced_bytes(&entries).saturating_sub(stored));
+            reporter.deduplicated(referenced_bytes(&entries, size_of_stored).saturating_sub(stored));
         } else {
             blocks.retain(|block| block.extents > 0);
         }
@@ -99,6 +122,7 @@ impl Archive {
         Ok(Listing {
             entries,
             blocks,
+            recompressed,
             bases,
             comment: self.intact_comment(&reporter)?,
             summary: reporter.summary(self.size()),
@@ -119,6 +143,8 @@ impl Archive {
                     codec: shape.codec,
                     filter: Some(shape.filter).filter(|&filter| filter != Filter::NONE),
                     raw_size,
+                    original_size: raw_size,
+                    recompression: None,
                     stored_size: shape.stored_size.into(),
                     extents: 0,
                     first_entry: None,
@@ -167,10 +193,50 @@ fn attribute(blocks: &mut [Block], entries: &[Entry]) {
     }
 }
 
-/// The content of the files without their holes, and with hard links counted once.
-pub(super) fn referenced_bytes(entries: &[Entry]) -> u64 {
-    let mut groups = std::collections::HashSet::new();
+/// Shares out each unit's original bytes among the blocks that hold its parts, by what those take in the archive. Gives
+/// the totals for each kind.
+fn attribute_units(blocks: &mut [Block], entries: &[Entry]) -> Vec<Recompressed> {
+    let mut totals = BTreeMap::<Recompression, (u64, u64, f64)>::new();
+    let mut seen = HashSet::new();
+    let mut gains = vec![0.0; blocks.len()];
+    for stretch in entries.iter().flat_map(|entry| stretches(&entry.extents)) {
+        let Some(unit) = stretch.extent.unit() else { continue };
+        if stretch.parts.iter().any(Extent::is_in_base) || !seen.insert((unit.crc, stretch.parts[0].position)) {
+            continue;
+        }
+        // For each block with a part: its number, and how many bytes that is before and after its codec.
+        let mut shares = Vec::new();
+        for part in stretch.parts {
+            let end = part.position + part.len;
+            let first = blocks.partition_point(|block| block.position + block.raw_size <= part.position);
+            for block in blocks[first..].iter().take_while(|block| block.position < end) {
+                let len = (end.min(block.position + block.raw_size) - part.position.max(block.position)) as f64;
+                shares.push((block.number, len, len * block.stored_size.max(1) as f64 / block.raw_size as f64));
+            }
+        }
+        let stored: f64 = shares.iter().map(|&(.., stored)| stored).sum();
+        for (block, len, share) in shares {
+            gains[block] += unit.len as f64 * share / stored - len;
+            blocks[block].recompression.get_or_insert_default().0 |= unit.kinds.0;
+        }
+        let total = totals.entry(unit.kinds).or_default();
+        *total = (total.0 + 1, total.1 + unit.len, total.2 + stored);
+    }
+    for (block, gain) in blocks.iter_mut().zip(gains) {
+        block.original_size = (block.raw_size as f64 + gain).round() as u64;
+    }
+    let total = |(kinds, (units, original_size, stored)): (_, (_, _, f64))| Recompressed {
+        kinds,
+        units,
+        original_size,
+        stored_size: stored.round() as u64,
+    };
+    totals.into_iter().map(total).collect()
+}
+
+/// The `size` of all files, with hard links counted once.
+pub(super) fn referenced_bytes(entries: &[Entry], size: fn(&[Extent]) -> u64) -> u64 {
+    let mut groups = HashSet::new();
     let first_names = entries.iter().filter(|entry| entry.link_group().is_none_or(|group| groups.insert(group)));
-    let stored = first_names.flat_map(|entry| &entry.extents).filter(|extent| !extent.is_hole());
-    stored.fold(0, |total, extent| extent.len.saturating_add(total))
+    first_names.fold(0, |total, entry| size(&entry.extents).saturating_add(total))
 }

@@ -24,7 +24,7 @@ pub use analyze::{Analysis, Trial, analyze};
 pub use diff::{Change, Comparison, DiffOptions, Difference};
 pub use inspect::BlockDetails;
 pub use keys::{Encryption, Identity, Keys, Passphrase, Recipient};
-pub use list::{Block, Listing};
+pub use list::{Block, Listing, Recompressed};
 pub use pack::{PackOptions, Source, pack};
 pub use read::bases::Base;
 pub use read::{Archive, Frame, ReadOptions};

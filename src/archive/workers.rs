@@ -3,6 +3,7 @@
 use crate::error::{Error, ErrorKind, Result};
 use crate::fs::machine;
 use crate::lock;
+use std::collections::VecDeque;
 use std::num::NonZeroUsize;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Condvar, Mutex, PoisonError};
@@ -99,6 +100,74 @@ impl Workers {
             let mut numbers = std::iter::repeat_with(|| next.fetch_add(1, Relaxed)).take_while(|&number| number < jobs);
             numbers.try_for_each(|number| job(&mut state, number)).inspect_err(|_| next.store(jobs, Relaxed))
         })
+    }
+}
+
+/// Numbered jobs, and the extra work that turns up while they are done, which goes first.
+pub struct Agenda<T> {
+    state: Mutex<Pending<T>>,
+    changed: Condvar,
+    most_extras: usize,
+}
+
+struct Pending<T> {
+    jobs: std::ops::Range<usize>,
+    extras: VecDeque<T>,
+    /// How many threads may yet add to those.
+    busy: usize,
+    has_failed: bool,
+}
+
+pub enum Errand<T> {
+    Job(usize),
+    Extra(T),
+}
+
+impl<T> Agenda<T> {
+    pub fn new(jobs: usize, threads: usize) -> Self {
+        let state = Pending { jobs: 0..jobs, extras: VecDeque::new(), busy: 0, has_failed: false };
+        Self { state: Mutex::new(state), changed: Condvar::new(), most_extras: 2 * (threads - 1) }
+    }
+
+    /// Leaves extra work to any thread, or gives it back if enough is waiting.
+    pub fn offer(&self, extra: T) -> Option<T> {
+        let mut state = lock(&self.state);
+        if state.extras.len() >= self.most_extras {
+            return Some(extra);
+        }
+        state.extras.push_back(extra);
+        self.changed.notify_one();
+        None
+    }
+
+    /// Runs errands until none is left, or one has failed on any thread.
+    pub fn work(&self, mut run: impl FnMut(Errand<T>) -> Result<()>) -> Result<()> {
+        struct Busy<'a, T>(&'a Agenda<T>, bool);
+        impl<T> Drop for Busy<'_, T> {
+            fn drop(&mut self) {
+                let mut state = lock(&self.0.state);
+                state.busy -= 1;
+                state.has_failed |= !self.1;
+                if state.busy == 0 {
+                    self.0.changed.notify_all();
+                }
+            }
+        }
+        while let Some(errand) = self.next() {
+            let mut busy = Busy(self, false);
+            run(errand)?;
+            busy.1 = true;
+        }
+        Ok(())
+    }
+
+    fn next(&self) -> Option<Errand<T>> {
+        let must_wait = |state: &mut Pending<T>| state.extras.is_empty() && state.jobs.is_empty() && state.busy > 0;
+        let mut state = self.changed.wait_while(lock(&self.state), must_wait).unwrap_or_else(PoisonError::into_inner);
+        let errand = state.extras.pop_front().map(Errand::Extra).or_else(|| state.jobs.next().map(Errand::Job));
+        let errand = errand.filter(|_| !state.has_failed)?;
+        state.busy += 1;
+        Some(errand)
     }
 }
 

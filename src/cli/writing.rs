@@ -18,6 +18,12 @@ pub struct WritingFlags {
     /// Use this codec for every block that it shrinks; `best` tries them all on each frame
     #[arg(long, value_name = "NAME", value_parser = parse_codec)]
     codec: Option<CodecChoice>,
+    /// Shrink JPEG, PNG, PDF, Office, zip and gzip files too; they come back byte for byte. Levels 8 and 9 do so anyway
+    #[arg(long, overrides_with = "no_recompress")]
+    recompress: bool,
+    /// Store such files as they are, even at levels 8 and 9
+    #[arg(long)]
+    no_recompress: bool,
     /// Replace an existing archive, once the new one is whole; other kinds of file are never replaced
     #[arg(long)]
     pub force: bool,
@@ -114,6 +120,7 @@ impl WritingFlags {
             Some(CodecChoice::One(codec)) => Method::Codec(codec, self.level.0),
             Some(CodecChoice::Best) => Method::Best(self.level.0),
         };
+        options.recompress = (self.recompress || self.no_recompress).then_some(self.recompress);
         options.resources = common.resources();
         options.force = self.force;
         options.verify = self.verify;

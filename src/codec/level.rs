@@ -84,9 +84,7 @@ const BALANCED_FROM: u64 = 8 << 20;
 
 impl Method {
     pub(super) fn settings(self) -> &'static Settings {
-        match self {
-            Self::Level(level) | Self::Codec(_, level) | Self::Best(level) => level.settings(),
-        }
+        self.level().settings()
     }
 
     /// How much content to put in a frame, for about `total` bytes in all. Large frames come in an even number of equal
@@ -107,6 +105,16 @@ impl Method {
     /// Whether the codecs gain from having each kind of content in frames of its own.
     pub(crate) fn groups_content(self) -> bool {
         matches!(self, Self::Level(_)) && self.settings().codec.learns()
+    }
+
+    /// Whether it recompresses unless it is told otherwise.
+    pub(crate) fn recompresses(self) -> bool {
+        self.groups_content()
+    }
+
+    pub(crate) fn level(self) -> Level {
+        let (Self::Level(level) | Self::Codec(_, level) | Self::Best(level)) = self;
+        level
     }
 
     /// The memory that one encoder needs for frames of this size, beside the frame and its output.

@@ -18,6 +18,7 @@ mod lzh;
 mod lzrc;
 mod matching;
 mod meter;
+pub mod recompress;
 mod rle;
 mod table;
 #[cfg(test)]
@@ -30,4 +31,5 @@ pub use encoder::{EncodedBlock, Encoder, HEADER_COST};
 pub use filter::Filter;
 pub use level::{Level, Method};
 pub use meter::{Meter, Progress};
+pub use recompress::Recompression;
 pub use table::{Codec, UnknownCodec};

@@ -55,6 +55,11 @@ impl<'a> BitWriter<'a> {
         self.flush();
     }
 
+    /// The bits written so far.
+    pub fn position(&self) -> usize {
+        8 * self.written + self.pending_bits as usize
+    }
+
     /// Pads with zero bits to a whole byte.
     pub fn align(&mut self) {
         self.put(0, self.pending_bits.wrapping_neg() % 8);

@@ -1,9 +1,12 @@
 //! Catalog frames: records, column by column.
 
 use super::Fault;
-use super::entry::{Entry, EntryKind, Extent, Extras, Owner, Timestamp};
+use super::entry::{Entry, EntryKind, Extras, Owner, Timestamp};
+use super::extent::{Extent, Unit, size_of_file, stretches};
 use super::limits::*;
 use super::path::{is_within_limits, shared_prefix};
+use crate::codec::Recompression;
+use crate::codec::recompress::MAX_UNIT;
 use crate::entropy::bytes::{Cursor, put_signed, put_string, put_varint};
 use crate::entropy::{Corrupt, Decoded, require};
 use std::collections::HashMap;
@@ -18,7 +21,8 @@ const UNFINISHED: u64 = 1 << 7;
 const CONTINUES: u64 = 1 << 8;
 const WITHDRAWN: u64 = 1 << 9;
 const REPLACES: u64 = 1 << 10;
-const KNOWN_FLAGS: u64 = (1 << 11) - 1;
+const HAS_UNITS: u64 = 1 << 11;
+const KNOWN_FLAGS: u64 = (1 << 12) - 1;
 
 /// A record's place among those of its entry. Only a large file has more than one.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -44,9 +48,12 @@ struct Columns<T> {
     suffixes: T,
     extras: T,
     owners: T,
+    /// Left out where it would be empty.
+    units: T,
 }
 
 impl<T> Columns<T> {
+    /// Those that every frame has.
     fn in_order(&mut self) -> [&mut T; 11] {
         let Self {
             flags,
@@ -60,6 +67,7 @@ impl<T> Columns<T> {
             suffixes,
             extras,
             owners,
+            units: _,
         } = self;
         [flags, modes, owner_numbers, seconds, nanoseconds, layouts, lengths, prefixes, suffixes, extras, owners]
     }
@@ -92,7 +100,7 @@ impl Writer {
 
     pub fn is_full(&mut self) -> bool {
         let size: usize = self.columns.in_order().iter().map(|column| column.len()).sum();
-        self.records == MAX_RECORDS_PER_FRAME || size >= MAX_TABLE_FRAME_SIZE / 8
+        self.records == MAX_RECORDS_PER_FRAME || size + self.columns.units.len() >= MAX_TABLE_FRAME_SIZE / 8
     }
 
     /// Adds a record for `entry` with these extents in place of its own.
@@ -101,6 +109,7 @@ impl Writer {
         let columns = &mut self.columns;
         let previous = &mut self.previous;
         let extras = entry.extras();
+        let units = extents.iter().filter_map(Extent::unit).count();
         let flags = [
             (entry.changed, CHANGED),
             (extras.link_group != 0, LINKED),
@@ -110,6 +119,7 @@ impl Writer {
             (part.continues, CONTINUES),
             (part.withdrawn, WITHDRAWN),
             (entry.replaces, REPLACES),
+            (units > 0, HAS_UNITS),
         ];
         let flags: u64 = flags.iter().filter(|(set, _)| *set).map(|(_, flag)| flag).sum();
         put_varint(&mut columns.flags, flags | entry.kind as u64);
@@ -135,9 +145,12 @@ impl Writer {
         }
 
         if entry.kind == EntryKind::File {
-            put_varint(&mut columns.layouts, extents.len() as u64);
+            put_varint(&mut columns.layouts, (extents.len() - units) as u64);
         }
-        for extent in extents {
+        if units > 0 {
+            write_units(extents, units, &mut columns.units);
+        }
+        for extent in extents.iter().filter(|extent| extent.unit().is_none()) {
             put_varint(&mut columns.layouts, extent.source.into());
             if !extent.is_hole() {
                 put_signed(&mut columns.layouts, extent.position.wrapping_sub(previous.extent_end) as i64);
@@ -161,8 +174,47 @@ impl Writer {
         let mut out = Vec::new();
         put_varint(&mut out, self.records as u64);
         self.columns.in_order().into_iter().for_each(|column| put_string(&mut out, column));
+        if !self.columns.units.is_empty() {
+            put_string(&mut out, &self.columns.units);
+        }
         out
     }
+}
+
+fn write_units(extents: &[Extent], count: usize, out: &mut Vec<u8>) {
+    put_varint(out, count as u64);
+    let mut passed = 0;
+    for stretch in stretches(extents) {
+        let Some(unit) = stretch.extent.unit() else {
+            passed += 1;
+            continue;
+        };
+        for number in [std::mem::take(&mut passed), stretch.parts.len() as u64, unit.len] {
+            put_varint(out, number);
+        }
+        out.push(unit.kinds.0);
+        out.extend(unit.crc.to_le_bytes());
+    }
+}
+
+/// Makes parts of the extents that a record's units name, and closes each unit.
+fn read_units(mut rest: &[Extent], input: &mut Cursor) -> Decoded<Vec<Extent>> {
+    const MALFORMED: &str = "a recompressed unit is malformed";
+    let mut extents = Vec::new();
+    for _ in 0..input.bounded(rest.len())? {
+        let (plain, later) = rest.split_at(input.bounded(rest.len())?);
+        let parts;
+        (parts, rest) = later.split_at(input.bounded(later.len())?);
+        let unit = Unit { len: input.bounded(MAX_UNIT)? as u64, kinds: Recompression(input.u8()?), crc: input.u32()? };
+        let expanded_len: u64 = parts.iter().map(|part| part.len).sum();
+        require(unit.len > 0 && (1..=MAX_UNIT as u64).contains(&expanded_len), MALFORMED)?;
+        require(parts.iter().all(Extent::is_stored), MALFORMED)?;
+        extents.extend(plain);
+        extents.extend(parts.iter().map(|&part| Extent { is_part: true, ..part }));
+        extents.push(unit.closing());
+    }
+    extents.extend(rest);
+    require(size_of_file(&extents) <= MAX_FILE_SIZE, "a file is larger than the format allows").map(|()| extents)
 }
 
 fn write_extras(kind: EntryKind, extras: &Extras, out: &mut Vec<u8>) {
@@ -202,6 +254,9 @@ impl<'a> Reader<'a> {
         for column in columns.in_order() {
             *column = Cursor::new(input.string()?);
         }
+        if !input.is_empty() {
+            columns.units = Cursor::new(input.string()?);
+        }
         // A later version may add columns that a reader can do without.
         while !input.is_empty() {
             input.string()?;
@@ -228,6 +283,9 @@ impl<'a> Reader<'a> {
         let owner = self.read_owner()?;
         let modified = if flags & TIMELESS == 0 { Some(self.read_time()?) } else { None };
         self.read_extents(kind)?;
+        if flags & HAS_UNITS != 0 {
+            self.extents = read_units(&self.extents, &mut self.columns.units)?;
+        }
         self.read_path()?;
         let extras = read_extras(kind, flags, &mut self.columns.extras)?;
         self.remaining -= 1;
@@ -285,8 +343,9 @@ impl<'a> Reader<'a> {
         let count = if kind == EntryKind::File { self.columns.layouts.bounded(Writer::MAX_EXTENTS)? } else { 0 };
         let mut size = 0u64;
         for _ in 0..count {
-            let source = self.columns.layouts.varint32()?;
-            let mut extent = Extent { source, position: 0, len: self.columns.lengths.varint()? };
+            // Either number names a base that no archive can list.
+            let source = self.columns.layouts.varint32()?.min(Extent::UNIT - 1);
+            let mut extent = Extent::new(source, 0, self.columns.lengths.varint()?);
             size = size.saturating_add(extent.len);
             require(extent.len > 0, "an extent is empty")?;
             require(size <= MAX_FILE_SIZE, "a file is larger than the format allows")?;
@@ -367,9 +426,14 @@ mod tests {
     fn random_entry(rng: &mut Rng) -> Entry {
         let kind = EntryKind::ALL[rng.usize(..6)];
         let name = |rng: &mut Rng| (0..rng.usize(1..20)).map(|_| b"ab/\xff"[rng.usize(..4)]).collect::<Vec<u8>>();
-        let extent = |rng: &mut Rng| match rng.bool() {
-            true => Extent::hole(rng.u64(1..1 << 40)),
-            false => Extent::own(rng.u64(..1 << 62), rng.u64(1..1 << 40)),
+        let stretch = |rng: &mut Rng| match rng.u8(..3) {
+            0 => vec![Extent::hole(rng.u64(1..1 << 40))],
+            1 => vec![Extent::own(rng.u64(..1 << 62), rng.u64(1..1 << 40))],
+            _ => {
+                let part = Extent { is_part: true, ..Extent::own(rng.u64(..1 << 62), rng.u64(1..1 << 20)) };
+                let unit = Unit { len: rng.u64(1..1 << 20), crc: rng.u32(..), kinds: Recompression(rng.u8(..)) };
+                [vec![part; rng.usize(1..4)], vec![unit.closing()]].concat()
+            }
         };
         let mut entry = Entry {
             path: name(rng).into(),
@@ -379,7 +443,7 @@ mod tests {
             replaces: rng.bool(),
             modified: rng.bool().then(|| Timestamp { seconds: rng.i64(..), nanoseconds: rng.u32(..1_000_000_000) }),
             owner: Arc::new(Owner { uid: rng.u32(..3), gid: u32::MAX, user: b"me".to_vec(), group: Vec::new() }),
-            extents: (0..if kind == EntryKind::File { rng.usize(..4) } else { 0 }).map(|_| extent(rng)).collect(),
+            extents: (0..if kind == EntryKind::File { rng.usize(..4) } else { 0 }).flat_map(|_| stretch(rng)).collect(),
             extras: None,
         };
         entry.set_extras(Extras {

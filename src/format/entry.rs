@@ -1,5 +1,6 @@
 //! What the catalog says about one name.
 
+use super::extent::{Extent, size_of_file};
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
@@ -72,50 +73,6 @@ impl Owner {
     }
 }
 
-/// Where a stretch of a file's content is.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Extent {
-    pub source: u32,
-    /// The place in the source's content stream; 0 for a hole.
-    pub position: u64,
-    pub len: u64,
-}
-
-impl Extent {
-    /// The source that is this archive.
-    pub const OWN: u32 = 0;
-    /// The source that is zeros, stored nowhere.
-    pub const HOLE: u32 = 1;
-
-    /// The source that is the first in the list of bases.
-    pub const FIRST_BASE: u32 = 2;
-
-    pub fn own(position: u64, len: u64) -> Self {
-        Self { source: Self::OWN, position, len }
-    }
-
-    pub fn hole(len: u64) -> Self {
-        Self { source: Self::HOLE, position: 0, len }
-    }
-
-    pub fn is_hole(&self) -> bool {
-        self.source == Self::HOLE
-    }
-
-    /// Adds this extent to a list, joined to the last one if it continues it.
-    pub fn append_to(self, extents: &mut Vec<Extent>) {
-        match extents.last_mut() {
-            _ if self.len == 0 => {}
-            Some(last)
-                if last.source == self.source && (self.is_hole() || last.position + last.len == self.position) =>
-            {
-                last.len += self.len;
-            }
-            _ => extents.push(self),
-        }
-    }
-}
-
 /// Names and values, in order of name.
 pub type Xattrs = Vec<(Vec<u8>, Vec<u8>)>;
 
@@ -172,7 +129,7 @@ impl Entry {
 
     /// The length of a file, holes included; 0 for other kinds.
     pub fn size(&self) -> u64 {
-        self.extents.iter().map(|extent| extent.len).sum()
+        size_of_file(&self.extents)
     }
 
     /// The twelve permission bits.

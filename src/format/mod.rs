@@ -4,6 +4,7 @@ pub mod bases;
 pub mod block;
 pub mod catalog;
 pub mod entry;
+pub mod extent;
 pub mod frame;
 pub mod header;
 pub mod index;

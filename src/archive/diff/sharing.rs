@@ -3,7 +3,8 @@
 use crate::archive::read::Archive;
 use crate::error::escaped;
 use crate::format::bases::ArchiveId;
-use crate::format::entry::{Entry, Extent};
+use crate::format::entry::Entry;
+use crate::format::extent::Extent;
 use crate::report::{NoticeKind, Reporter};
 use std::collections::HashMap;
 
@@ -23,12 +24,12 @@ impl<'a> Sharing<'a> {
     pub fn is_same_stored_content(&mut self, old: &Entry, new: &Entry) -> bool {
         let pairs = || old.extents.iter().zip(&new.extents);
         old.extents.len() == new.extents.len()
-            && pairs().all(|(old, new)| old.position == new.position && old.len == new.len)
+            && pairs().all(|(old, new)| (old.is_part, old.position, old.len) == (new.is_part, new.position, new.len))
             && pairs().all(|(old, new)| self.is_same_source(old.source, new.source))
     }
 
     fn is_same_source(&mut self, old: u32, new: u32) -> bool {
-        if old == Extent::HOLE || new == Extent::HOLE {
+        if [old, new].iter().any(|source| matches!(*source, Extent::HOLE | Extent::UNIT)) {
             return old == new;
         }
         if let Some(&verdict) = self.verdicts.get(&(old, new)) {

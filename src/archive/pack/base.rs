@@ -5,11 +5,13 @@ use super::dedup::MIN_DEDUPLICATED;
 use super::options::PackOptions;
 use crate::archive::read::bases::needed_by;
 use crate::archive::read::frames::FrameReader;
-use crate::archive::read::plan::Plan;
+use crate::archive::read::plan::{Delivery, Plan};
 use crate::archive::read::{Archive, ReadOptions, catalog};
+use crate::codec::recompress::Layout;
 use crate::error::{ErrorKind, Result};
 use crate::format::bases::{BaseName, Digest, Fingerprint, Snapshot};
-use crate::format::entry::{Entry, EntryKind, Extent};
+use crate::format::entry::{Entry, EntryKind};
+use crate::format::extent::{Extent, size_of_file};
 use crate::format::frame::FrameKind;
 use crate::format::limits::MAX_BASES;
 use crate::format::path;
@@ -69,7 +71,7 @@ impl BaseIndex {
         let mut index = Self::default();
         // For each source of the base's extents, the same in the new archive. A damaged base is left out of its list, so
         // that no later incremental finds it either.
-        let mut sources = HashMap::from([(Extent::HOLE, Extent::HOLE)]);
+        let mut sources = HashMap::from([Extent::HOLE, Extent::UNIT].map(|source| (source, source)));
         index.note(&base);
         if base_is_sound {
             let source = index.list(BaseName { id: base.id()?, name: path::split(as_bytes(base_path)).1.into() });
@@ -132,9 +134,8 @@ impl BaseIndex {
                         .chunks
                         .into_iter()
                         .filter(|chunk| chunk.position.saturating_add(chunk.len) <= content_end);
-                    self.chunks.extend(
-                        chunks.map(|chunk| (chunk.digest, Extent { source, position: chunk.position, len: chunk.len })),
-                    );
+                    self.chunks
+                        .extend(chunks.map(|chunk| (chunk.digest, Extent::new(source, chunk.position, chunk.len))));
                     fingerprints.extend(snapshot.fingerprints);
                 }
                 Err(cause) => reporter.say(NoticeKind::Warning, &archive.input.label, frame.describe_damage(cause)),
@@ -149,37 +150,32 @@ impl BaseIndex {
 
     /// Decodes an archive that has no snapshot, and cuts its files as packing does.
     fn hash_content(&mut self, archive: &Archive, source: u32) -> Result<()> {
-        let mut entries = intact_entries(archive)?;
-        for extent in
-            entries.iter_mut().flat_map(|entry| &mut entry.extents).filter(|extent| extent.source != Extent::OWN)
-        {
-            *extent = Extent::hole(extent.len);
-        }
-        let plan = Plan::new(archive, &entries.iter().collect::<Vec<_>>(), 0)?;
+        let entries = intact_entries(archive)?;
+        let plan = Plan::of_stored_bytes(archive, &entries.iter().collect::<Vec<_>>())?;
         let reporter = Reporter::new(&());
         let known = Mutex::new(&mut self.chunks);
-        plan.run(
-            &plan.workers()?,
-            false,
-            &reporter,
-            || (),
-            |(), delivery| {
-                for (position, bytes) in delivery.contents().filter(|_| delivery.intact) {
-                    for chunk in chunks_of(bytes).filter(|chunk| chunk.len() >= MIN_DEDUPLICATED) {
-                        let extent =
-                            Extent { source, position: position + chunk.start as u64, len: chunk.len() as u64 };
-                        let digest = blake3::hash(&bytes[chunk]).into();
-                        // Threads come in any order, and the result must not depend on it.
-                        let mut known = lock(&known);
-                        let copy = known.entry(digest).or_insert(extent);
-                        if copy.source != source || copy.position > extent.position {
-                            *copy = extent;
-                        }
-                    }
+        let note = |position: u64, chunk: &[u8]| {
+            let extent = Extent::new(source, position, chunk.len() as u64);
+            let digest = blake3::hash(chunk).into();
+            // Threads come in any order, and the result must not depend on it.
+            let mut known = lock(&known);
+            let copy = known.entry(digest).or_insert(extent);
+            if copy.source != source || copy.position > extent.position {
+                *copy = extent;
+            }
+        };
+        let hash = |(): &mut (), delivery: Delivery| {
+            for (position, bytes) in delivery.contents().filter(|_| delivery.intact) {
+                for chunk in chunks_of(bytes).filter(|chunk| chunk.len() >= MIN_DEDUPLICATED) {
+                    note(position + chunk.start as u64, &bytes[chunk]);
                 }
-                Ok(())
-            },
-        )?;
+            }
+            if let Some((parts, expanded)) = delivery.expanded {
+                chunks_of_unit(parts, expanded).for_each(|(position, chunk)| note(position, chunk));
+            }
+            Ok(())
+        };
+        plan.run(&plan.workers()?, false, &reporter, || (), hash)?;
         refuse_if_damaged(archive, &reporter)
     }
 
@@ -211,7 +207,7 @@ impl BaseIndex {
     /// How a file that has been packed with these extents stands to the base's of the same name.
     pub fn compare(&self, file: &Entry, extents: &[Extent], has_new_chunk: bool) -> FileState {
         let Some(old) = self.file_at(&file.path) else { return FileState::New };
-        let size: u64 = extents.iter().map(|extent| extent.len).sum();
+        let size = size_of_file(extents);
         // A file that is read again may be found in another copy, and a tiny one is never looked up.
         let seems_same = !has_new_chunk && size == old.size() && file.modified.is_some();
         if (*old.extents == *extents || seems_same) && old.modified == file.modified && old.mode == file.mode {
@@ -220,6 +216,23 @@ impl BaseIndex {
             FileState::Changed
         }
     }
+}
+
+/// The chunks that packing cuts an expanded unit into, each with its place in the content stream.
+fn chunks_of_unit<'a>(extents: &'a [Extent], expanded: &'a [u8]) -> impl Iterator<Item = (u64, &'a [u8])> {
+    let parts = Layout::of(expanded).map(Layout::parts).unwrap_or_default();
+    let chunks = parts.into_iter().flat_map(|(_, part)| {
+        chunks_of(&expanded[part.clone()]).map(move |chunk| part.start + chunk.start..part.start + chunk.end)
+    });
+    let mut extents = extents.iter().peekable();
+    let mut passed = 0;
+    chunks.filter(|chunk| chunk.len() >= MIN_DEDUPLICATED).filter_map(move |chunk| {
+        while let Some(extent) = extents.next_if(|extent| passed + extent.len <= chunk.start as u64) {
+            passed += extent.len;
+        }
+        let extent = extents.peek().filter(|extent| chunk.end as u64 <= passed + extent.len)?;
+        Some((extent.position + chunk.start as u64 - passed, &expanded[chunk]))
+    })
 }
 
 /// Reads and decodes all that an archive holds itself, and warns if it is damaged.

@@ -9,7 +9,8 @@ use crate::archive::restorable::restorable;
 use crate::error::{Error, ErrorKind, Result, cannot};
 use crate::format::bases::{Chunk, Digest, Fingerprint, Snapshot};
 use crate::format::catalog::{self, Part};
-use crate::format::entry::{Entry, EntryKind, Extent};
+use crate::format::entry::{Entry, EntryKind};
+use crate::format::extent::{Extent, Unit, size_of_file, size_of_stored};
 use crate::format::frame::FrameKind;
 use crate::format::path;
 use crate::fs::{as_path, machine};
@@ -36,6 +37,13 @@ impl Current {
         extent.append_to(&mut self.extents);
         extent.append_to(&mut self.unannounced);
     }
+}
+
+/// Content that has its place before the file that it belongs to has begun.
+#[derive(Default)]
+struct PlacedPart {
+    extents: Vec<Extent>,
+    has_new_chunk: bool,
 }
 
 /// The content of a frame that holds no file content: a catalog, a snapshot or the top folder.
@@ -86,6 +94,8 @@ pub struct Cataloguer<'a> {
     records: u64,
     /// Whether the entry that began last has a chunk that was not stored before.
     has_new_chunk: bool,
+    parts: HashMap<usize, PlacedPart>,
+    open_part: Option<usize>,
     pub postponed: Vec<usize>,
     pub unfinished: Unfinished,
 }
@@ -110,6 +120,8 @@ impl<'a> Cataloguer<'a> {
             position: 0,
             records: 0,
             has_new_chunk: false,
+            parts: HashMap::new(),
+            open_part: None,
             postponed: Vec::new(),
             unfinished: Unfinished::default(),
         }
@@ -176,7 +188,10 @@ impl<'a> Cataloguer<'a> {
                 self.reporter.deduplicated(len);
                 return copy;
             }
-            self.has_new_chunk = true;
+            match self.open_part {
+                Some(part) => self.parts.entry(part).or_default().has_new_chunk = true,
+                None => self.has_new_chunk = true,
+            }
             if self.options.wants_snapshot() {
                 self.snapshot.chunks.push(Chunk { digest, position: self.position, len });
             }
@@ -226,25 +241,43 @@ impl<'a> Cataloguer<'a> {
             (Step::Postponed(item), _) => self.postponed.push(item),
             (Step::Link { path, to }, _) => self.link(path, &to),
             (Step::End, _) => self.end(items),
+            (Step::Part(number), _) => self.open_part = number,
+            (Step::NewFrame(_), _) => unreachable!("the planner takes it"),
+            (Step::Content(range, digest), _) if self.open_part.is_some() => {
+                let part = self.open_part.unwrap_or_default();
+                self.place(range, digest).append_to(&mut self.parts.entry(part).or_default().extents);
+            }
             (_, None) => unreachable!("content comes between Begin and End"),
             (Step::Changed, Some(current)) => current.entry.changed = true,
             (_, Some(Current { cut_short: true, .. })) => {}
             (Step::Looked(fingerprint), Some(current)) => current.fingerprint = Some(fingerprint),
             (Step::Reused(extents), Some(current)) => {
-                self.reporter
-                    .deduplicated(extents.iter().filter(|extent| !extent.is_hole()).map(|extent| extent.len).sum());
+                self.reporter.deduplicated(size_of_stored(&extents));
                 current.extents = extents.into();
             }
             (Step::CutShort, Some(current)) => current.cut_short = true,
             (Step::Failed(_), Some(Current { failure: Some(_), .. })) => {}
             (Step::Failed(error), Some(current)) => current.failure = Some(error),
             (Step::Hole(len), Some(current)) => current.append(Extent::hole(len)),
+            (Step::Placed(numbers, unit), Some(_)) => self.append_parts(numbers, unit),
             (Step::Content(range, digest), Some(_)) => {
                 let extent = self.place(range, digest);
                 if let Some(current) = &mut self.current {
                     current.append(extent);
                 }
             }
+        }
+    }
+
+    fn append_parts(&mut self, numbers: Range<usize>, unit: Option<Unit>) {
+        let current = self.current.as_mut().expect("parts are used between Begin and End");
+        for number in numbers {
+            let part = self.parts.remove(&number).expect("it has been placed");
+            self.has_new_chunk |= part.has_new_chunk;
+            part.extents.into_iter().for_each(|extent| current.append(Extent { is_part: unit.is_some(), ..extent }));
+        }
+        if let Some(unit) = unit {
+            current.append(unit.closing());
         }
     }
 
@@ -312,7 +345,7 @@ impl<'a> Cataloguer<'a> {
 
     fn add_entry(&mut self, entry: &Entry, extents: &[Extent]) {
         if !entry.replaces {
-            self.reporter.entry(entry.path(), extents.iter().map(|extent| extent.len).sum());
+            self.reporter.entry(entry.path(), size_of_file(extents));
             if entry.kind == EntryKind::File && !self.options.bases.is_empty() {
                 self.reporter.count_file(self.base.compare(entry, extents, self.has_new_chunk));
             }
@@ -324,7 +357,8 @@ impl<'a> Cataloguer<'a> {
     fn record_all(&mut self, entry: &Entry, extents: &[Extent], mut part: Part) {
         let mut rest = extents;
         while rest.len() > catalog::Writer::MAX_EXTENTS {
-            let (first, later) = rest.split_at(catalog::Writer::MAX_EXTENTS);
+            let last = rest[..catalog::Writer::MAX_EXTENTS].iter().rposition(|extent| !extent.is_part);
+            let (first, later) = rest.split_at(1 + last.expect("a unit fits in one record"));
             self.record(entry, first, Part { unfinished: true, ..part });
             part.continues = true;
             rest = later;

@@ -48,15 +48,15 @@ impl OpenFile {
     }
 }
 
-/// A file that turned out far longer than it was said to be, and is read to its real end.
-pub struct OvergrownFile {
+/// A file that is read front to back, and to its real end, which may be far beyond what it was said to be.
+pub struct WholeFile {
     open: OpenFile,
     left: u64,
     /// The steps that are due once reading has ended.
     closing: Option<VecDeque<Step>>,
 }
 
-impl OvergrownFile {
+impl WholeFile {
     pub fn new(open: OpenFile) -> Self {
         // A file that is growing must not be chased for ever; one with a false size is read to its end.
         let left = match open.status.size {
@@ -68,7 +68,7 @@ impl OvergrownFile {
     }
 }
 
-impl Stream for OvergrownFile {
+impl Stream for WholeFile {
     fn next(&mut self, room: &mut [u8]) -> Result<Option<Step>> {
         if self.closing.is_none() {
             let mut reader = (&mut self.open.file).take(self.left);

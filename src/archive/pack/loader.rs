@@ -63,7 +63,9 @@ impl<'a> Loader<'a> {
     fn push_chunks(&mut self, range: Range<usize>, is_unique: bool) {
         let options = self.items.options;
         let is_wanted = options.wants_snapshot() || !(options.no_dedup || (is_unique && range.len() < MIN_SEARCHED));
-        if !is_wanted || range.len() < MIN_DEDUPLICATED {
+        if range.is_empty() {
+            return;
+        } else if !is_wanted || range.len() < MIN_DEDUPLICATED {
             return self.steps.push(Step::Content(range, None));
         }
         let content = &self.buffer[range.clone()];

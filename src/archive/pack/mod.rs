@@ -25,6 +25,7 @@ mod order;
 mod packer;
 mod pipeline;
 mod planner;
+mod recompress;
 mod repack;
 mod rescan;
 pub(super) mod run;

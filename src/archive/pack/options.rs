@@ -14,6 +14,8 @@ use std::path::PathBuf;
 pub struct PackOptions {
     /// The level, or the codec.
     pub method: Method,
+    /// Whether JPEGs and deflate streams are taken apart so that they shrink. By default they are at levels 8 and 9.
+    pub recompress: Option<bool>,
     /// Threads and memory.
     pub resources: Resources,
     /// What to take of the sources.
@@ -77,6 +79,10 @@ pub struct PackOptions {
 impl PackOptions {
     pub(super) fn wants_snapshot(&self) -> bool {
         self.snapshot || !self.bases.is_empty()
+    }
+
+    pub(super) fn recompresses(&self) -> bool {
+        self.recompress.unwrap_or(self.method.recompresses())
     }
 
     pub(super) fn check(&self, reads_encrypted: bool) -> Result<()> {

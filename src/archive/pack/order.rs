@@ -4,7 +4,7 @@ use super::base::BaseIndex;
 use super::similar::{self, MIN_SKETCHED};
 use crate::fs::tree::Tree;
 use rayon::prelude::*;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 /// The items to read, as indices into the tree. Of several hard links only the first is read.
 #[derive(Default)]
@@ -16,6 +16,8 @@ pub struct Order {
     pub family_sizes: HashMap<usize, u64>,
     /// Which items of the tree are known to differ from all others.
     unique: Vec<bool>,
+    /// A file may have a copy inside a recompressed one, so none is known to be unique.
+    may_be_within_others: bool,
     /// Which need not be read, because the base has them.
     unchanged: Vec<bool>,
     /// The bytes to read.
@@ -43,6 +45,13 @@ impl Order {
         order
     }
 
+    /// Leaves out the items that have been recompressed.
+    pub fn leave_out(&mut self, tree: &Tree, packed: &HashSet<usize>) {
+        self.items.retain(|item| !packed.contains(item));
+        self.total_size = self.total_size.saturating_sub(packed.iter().map(|&item| self.size(tree, item)).sum());
+        self.may_be_within_others = !packed.is_empty();
+    }
+
     pub fn is_unchanged(&self, item: usize) -> bool {
         self.unchanged[item]
     }
@@ -53,7 +62,7 @@ impl Order {
     }
 
     pub fn is_unique(&self, item: usize) -> bool {
-        self.unique.get(item) == Some(&true)
+        self.unique.get(item) == Some(&true) && !self.may_be_within_others
     }
 
     /// Moves each file behind an earlier one that is like it, unless they are close already. If `by_content`, each kind of

@@ -7,7 +7,8 @@ use super::items::Items;
 use super::options::PackOptions;
 use super::order::Order;
 use super::pipeline::{Pipeline, worker_memory};
-use super::planner::{MOST_UNUSED, Planner};
+use super::planner::{MOST_UNUSED, Planner, Work};
+use super::recompress::{Expansions, PromisingFiles, Recompressing, Setting};
 use super::sources::NamedReader;
 use super::step::Step;
 use super::stream::{DeviceStream, Import, ReaderStream, Stream};
@@ -16,7 +17,10 @@ use crate::archive::workers::Workers;
 use crate::error::Result;
 use crate::fs::tree::{Item, Tree};
 use crate::fs::{as_path, status};
+use crate::lock;
 use crate::report::Reporter;
+use std::collections::HashSet;
+use std::sync::Mutex;
 
 /// The memory that an item takes beside itself and its name: its allocation, and its places in the order.
 const ITEM_OVERHEAD: usize = 32;
@@ -53,12 +57,16 @@ impl<'a, 'w> Packer<'a, 'w> {
         let mut order = workers.install(|| Order::by_path(tree, base));
         let reader_sizes = readers.iter().map(|reader| Some(reader.device?.size));
         let streamed: Option<u64> = reader_sizes.chain(import.as_ref().map(|import| import.size)).sum();
-        let total = streamed.map(|size| size.saturating_add(order.total_size));
+        let total = |order: &Order| streamed.map(|size| size.saturating_add(order.total_size));
         if !self.has_begun {
             self.has_begun = true;
-            reporter.monitor.begin(total);
+            reporter.monitor.begin(total(&order));
         }
-        let frame_size = options.method.frame_size(total, MOST_UNUSED);
+        if options.recompresses() {
+            let packed = self.recompress_files(&Items::new(tree, &order, base, options))?;
+            order.leave_out(tree, &packed);
+        }
+        let frame_size = options.method.frame_size(total(&order), MOST_UNUSED);
         if !options.no_dedup {
             workers.install(|| order.gather_relatives(tree, frame_size as u64, options.method.groups_content()));
         }
@@ -70,10 +78,47 @@ impl<'a, 'w> Packer<'a, 'w> {
             opening.extend(import.top.map(Step::Top));
             streams.push(import.stream);
         }
-        let planner = Planner::new(&items, opening, streams, frame_size);
-        let count = options.resources.workers(shared_memory(tree, &order), worker_memory(options, frame_size));
-        Pipeline::new(&items, planner, &mut self.cataloguer, &mut self.writer, reporter.monitor).run(workers, count)?;
+        self.run(&items, Work { opening, waiting: &order.items, streams }, frame_size, None)?;
         Ok(std::mem::take(&mut self.cataloguer.unfinished))
+    }
+
+    /// Packs the files that gain by recompression, and says which they were.
+    fn recompress_files(&mut self, items: &Items) -> Result<HashSet<usize>> {
+        let Some(files) = self.workers.install(|| PromisingFiles::find(items)) else { return Ok(HashSet::new()) };
+        let packed = Mutex::default();
+        let work = Work { opening: Vec::new(), waiting: &[], streams: vec![Box::new(files)] };
+        self.run(items, work, self.options.method.frame_size(None, 0), Some(&packed))?;
+        Ok(std::mem::take(&mut lock(&packed)))
+    }
+
+    /// If the streams give files of the tree, `packed` gets those that were not left to the usual way.
+    fn run(
+        &mut self,
+        items: &Items,
+        work: Work,
+        frame_size: usize,
+        packed: Option<&Mutex<HashSet<usize>>>,
+    ) -> Result<()> {
+        let PackOptions { method, resources, .. } = *self.options;
+        let recompresses = self.options.recompresses() && !work.streams.is_empty();
+        // Nobody knows beforehand how far streams will expand.
+        let largest = if recompresses { frame_size.max(method.frame_size(None, 0)) } else { frame_size };
+        let mut shared = shared_memory(items.tree, items.order);
+        let mut each = worker_memory(self.options, largest);
+        if recompresses {
+            shared += Recompressing::shared_memory(method);
+            each += Recompressing::WORKER_MEMORY;
+        }
+        let count = resources.workers(shared, each).min(self.workers.count());
+        let expansions = Expansions::new(method.level(), count);
+        let setting = Setting { method, expansions: &expansions, monitor: self.reporter.monitor };
+        let streams = work.streams.into_iter().map(|stream| match recompresses {
+            true => Box::new(Recompressing::new(stream, setting, packed)),
+            false => stream as Box<dyn Stream>,
+        });
+        let planner = Planner::new(items, Work { streams: streams.collect(), ..work }, frame_size);
+        Pipeline::new(items, planner, largest, &expansions, &mut self.cataloguer, &mut self.writer, setting.monitor)
+            .run(self.workers, count)
     }
 
     /// Commits the archive, and gives its size.

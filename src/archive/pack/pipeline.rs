@@ -5,6 +5,7 @@ use super::items::Items;
 use super::loader::Loader;
 use super::options::PackOptions;
 use super::planner::{Job, Planner};
+use super::recompress::Expansions;
 use super::writer::Writer;
 use crate::archive::workers::{Gate, Workers};
 use crate::codec::{Decoder, Encoder, Method};
@@ -45,7 +46,9 @@ pub struct Pipeline<'a, 's, 'c, 'w> {
     items: &'a Items<'a>,
     monitor: &'a dyn Monitor,
     key: Option<Arc<Key>>,
+    /// The largest frame that there may be.
     frame_size: usize,
+    expansions: &'a Expansions,
     inbox: Mutex<Inbox<'a, 's>>,
     cataloguer: Mutex<&'a mut Cataloguer<'c>>,
     catalogued: Gate,
@@ -57,6 +60,8 @@ impl<'a, 's, 'c, 'w> Pipeline<'a, 's, 'c, 'w> {
     pub fn new(
         items: &'a Items,
         planner: Planner<'a, 's>,
+        frame_size: usize,
+        expansions: &'a Expansions,
         cataloguer: &'a mut Cataloguer<'c>,
         writer: &'a mut Writer<'w>,
         monitor: &'a dyn Monitor,
@@ -65,7 +70,8 @@ impl<'a, 's, 'c, 'w> Pipeline<'a, 's, 'c, 'w> {
             items,
             monitor,
             key: writer.key.clone(),
-            frame_size: planner.frame_size as usize,
+            frame_size,
+            expansions,
             inbox: Mutex::new(Inbox { planner, next_ticket: 0 }),
             cataloguer: Mutex::new(cataloguer),
             catalogued: Gate::default(),
@@ -90,7 +96,9 @@ impl<'a, 's, 'c, 'w> Pipeline<'a, 's, 'c, 'w> {
         let mut data_encoder = Encoder::new(options.method);
         let mut table_encoder = Encoder::new(Method::default());
         let mut checker = options.verify.then(Checker::default);
-        while let Some((ticket, job)) = self.next_job(&mut loader.buffer, most_in_flight)? {
+        while let Some((ticket, job)) = self.next_job(&mut loader.buffer[..self.frame_size], most_in_flight)? {
+            let progress_per_byte = job.progress_per_byte;
+            let advance = |bytes: usize| self.monitor.advance((bytes as f64 * progress_per_byte) as u64);
             let steps = loader.load(job);
             if !self.catalogued.wait_for(ticket) {
                 break;
@@ -99,11 +107,11 @@ impl<'a, 's, 'c, 'w> Pipeline<'a, 's, 'c, 'w> {
             self.catalogued.pass();
             let read = loader.filled;
             loader.keep(kept);
-            self.monitor.advance((read - loader.filled) as u64);
+            advance(read - loader.filled);
 
             let mut frames = Vec::new();
             let mut encode = |kind: FrameKind, position, raw: &[u8], encoder: &mut Encoder, body| {
-                let mut advance = |bytes| self.monitor.advance(if kind.is_data() { bytes as u64 } else { 0 });
+                let mut advance = |bytes| advance(if kind.is_data() { bytes } else { 0 });
                 let frame = EncodedFrame::encode(kind, position, raw, encoder, body, &mut advance);
                 if let Some(checker) = &mut checker {
                     checker.check(&frame, raw)?;
@@ -124,6 +132,7 @@ impl<'a, 's, 'c, 'w> Pipeline<'a, 's, 'c, 'w> {
     }
 
     fn next_job(&self, buffer: &mut [u8], most_in_flight: usize) -> Result<Option<(usize, Job)>> {
+        let _turn = self.expansions.await_turn();
         let Inbox { planner, next_ticket } = &mut *lock(&self.inbox);
         let ticket = *next_ticket;
         if !self.written.wait_for((ticket + 1).saturating_sub(most_in_flight)) {

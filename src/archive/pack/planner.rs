@@ -2,8 +2,8 @@
 
 use super::chunks::{SEARCHED, last_certain_cut};
 use super::items::Items;
-use super::large_file::{LARGE, OpenFile, OvergrownFile};
-use super::step::Step;
+use super::large_file::{LARGE, OpenFile, WholeFile};
+use super::step::{FramePlan, Step};
 use super::stream::Stream;
 use crate::error::Result;
 use crate::fs::source::Opener;
@@ -43,6 +43,7 @@ pub struct Job {
     pub tasks: Vec<Task>,
     /// The bytes that the planner itself has put in the buffer.
     pub filled: usize,
+    pub progress_per_byte: f64,
     /// The bytes that the tasks will read.
     planned: u64,
     files: usize,
@@ -63,6 +64,13 @@ struct Unplanned {
     data_end: u64,
 }
 
+/// What is to be planned, in this order.
+pub struct Work<'a, 's> {
+    pub opening: Vec<Step>,
+    pub waiting: &'a [usize],
+    pub streams: Vec<Box<dyn Stream + 's>>,
+}
+
 pub struct Planner<'a, 's> {
     items: &'a Items<'a>,
     opener: Opener<'a>,
@@ -76,13 +84,14 @@ pub struct Planner<'a, 's> {
     stream: Option<Box<dyn Stream + 's>>,
     /// What was read from the stream after the last job's last cut.
     carried: Vec<u8>,
-    pub frame_size: u64,
+    frame_size: u64,
+    /// What a stream has asked for.
+    plan: FramePlan,
     max_files: usize,
 }
 
 impl<'a, 's> Planner<'a, 's> {
-    pub fn new(items: &'a Items, opening: Vec<Step>, streams: Vec<Box<dyn Stream + 's>>, frame_size: usize) -> Self {
-        let waiting = &items.order.items;
+    pub fn new(items: &'a Items, Work { opening, waiting, streams }: Work<'a, 's>, frame_size: usize) -> Self {
         // Those who ask for larger frames want a small archive above all.
         let scale = (frame_size / DEFAULT_FRAME_SIZE).pow(2).max(1);
         Self {
@@ -96,16 +105,17 @@ impl<'a, 's> Planner<'a, 's> {
             unplanned: None,
             stream: None,
             frame_size: frame_size as u64,
+            plan: FramePlan::USUAL,
             max_files: (waiting.len() / FILES_PER_FRAME_SHARE).max(MIN_FILES_PER_FRAME) * scale,
         }
     }
 
-    /// The next job. `buffer` holds at least a frame.
+    /// The next job. `buffer` holds the largest frame that there may be.
     pub fn next(&mut self, buffer: &mut [u8]) -> Result<Option<Job>> {
-        let mut job = Job::default();
+        let mut job = Job { progress_per_byte: self.plan.progress_per_byte, ..Job::default() };
         self.plan_items(&mut job);
         if job.tasks.is_empty() {
-            self.read_streams(&mut job, &mut buffer[..self.frame_size as usize])?;
+            self.read_streams(&mut job, buffer)?;
         }
         job.tasks.splice(..0, self.opening.drain(..).map(Task::Pass));
         Ok(Some(job).filter(|job| !job.tasks.is_empty()))
@@ -215,12 +225,22 @@ impl<'a, 's> Planner<'a, 's> {
         let mut start = 0;
         job.filled = self.carried.len();
         buffer[..job.filled].copy_from_slice(&std::mem::take(&mut self.carried));
-        while job.filled < buffer.len() {
+        let capacity = buffer.len();
+        let size = |planner: &Self| planner.plan.size.unwrap_or(planner.frame_size as usize).min(capacity);
+        while job.filled < size(self) {
             let Some(mut stream) = self.stream.take().or_else(|| self.next_stream(job)) else { return Ok(()) };
-            let Some(step) = stream.next(&mut buffer[job.filled..])? else { continue };
+            let Some(step) = stream.next(&mut buffer[job.filled..size(self)])? else { continue };
             self.stream = Some(stream);
             match step {
                 Step::Content(range, _) => job.filled += range.len(),
+                Step::NewFrame(plan) => {
+                    self.plan = plan;
+                    if job.filled > 0 {
+                        job.tasks.push(Task::Cut(start..job.filled));
+                        return Ok(());
+                    }
+                    job.progress_per_byte = plan.progress_per_byte;
+                }
                 step => {
                     if job.filled > start {
                         job.tasks.push(Task::Cut(start..job.filled));
@@ -235,6 +255,7 @@ impl<'a, 's> Planner<'a, 's> {
             }
         }
         // The frame is full in the middle of a file. What follows the last cut goes to the next, as does a short start.
+        let buffer = &buffer[..job.filled];
         let searched = job.filled - SEARCHED;
         job.filled = if start > searched {
             start
@@ -249,7 +270,7 @@ impl<'a, 's> Planner<'a, 's> {
     fn next_stream(&mut self, job: &mut Job) -> Option<Box<dyn Stream + 's>> {
         while let Some(item) = self.postponed.pop_front() {
             if let Some(open) = self.open(item, job) {
-                return Some(Box::new(OvergrownFile::new(open)));
+                return Some(Box::new(WholeFile::new(open)));
             }
         }
         self.streams.pop_front()

@@ -6,12 +6,13 @@ use super::step::Step;
 use super::stream::{Import, Stream};
 use crate::archive::list::referenced_bytes;
 use crate::archive::read::bases::needed_by;
-use crate::archive::read::plan::{Plan, placed_extents, report_lost};
+use crate::archive::read::plan::{Plan, report_lost};
 use crate::archive::read::sequence::Sequence;
 use crate::archive::read::{Archive, catalog};
 use crate::archive::restorable::restorable;
 use crate::error::{ErrorKind, Result};
 use crate::format::entry::{Entry, Extras};
+use crate::format::extent::size_of_data;
 use crate::report::{Monitor, Notice, NoticeKind, Reporter, Summary};
 use crate::storage::output::Target;
 use std::cmp::Reverse;
@@ -39,7 +40,7 @@ impl Archive {
         let notices = NoticesOnly(&reporter);
         let quiet = Reporter::new(&notices);
         let import = Import {
-            size: Some(referenced_bytes(&entries)),
+            size: Some(referenced_bytes(&entries, size_of_data)),
             stream: Box::new(ArchiveStream::new(self, entries, catalog.footprint, &quiet)?),
             top: self.top_folder(&reporter)?,
         };
@@ -85,7 +86,7 @@ impl<'a> ArchiveStream<'a> {
         // An entry without content stays behind the one before it.
         let mut place = (Reverse(u32::MAX), 0);
         entries.sort_by_cached_key(|entry| {
-            let first = placed_extents(entry).map(|(_, extent)| extent).find(|extent| !extent.is_hole());
+            let first = entry.extents.iter().find(|extent| extent.is_stored());
             place = first.map_or(place, |extent| (Reverse(extent.source), extent.position));
             place
         });

@@ -1,7 +1,8 @@
 //! What reading has found, in the form that the cataloguer takes.
 
 use crate::format::bases::{Digest, Fingerprint};
-use crate::format::entry::{Entry, Extent};
+use crate::format::entry::Entry;
+use crate::format::extent::{Extent, Unit};
 use crate::report::Notice;
 use std::io;
 use std::ops::Range;
@@ -13,6 +14,12 @@ pub enum Step {
     /// The next bytes of the file, in the job's buffer. With their hash, they are stored only if they are new.
     Content(Range<usize>, Option<Digest>),
     Hole(u64),
+    /// The content from here on is no file's yet, and goes by this number. `None` ends that.
+    Part(Option<usize>),
+    /// The next bytes of the file are those parts, or the unit that they make.
+    Placed(Range<usize>, Option<Unit>),
+    /// For the planner alone: the frame ends here, and the next ones are planned like this.
+    NewFrame(FramePlan),
     /// Content that a base has.
     Reused(Box<[Extent]>),
     /// What the file looked like before it was read, for the snapshot.
@@ -39,6 +46,18 @@ pub enum Step {
     /// An item is far longer than it was said to be, and is read at the end.
     Postponed(usize),
     Notice(Notice),
+}
+
+#[derive(Clone, Copy)]
+pub struct FramePlan {
+    /// `None` for the usual size.
+    pub size: Option<usize>,
+    /// How many bytes of the sources each byte of the frame counts for.
+    pub progress_per_byte: f64,
+}
+
+impl FramePlan {
+    pub const USUAL: Self = Self { size: None, progress_per_byte: 1.0 };
 }
 
 impl Step {

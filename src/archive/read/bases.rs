@@ -5,7 +5,8 @@ use super::frames::FrameReader;
 use super::scan::find_end;
 use crate::error::{Error, ErrorKind, Result, escaped};
 use crate::format::bases::{ArchiveId, BaseName, read_bases};
-use crate::format::entry::{Entry, Extent};
+use crate::format::entry::Entry;
+use crate::format::extent::Extent;
 use crate::format::frame::{FrameHeader, FrameKind};
 use crate::format::path;
 use crate::fs::{as_bytes, as_path};
@@ -26,8 +27,8 @@ pub struct Base {
 
 /// The sources other than the archive itself that these entries have content in.
 pub fn needed_by<'a>(entries: impl IntoIterator<Item = &'a Entry>) -> BTreeSet<u32> {
-    let sources = entries.into_iter().flat_map(|entry| &entry.extents).map(|extent| extent.source);
-    sources.filter(|&source| source >= Extent::FIRST_BASE).collect()
+    let extents = entries.into_iter().flat_map(|entry| &entry.extents);
+    extents.filter(|extent| extent.is_in_base()).map(|extent| extent.source).collect()
 }
 
 impl Archive {

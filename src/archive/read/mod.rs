@@ -13,6 +13,7 @@ mod archive;
 pub mod bases;
 pub mod catalog;
 mod checked;
+mod delivery;
 mod frame;
 pub mod frames;
 pub mod headers;
@@ -21,8 +22,10 @@ mod locate;
 mod notes;
 mod open;
 pub mod plan;
+mod run;
 mod scan;
 pub mod sequence;
+mod units;
 mod vouch;
 
 pub use archive::{Archive, ReadOptions};

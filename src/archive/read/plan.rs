@@ -1,33 +1,19 @@
-//! Works out which parts of which frames a set of files needs, and visits each frame once, in parallel.
+//! Works out which parts of which frames a set of files needs.
 
 use super::archive::Archive;
 use super::bases::needed_by;
+pub use super::delivery::{Delivery, Piece};
 use super::frame::Frame;
-use super::frames::{FrameReader, Loaded, memory_for};
+use super::frames::{FrameReader, memory_for};
+use super::units::PlannedUnit;
 use crate::archive::workers::Workers;
 use crate::error::Result;
-use crate::format::entry::{Entry, Extent};
+use crate::format::entry::Entry;
+use crate::format::extent::{Extent, Stretch, stretches};
 use crate::fs::status::Identity;
 use crate::report::{NoticeKind, Reporter};
-use std::collections::{BTreeMap, HashSet};
+use std::collections::BTreeMap;
 use std::ops::Range;
-
-/// A stretch of one file within one frame.
-#[derive(Debug, Clone, Copy)]
-pub struct Piece {
-    /// Indices into the plan's entries and data frames.
-    pub entry: u32,
-    pub frame: u32,
-    start: u32,
-    len: u32,
-    pub file_offset: u64,
-}
-
-impl Piece {
-    pub fn range(&self) -> Range<usize> {
-        self.start as usize..(self.start + self.len) as usize
-    }
-}
 
 /// The data frames of an archive and of the bases that are needed.
 pub struct ContentMap<'a> {
@@ -48,8 +34,8 @@ impl<'a> ContentMap<'a> {
         map
     }
 
-    /// Adds the pieces that there are of an extent that is no hole. False if a frame that it needs is missing.
-    fn split(&self, extent: &Extent, entry: u32, file_offset: u64, pieces: &mut Vec<Piece>) -> bool {
+    /// Adds the pieces that there are of an extent that is stored, each like `model`. False if a frame that it needs is missing.
+    fn split(&self, extent: &Extent, model: Piece, pieces: &mut Vec<Piece>) -> bool {
         let Some((_, own)) = self.sources.get(&extent.source) else { return false };
         let end = extent.position + extent.len;
         let passed =
@@ -63,11 +49,11 @@ impl<'a> ContentMap<'a> {
             let position = header.position.max(extent.position);
             let len = end.min(header.content_end()) - position;
             pieces.push(Piece {
-                entry,
                 frame: frame as u32,
                 start: (position - header.position) as u32,
                 len: len as u32,
-                file_offset: file_offset + (position - extent.position),
+                file_offset: model.file_offset + (position - extent.position),
+                ..model
             });
             covered += len;
         }
@@ -75,9 +61,9 @@ impl<'a> ContentMap<'a> {
     }
 }
 
-/// Each extent of a file with its offset in the file.
+/// Each plain extent, hole and unit of a file, with its offset in the file.
 pub fn placed_extents(entry: &Entry) -> impl Iterator<Item = (u64, &Extent)> {
-    entry.extents.iter().scan(0, |offset, extent| Some((std::mem::replace(offset, *offset + extent.len), extent)))
+    stretches(&entry.extents).map(|stretch| (stretch.offset, stretch.extent))
 }
 
 /// Where a file's holes are.
@@ -86,74 +72,30 @@ pub fn holes_of(entry: &Entry) -> Vec<Range<u64>> {
     holes.map(|(offset, extent)| offset..offset + extent.len).collect()
 }
 
-/// What one frame holds of one file.
-pub struct Delivery<'a> {
-    /// An index into the plan's entries.
-    pub entry: usize,
-    /// How many deliveries the file gets in all.
-    pub of: u32,
-    pub intact: bool,
-    pieces: &'a [Piece],
-    content: &'a [u8],
-    /// The ranges of the content that are damaged.
-    lost: &'a [Range<usize>],
-    /// The content's place in its content stream.
-    position: u64,
-}
-
-impl Delivery<'_> {
-    /// Like `writes`, with places in the content stream.
-    pub fn contents(&self) -> impl Iterator<Item = (u64, &[u8])> {
-        self.pieces.iter().map(|piece| (self.position + u64::from(piece.start), &self.content[piece.range()]))
-    }
-
-    /// Offsets in the file, and the bytes that belong there. Only if `intact`.
-    pub fn writes(&self) -> impl Iterator<Item = (u64, &[u8])> {
-        self.pieces.iter().map(|piece| (piece.file_offset, &self.content[piece.range()]))
-    }
-
-    /// The parts of `writes` that are not damaged.
-    pub fn intact_writes(&self) -> Vec<(u64, &[u8])> {
-        let mut lost = self.lost.to_vec();
-        lost.sort_unstable_by_key(|range| range.start);
-        lost.push(usize::MAX..usize::MAX);
-        let mut writes = Vec::new();
-        for piece in self.pieces {
-            let whole = piece.range();
-            let mut start = whole.start;
-            for gap in &lost {
-                let end = gap.start.min(whole.end);
-                if start < end {
-                    writes.push((piece.file_offset + (start - whole.start) as u64, &self.content[start..end]));
-                }
-                start = start.max(gap.end);
-            }
-        }
-        writes
-    }
-}
-
 pub struct Plan<'a> {
     pub archive: &'a Archive,
     pub map: ContentMap<'a>,
     /// By frame, then by entry.
     pub pieces: Vec<Piece>,
-    /// For each entry, in how many frames it has content.
-    deliveries: Vec<u32>,
+    pub(super) units: Vec<PlannedUnit>,
+    /// For each entry, its units and the frames in which it has plain content.
+    pub(super) deliveries: Vec<u32>,
     /// The entries with no stored content.
-    bare: Vec<u32>,
+    pub(super) bare: Vec<u32>,
     /// The entries that need a frame which is not there.
     pub missing: Vec<usize>,
     /// The memory in use beside the workers'.
     footprint: u64,
-    goal: Goal,
+    pub(super) goal: Goal,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Goal {
+pub(super) enum Goal {
     WholeFiles,
     /// Whatever there is of each file.
     Remains,
+    /// Units are left expanded.
+    StoredBytes,
 }
 
 pub fn report_lost(entry: &Entry, reporter: &Reporter) {
@@ -180,6 +122,11 @@ impl<'a> Plan<'a> {
         Self::towards(Goal::Remains, archive, bases, entries, footprint)
     }
 
+    /// Plans to read what the archive itself stores of these entries, with units as they are expanded.
+    pub fn of_stored_bytes(archive: &'a Archive, entries: &[&Entry]) -> Result<Self> {
+        Self::towards(Goal::StoredBytes, archive, Vec::new(), entries, 0)
+    }
+
     fn towards(
         goal: Goal,
         archive: &'a Archive,
@@ -191,6 +138,7 @@ impl<'a> Plan<'a> {
             archive,
             map: ContentMap::new(archive, bases),
             pieces: Vec::new(),
+            units: Vec::new(),
             deliveries: vec![0; entries.len()],
             bare: Vec::new(),
             missing: Vec::new(),
@@ -200,9 +148,11 @@ impl<'a> Plan<'a> {
         let limit = archive.options.resources.memory();
         for (index, entry) in entries.iter().enumerate() {
             let first = plan.pieces.len();
-            for (offset, extent) in placed_extents(entry).filter(|(_, extent)| !extent.is_hole()) {
-                if !plan.map.split(extent, index as u32, offset, &mut plan.pieces) && goal == Goal::WholeFiles {
+            let first_unit = plan.units.len();
+            for stretch in stretches(&entry.extents).filter(|stretch| !stretch.extent.is_hole()) {
+                if !plan.add(stretch, index as u32) && goal == Goal::WholeFiles {
                     plan.pieces.truncate(first);
+                    plan.units.truncate(first_unit);
                     plan.missing.push(index);
                     break;
                 }
@@ -212,16 +162,55 @@ impl<'a> Plan<'a> {
                 plan.bare.push(index as u32);
             }
         }
-        plan.pieces.sort_unstable_by_key(|piece| (piece.frame, piece.entry, piece.file_offset));
-        for pieces in plan.pieces.chunk_by(|a, b| (a.frame, a.entry) == (b.frame, b.entry)) {
-            plan.deliveries[pieces[0].entry as usize] += 1;
+        plan.pieces.sort_unstable_by_key(|piece| (piece.frame, piece.entry, piece.unit, piece.file_offset));
+        for pieces in plan.pieces.chunk_by(|a, b| (a.frame, a.entry, a.unit) == (b.frame, b.entry, b.unit)) {
+            match plan.units.get_mut(pieces[0].unit as usize) {
+                Some(unit) => unit.frames += 1,
+                None => plan.deliveries[pieces[0].entry as usize] += 1,
+            }
+        }
+        for unit in &plan.units {
+            plan.deliveries[unit.entry as usize] += 1;
         }
         plan.footprint += size_of_val(&plan.pieces[..]) as u64;
         Ok(plan)
     }
 
+    /// False if a frame that it needs is missing. A unit is then of no use at all.
+    fn add(&mut self, Stretch { offset, extent, parts }: Stretch, entry: u32) -> bool {
+        let mut model = Piece { entry, frame: 0, unit: Piece::PLAIN, start: 0, len: 0, file_offset: offset };
+        let Some(unit) = extent.unit() else { return self.map.split(extent, model, &mut self.pieces) };
+        let first = self.pieces.len();
+        model.unit = self.units.len() as u32;
+        model.file_offset = 0;
+        for part in parts {
+            if !self.map.split(part, model, &mut self.pieces) {
+                self.pieces.truncate(first);
+                return false;
+            }
+            model.file_offset += part.len;
+        }
+        let parts = if self.goal == Goal::StoredBytes { parts.into() } else { Box::default() };
+        let expanded_len = model.file_offset;
+        self.units.push(PlannedUnit { unit, entry, file_offset: offset, parts, expanded_len, frames: 0 });
+        true
+    }
+
+    /// What the progress adds up to.
     pub fn content_bytes(&self) -> u64 {
-        self.pieces.iter().map(|piece| u64::from(piece.len)).sum()
+        let rebuilding = self.units.iter().map(PlannedUnit::progress_of_rebuilding);
+        self.pieces.iter().map(|piece| self.progress_of(piece)).chain(rebuilding).sum()
+    }
+
+    pub(super) fn progress_of(&self, piece: &Piece) -> u64 {
+        self.units.get(piece.unit as usize).map_or(piece.len.into(), |unit| unit.progress_of(piece))
+    }
+
+    /// The memory for the units that wait for further frames.
+    pub(super) fn room_for_units(&self, workers: usize) -> u64 {
+        const FOR_EACH_WORKER: u64 = 64 << 20;
+        let all = self.units.iter().map(|unit| 2 * unit.expanded_len + (4 << 10)).sum::<u64>();
+        all.min((2 + workers as u64) * FOR_EACH_WORKER).min(self.archive.options.resources.memory() / 4)
     }
 
     /// The archive, and then the bases that are needed.
@@ -238,15 +227,17 @@ impl<'a> Plan<'a> {
         self.archives().skip(1).for_each(|base| base.report_known_damage(reporter));
     }
 
-    fn by_frame(&self) -> impl Iterator<Item = ((&'a Archive, &'a Frame), &[Piece])> {
-        self.pieces
-            .chunk_by(|a, b| a.frame == b.frame)
-            .map(|pieces| (self.map.frames[pieces[0].frame as usize], pieces))
+    /// `pieces` are the plan's, or some of them.
+    pub(super) fn by_frame<'p>(
+        &'p self,
+        pieces: &'p [Piece],
+    ) -> impl Iterator<Item = ((&'a Archive, &'a Frame), &'p [Piece])> {
+        pieces.chunk_by(|a, b| a.frame == b.frame).map(|pieces| (self.map.frames[pieces[0].frame as usize], pieces))
     }
 
     /// Checks that the frames needed can be decoded, and starts as many workers as fit.
     pub fn workers(&self) -> Result<Workers> {
-        self.workers_for(self.by_frame().map(|(frame, _)| frame))
+        self.workers_for(self.by_frame(&self.pieces).map(|(frame, _)| frame))
     }
 
     /// The same for a run over everything.
@@ -254,7 +245,7 @@ impl<'a> Plan<'a> {
         self.workers_for(self.all_frames())
     }
 
-    fn all_frames(&self) -> impl Iterator<Item = (&'a Archive, &'a Frame)> {
+    pub(super) fn all_frames(&self) -> impl Iterator<Item = (&'a Archive, &'a Frame)> {
         self.archives().flat_map(|archive| {
             archive.frames.iter().chain(&archive.bases.set_aside).map(move |frame| (archive, frame))
         })
@@ -266,76 +257,7 @@ impl<'a> Plan<'a> {
             FrameReader::admit(archive, frame)?;
             each = each.max(memory_for(frame));
         }
-        Workers::new(self.archive.options.resources.workers(self.footprint, each))
-    }
-
-    /// Makes every delivery; an entry with no stored content gets one that is empty. If `everything`, frames that no
-    /// entry needs are checked too.
-    pub fn run<S>(
-        &self,
-        workers: &Workers,
-        everything: bool,
-        reporter: &Reporter,
-        state: impl Fn() -> S + Sync,
-        deliver: impl Fn(&mut S, Delivery) -> Result<()> + Sync,
-    ) -> Result<()> {
-        const BARE_PER_JOB: usize = 512;
-        let mut frames: Vec<_> = self.by_frame().collect();
-        if everything {
-            // The catalog of the archive itself has just been read.
-            let is_read = |archive: &Archive, frame: &Frame| {
-                std::ptr::eq(archive, self.archive) && frame.kind() == crate::FrameKind::CATALOG
-            };
-            let needed: HashSet<_> = frames.iter().map(|&((_, frame), _)| std::ptr::from_ref(frame)).collect();
-            let others = self
-                .all_frames()
-                .filter(|&(archive, frame)| !is_read(archive, frame) && !needed.contains(&std::ptr::from_ref(frame)));
-            frames.extend(others.map(|frame| (frame, &[][..])));
-        }
-        let bare: Vec<_> = self.bare.chunks(BARE_PER_JOB).collect();
-        let state = || (state(), FrameReader::new(everything));
-        workers.each(frames.len() + bare.len(), &[], state, |(state, reader), job| {
-            let Some(&((archive, frame), pieces)) = frames.get(job) else {
-                let empty = |&entry: &u32| Delivery {
-                    entry: entry as usize,
-                    of: 1,
-                    intact: true,
-                    pieces: &[],
-                    content: &[],
-                    lost: &[],
-                    position: 0,
-                };
-                return bare[job - frames.len()].iter().map(empty).try_for_each(|delivery| deliver(state, delivery));
-            };
-            // Only a whole frame shows whether blocks that pass their own checks belong to it.
-            let reads_whole = everything || self.goal == Goal::Remains;
-            let needed = pieces.iter().map(|piece| piece.range().end).max().filter(|_| !reads_whole);
-            let mut left: u64 = pieces.iter().map(|piece| u64::from(piece.len)).sum();
-            let mut advance = |bytes: usize| {
-                reporter.monitor.advance(left.min(bytes as u64));
-                left = left.saturating_sub(bytes as u64);
-            };
-            let loaded = reader.load_with_progress(archive, frame, needed.unwrap_or(usize::MAX), &mut advance)?;
-            loaded.report_damage(archive, frame, reporter);
-            let Loaded { content, losses, .. } = loaded;
-            for pieces in pieces.chunk_by(|a, b| a.entry == b.entry) {
-                let entry = pieces[0].entry as usize;
-                let intact = pieces.iter().all(|piece| losses.spare(&piece.range()));
-                deliver(
-                    state,
-                    Delivery {
-                        entry,
-                        of: self.deliveries[entry],
-                        intact,
-                        pieces,
-                        content,
-                        lost: &losses.ranges,
-                        position: frame.position(),
-                    },
-                )?;
-            }
-            advance(usize::MAX);
-            Ok(())
-        })
+        each += self.units.iter().map(PlannedUnit::memory).max().unwrap_or(0);
+        Workers::new(self.archive.options.resources.workers(self.footprint + self.room_for_units(1), each))
     }
 }

@@ -20,6 +20,8 @@ const CACHE: u64 = 256 << 20;
 const PIECE_OVERHEAD: u64 = 64;
 /// How many pieces ahead to look for frames to decode.
 const LOOKAHEAD: usize = 1 << 14;
+/// For each further thread, the bytes of units that are rebuilt ahead.
+const UNITS_AHEAD: u64 = 48 << 20;
 
 pub struct Sequence<'a> {
     /// Its pieces are in the order of their entries, and within those by offset.
@@ -34,6 +36,8 @@ pub struct Sequence<'a> {
     cache: HashMap<u32, Vec<u8>>,
     /// Pieces of frames that have left the cache.
     saved: BTreeMap<usize, Vec<u8>>,
+    /// The units that have been rebuilt ahead; `None` for one that is damaged.
+    rebuilt: BTreeMap<u32, Option<Vec<u8>>>,
     /// For the frames that have been decoded.
     losses: HashMap<u32, Losses>,
     /// For the frames that have been looked at, whether their stored bytes are intact.
@@ -44,7 +48,9 @@ pub struct Sequence<'a> {
 impl<'a> Sequence<'a> {
     pub fn new(mut plan: Plan<'a>, reporter: &'a Reporter<'a>) -> Result<Self> {
         let workers = plan.workers()?;
-        plan.pieces.sort_unstable_by_key(|piece| (piece.entry, piece.file_offset));
+        let start =
+            |piece: &Piece| plan.units.get(piece.unit as usize).map_or(piece.file_offset, |unit| unit.file_offset);
+        plan.pieces.sort_unstable_by_key(|piece| (piece.entry, start(piece), piece.file_offset));
         let mut uses = HashMap::<_, Vec<_>>::new();
         plan.pieces.iter().enumerate().for_each(|(index, piece)| uses.entry(piece.frame).or_default().push(index));
         let add = |total: &mut u64, piece: &Piece| {
@@ -61,6 +67,7 @@ impl<'a> Sequence<'a> {
             costs,
             cache: HashMap::new(),
             saved: BTreeMap::new(),
+            rebuilt: BTreeMap::new(),
             losses: HashMap::new(),
             sound: HashMap::new(),
             next: 0,
@@ -98,15 +105,75 @@ impl<'a> Sequence<'a> {
         let Some(&piece) = self.plan.pieces.get(self.next).filter(|piece| piece.entry as usize == entry) else {
             return Ok(None);
         };
+        if !piece.is_plain() {
+            return self.next_unit(piece.unit).map(Some);
+        }
         self.reporter.monitor.advance(piece.range().len() as u64);
-        let index = self.next;
-        self.saved = self.saved.split_off(&index);
-        if !self.is_at_hand(index) {
-            self.decode_from(index)?;
+        self.fetch_next()?;
+        Ok(Some((piece, self.bytes_of(self.next - 1))))
+    }
+
+    fn fetch_next(&mut self) -> Result<()> {
+        self.saved = self.saved.split_off(&self.next);
+        if !self.is_at_hand(self.next) {
+            self.decode_from(self.next)?;
         }
         self.next += 1;
+        Ok(())
+    }
+
+    /// Of a piece that is at hand; `None` if it is damaged.
+    fn bytes_of(&self, index: usize) -> Option<&[u8]> {
+        let piece = &self.plan.pieces[index];
         let bytes = self.saved.get(&index).map_or_else(|| &self.cache[&piece.frame][piece.range()], Vec::as_slice);
-        Ok(Some((piece, self.losses[&piece.frame].spare(&piece.range()).then_some(bytes))))
+        self.losses[&piece.frame].spare(&piece.range()).then_some(bytes)
+    }
+
+    fn next_unit(&mut self, number: u32) -> Result<Served<'_>> {
+        self.rebuilt = self.rebuilt.split_off(&number);
+        let end = self.next + self.plan.pieces[self.next..].iter().take_while(|piece| piece.unit == number).count();
+        if !self.rebuilt.contains_key(&number) {
+            let mut expanded = Some(Vec::new());
+            while self.next < end {
+                self.fetch_next()?;
+                expanded = expanded.zip(self.bytes_of(self.next - 1)).map(|(mut expanded, bytes)| {
+                    expanded.extend_from_slice(bytes);
+                    expanded
+                });
+            }
+            self.rebuild_from(number, expanded)?;
+        }
+        self.next = end;
+        let unit = &self.plan.units[number as usize];
+        self.reporter.monitor.advance(unit.unit.len);
+        Ok((unit.whole(), self.rebuilt[&number].as_deref()))
+    }
+
+    /// Rebuilds a unit, and on the other threads the next ones whose parts are at hand.
+    fn rebuild_from(&mut self, number: u32, expanded: Option<Vec<u8>>) -> Result<()> {
+        let mut units = vec![(number, expanded)];
+        let mut room = UNITS_AHEAD * (self.workers.count() as u64 - 1);
+        let mut start = self.next;
+        for parts in self.plan.pieces[self.next..].chunk_by(|a, b| a.unit == b.unit && !a.is_plain()).take(LOOKAHEAD) {
+            let indices = start..start + parts.len();
+            start = indices.end;
+            let Some(unit) = self.plan.units.get(parts[0].unit as usize) else { continue };
+            if room == 0 || !indices.clone().all(|index| self.is_at_hand(index)) {
+                break;
+            }
+            room = room.saturating_sub(unit.expanded_len + unit.unit.len);
+            let parts: Option<Vec<_>> = indices.map(|index| self.bytes_of(index)).collect();
+            units.push((self.plan.pieces[start - 1].unit, parts.map(|parts| parts.concat())));
+        }
+        let rebuilt = Mutex::new(&mut self.rebuilt);
+        let rebuild = |(): &mut (), job: usize| {
+            let (number, expanded) = &units[job];
+            let unit = &self.plan.units[*number as usize];
+            let original = expanded.as_ref().and_then(|bytes| unit.rebuild(bytes, self.plan.archive, self.reporter));
+            lock(&rebuilt).insert(*number, original);
+            Ok(())
+        };
+        self.workers.each(units.len(), &[], || (), rebuild)
     }
 
     fn is_at_hand(&self, index: usize) -> bool {

@@ -11,6 +11,7 @@ use crate::archive::restorable::Round;
 use crate::archive::unpack::UnpackOptions;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::entry::{Entry, EntryKind};
+use crate::format::extent::size_of_data;
 use crate::format::path;
 use crate::report::{Monitor, Summary};
 use crate::storage::output::{Output, Target};
@@ -162,8 +163,7 @@ fn head_of(entry: &Entry, linked_to: Option<&Entry>, numeric_owner: bool) -> (Ve
     if [&name[..], target, &owner.user, &owner.group].iter().any(|text| str::from_utf8(text).is_err()) {
         pax::put(&mut records, b"hdrcharset", b"BINARY");
     }
-    let data = entry.extents.iter().filter(|extent| !extent.is_hole() && linked_to.is_none());
-    let stored: u64 = data.map(|extent| extent.len).sum();
+    let stored = if linked_to.is_none() { size_of_data(&entry.extents) } else { 0 };
     if linked_to.is_none() && stored < entry.size() {
         let size = entry.size().to_string();
         for (key, value) in [("major", &b"1"[..]), ("minor", b"0"), ("name", &name), ("realsize", size.as_bytes())] {

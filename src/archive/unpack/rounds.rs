@@ -7,6 +7,7 @@ use crate::archive::read::plan::{Delivery, Plan};
 use crate::archive::restorable::Round;
 use crate::error::Result;
 use crate::format::entry::{Entry, EntryKind};
+use crate::format::extent::size_of_data;
 use crate::fs::restore::{Listing, Restorer};
 use crate::lock;
 use rustix::io::Errno;
@@ -31,7 +32,7 @@ enum Fate {
 }
 
 fn stored_size(entry: &Entry) -> u64 {
-    entry.extents.iter().filter(|extent| !extent.is_hole()).map(|extent| extent.len).sum()
+    size_of_data(&entry.extents)
 }
 
 impl Unpacker<'_> {

@@ -5,7 +5,7 @@ use crate::cli::console::Console;
 use crate::cli::json::{self, Bytes, Lazy, Text};
 use crate::cli::numbers::ratio;
 use crate::cli::outcome::{Exit, Outcome};
-use arc::{ArchiveId, Codec, EntryKind, Listing};
+use arc::{ArchiveId, Codec, EntryKind, Listing, Recompression};
 use serde::Serialize;
 
 #[derive(Serialize)]
@@ -69,13 +69,14 @@ fn entry(entry: &arc::Entry) -> Entry<'_> {
 struct Sizes {
     codec: Text<Codec>,
     raw_size: u64,
+    original_size: u64,
     stored_size: u64,
     ratio: f64,
 }
 
 impl Sizes {
-    fn new(codec: Codec, raw_size: u64, stored_size: u64) -> Self {
-        Self { codec: Text(codec), raw_size, stored_size, ratio: ratio(raw_size, stored_size) }
+    fn new(codec: Codec, raw_size: u64, original_size: u64, stored_size: u64) -> Self {
+        Self { codec: Text(codec), raw_size, original_size, stored_size, ratio: ratio(original_size, stored_size) }
     }
 }
 
@@ -87,6 +88,7 @@ struct Block<'a> {
     #[serde(flatten)]
     sizes: Sizes,
     filter: Option<Text<arc::Filter>>,
+    recompression: Option<Text<Recompression>>,
     extents: u64,
     #[serde(flatten)]
     first_file: Option<Bytes<'a>>,
@@ -107,6 +109,21 @@ struct Total {
 }
 
 #[derive(Serialize)]
+struct Recompressed {
+    kind: Text<Recompression>,
+    units: u64,
+    original_size: u64,
+    stored_size: u64,
+    ratio: f64,
+}
+
+fn recompressed(
+    &arc::Recompressed { kinds, units, original_size, stored_size, .. }: &arc::Recompressed,
+) -> Recompressed {
+    Recompressed { kind: Text(kinds), units, original_size, stored_size, ratio: ratio(original_size, stored_size) }
+}
+
+#[derive(Serialize)]
 struct Folder<'a> {
     #[serde(flatten)]
     path: Bytes<'a>,
@@ -123,6 +140,7 @@ struct Report<'a, E, B> {
     #[serde(skip_serializing_if = "Option::is_none")]
     folders: Option<Vec<Folder<'a>>>,
     codecs: Vec<Total>,
+    recompressed: Vec<Recompressed>,
     content_bytes: u64,
     archive_bytes: u64,
     deduplicated_bytes: u64,
@@ -148,13 +166,14 @@ pub fn print(listing: &Listing, archive: &arc::Archive, parts: Parts, console: &
         frame: block.frame,
         block: block.number,
         offset: block.offset,
-        sizes: Sizes::new(block.codec, block.raw_size, block.stored_size),
+        sizes: Sizes::new(block.codec, block.raw_size, block.original_size, block.stored_size),
         filter: block.filter.map(Text),
+        recompression: block.recompression.map(Text),
         extents: block.extents,
         first_file: block.first_entry.map(|first| Bytes::path("first_file", listing.entries[first].path())),
     });
     let codecs = totals::by_codec(listing).into_iter().map(|(codec, total)| Total {
-        sizes: Sizes::new(codec, total.raw_size, total.stored_size),
+        sizes: Sizes::new(codec, total.raw_size, total.original_size, total.stored_size),
         blocks: total.blocks,
     });
     let folders = |depth| {
@@ -167,6 +186,7 @@ pub fn print(listing: &Listing, archive: &arc::Archive, parts: Parts, console: &
         blocks: parts.blocks.then_some(Lazy(blocks)),
         folders: parts.depth.map(folders),
         codecs: codecs.collect(),
+        recompressed: listing.recompressed.iter().map(recompressed).collect(),
         content_bytes: listing.summary.content_bytes,
         archive_bytes: listing.summary.archive_bytes,
         deduplicated_bytes: listing.summary.deduplicated_bytes,

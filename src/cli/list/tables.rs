@@ -7,6 +7,7 @@ use arc::{Archive, Entry, EntryKind, Listing, escaped};
 use indicatif::DecimalBytes;
 use std::collections::HashMap;
 use std::ffi::OsStr;
+use std::fmt::Display;
 use std::io::{Result, Write};
 use std::os::unix::ffi::OsStrExt;
 
@@ -56,11 +57,21 @@ impl Tables<'_> {
     fn codecs(&self, out: &mut dyn Write) -> Result<()> {
         let [raw, stored] = self.size_headings();
         writeln!(out, "{:<16} {:>8} {raw:>14} {stored:>14} {:>8}", "codec", "blocks", "ratio")?;
-        for (codec, CodecTotal { blocks, raw_size, stored_size }) in by_codec(self.listing) {
-            let [raw, stored] = [raw_size, stored_size].map(|bytes| self.size(bytes));
-            writeln!(out, "{codec:<16} {blocks:>8} {raw:>14} {stored:>14} {:>8.2}", ratio(raw_size, stored_size))?;
+        for (codec, CodecTotal { blocks, original_size, stored_size, .. }) in by_codec(self.listing) {
+            self.total(&codec, blocks, original_size, stored_size, out)?;
+        }
+        if !self.listing.recompressed.is_empty() {
+            writeln!(out, "\n{:<16} {:>8} {raw:>14} {stored:>14} {:>8}", "recompressed", "units", "ratio")?;
+        }
+        for kind in &self.listing.recompressed {
+            self.total(&kind.kinds, kind.units, kind.original_size, kind.stored_size, out)?;
         }
         Ok(())
+    }
+
+    fn total(&self, name: &dyn Display, count: u64, original: u64, stored: u64, out: &mut dyn Write) -> Result<()> {
+        let ratio = ratio(original, stored);
+        writeln!(out, "{name:<16} {count:>8} {:>14} {:>14} {ratio:>8.2}", self.size(original), self.size(stored))
     }
 
     /// What there is to say of the archive as a whole.
@@ -165,15 +176,18 @@ impl Tables<'_> {
             "frame", "block", "codec", "filter", "ratio"
         )?;
         for block in &self.listing.blocks {
-            let [raw, stored] = [block.raw_size, block.stored_size].map(|bytes| self.size(bytes));
-            let filter = block.filter.map_or("-".into(), |filter| filter.to_string());
+            let [raw, stored] = [block.original_size, block.stored_size].map(|bytes| self.size(bytes));
+            let recompression = block.recompression.map(|kinds| kinds.to_string());
+            let filters =
+                Vec::from_iter(recompression.into_iter().chain(block.filter.map(|filter| filter.to_string())));
+            let filter = if filters.is_empty() { "-".into() } else { filters.join("+") };
             write!(
                 out,
                 "{:>6} {:>7} {:<16} {filter:<9} {raw:>10} {stored:>12} {:>8.2}",
                 block.frame,
                 block.number,
                 block.codec,
-                ratio(block.raw_size, block.stored_size)
+                ratio(block.original_size, block.stored_size)
             )?;
             if let Some(first) = block.first_entry {
                 write!(out, "  {}", escaped(self.listing.entries[first].path()))?;

@@ -7,6 +7,7 @@ use std::collections::BTreeMap;
 pub struct CodecTotal {
     pub blocks: u64,
     pub raw_size: u64,
+    pub original_size: u64,
     pub stored_size: u64,
 }
 
@@ -16,6 +17,7 @@ pub fn by_codec(listing: &Listing) -> BTreeMap<Codec, CodecTotal> {
         let total = totals.entry(block.codec).or_default();
         total.blocks += 1;
         total.raw_size += block.raw_size;
+        total.original_size += block.original_size;
         total.stored_size += block.stored_size;
     }
     totals

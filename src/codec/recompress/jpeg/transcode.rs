@@ -1,0 +1,109 @@
+//! Takes a whole JPEG apart, and puts it together again.
+
+use super::model::{Planes, code_planes};
+use super::quirks::Quirks;
+use super::read::read_scan;
+use super::segments::{Block, Frame, Scan};
+use super::write::write_scan;
+use crate::codec::recompress::decisions::{Channel, Reader, Recorder, SCAN_FLAG};
+use crate::codec::recompress::limits::Room;
+use crate::codec::recompress::symbols;
+use crate::entropy::bytes::Cursor;
+use crate::entropy::{Decoded, cpu, require};
+
+const START_OF_IMAGE: [u8; 2] = [0xff, 0xd8];
+/// A context of `SCAN_FLAG`.
+const IS_THOROUGH: usize = 2;
+
+pub struct Parsed {
+    /// Up to the end of the image.
+    pub len: usize,
+    /// All of it but the data of its scans.
+    pub segments: Vec<u8>,
+    frame: Frame,
+    scans: Vec<(Scan, Quirks)>,
+    planes: Vec<Vec<Block>>,
+}
+
+fn empty_planes(frame: &Frame) -> Vec<Vec<Block>> {
+    frame.components.iter().map(|component| vec![[0; 64]; component.size[0] * component.size[1]]).collect()
+}
+
+/// Reads the JPEG that `input` starts with, and takes the room that rebuilding it will.
+pub fn parse(input: &[u8], room: &mut Room) -> Option<Parsed> {
+    /// A block takes a bit at least, so a short file cannot ask for much memory.
+    const MOST_BLOCKS_PER_BYTE: usize = 16;
+    let mut rest = input.strip_prefix(&START_OF_IMAGE)?;
+    let mut parsed =
+        Parsed { len: 0, segments: START_OF_IMAGE.into(), frame: Frame::new(), scans: Vec::new(), planes: Vec::new() };
+    loop {
+        let mut cursor = Cursor::new(rest);
+        let scan = parsed.frame.next_scan(&mut cursor).ok()?;
+        parsed.segments.extend_from_slice(&rest[..rest.len() - cursor.rest().len()]);
+        let Some(scan) = scan else { return Some(Parsed { len: input.len() - cursor.rest().len(), ..parsed }) };
+        if parsed.planes.is_empty() {
+            if parsed.frame.blocks() > MOST_BLOCKS_PER_BYTE * input.len() {
+                return None;
+            }
+            room.take(Room::JPEG_BLOCK * parsed.frame.blocks()).ok()?;
+            parsed.planes = empty_planes(&parsed.frame);
+        }
+        room.take(Room::SCAN + Room::SCANNED_BLOCK * scan.blocks()).ok()?;
+        let quirks;
+        (quirks, rest) = read_scan(&scan, cursor.rest(), &mut parsed.planes)?;
+        parsed.scans.push((scan, quirks));
+    }
+}
+
+impl Parsed {
+    /// Records the quirks, and gives the coded coefficients.
+    pub fn describe(mut self, recorder: &mut Recorder, is_thorough: bool) -> Decoded<Vec<u8>> {
+        recorder.flag(SCAN_FLAG, IS_THOROUGH, is_thorough);
+        for (scan, quirks) in &mut self.scans {
+            quirks.code(recorder, scan.blocks(), scan.mcus().div_ceil(scan.interval))?;
+        }
+        let mut outcome = Ok(());
+        let planes = Planes { frame: &self.frame, planes: &mut self.planes, is_thorough };
+        let payload = symbols::encode(|coder| {
+            outcome = cpu::accelerated(
+                #[inline(always)]
+                || code_planes(coder, planes),
+            );
+        });
+        outcome.map(|()| payload)
+    }
+}
+
+pub fn rebuild(channel: &mut Reader, segments: &[u8], payload: &[u8], room: &mut Room, out: &mut Vec<u8>) -> Decoded {
+    let mut input = Cursor::new(segments);
+    require(input.array()? == START_OF_IMAGE, "a JPEG lacks its start")?;
+    let mut frame = Frame::new();
+    // Each with where its data goes among the segments.
+    let mut scans = Vec::new();
+    while let Some(scan) = frame.next_scan(&mut input)? {
+        room.take(Room::SCAN + Room::SCANNED_BLOCK * scan.blocks())?;
+        scans.push((scan, segments.len() - input.rest().len()));
+    }
+    input.finish()?;
+    room.take(Room::JPEG_BLOCK * frame.blocks())?;
+    let is_thorough = channel.flag(SCAN_FLAG, IS_THOROUGH, false);
+    let mut planes = empty_planes(&frame);
+    cpu::accelerated(
+        #[inline(always)]
+        || {
+            let mut coder = symbols::Decoder::new(payload)?;
+            code_planes(&mut coder, Planes { frame: &frame, planes: &mut planes, is_thorough })?;
+            coder.finish()
+        },
+    )?;
+    let mut written = 0;
+    for (scan, place) in scans {
+        out.extend_from_slice(&segments[written..place]);
+        written = place;
+        let mut quirks = Quirks::default();
+        quirks.code(channel, scan.blocks(), scan.mcus().div_ceil(scan.interval))?;
+        write_scan(&scan, &quirks, &planes, out)?;
+    }
+    out.extend_from_slice(&segments[written..]);
+    Ok(())
+}
