@@ -3,7 +3,7 @@
 
 /// Whether AVX2 and BMI2 may be used. `ARC_PLAIN_CPU=1` turns them off.
 #[cfg(target_arch = "x86_64")]
-fn has_wide_features() -> bool {
+pub(super) fn has_wide_features() -> bool {
     static DETECTED: std::sync::LazyLock<bool> = std::sync::LazyLock::new(|| {
         std::env::var_os("ARC_PLAIN_CPU").is_none_or(|value| value != "1")
             && is_x86_feature_detected!("avx2")
@@ -80,6 +80,28 @@ pub fn mask_of_matches(bytes: &[u8; 64], bits: u8, value: u8) -> u64 {
     mask
 }
 
+/// The index of the last of the first fifteen `bounds` that is at most `value`. They rise from 0, and like `value` are
+/// below 2^15.
+#[inline(always)]
+pub fn last_at_most(bounds: &[u16; 16], value: u16) -> u32 {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: SSE2 is part of x86-64, and the two unaligned loads read exactly the 32 bytes of the array.
+    unsafe {
+        use std::arch::x86_64::{_mm_cmpgt_epi16, _mm_loadu_si128, _mm_movemask_epi8, _mm_packs_epi16, _mm_set1_epi16};
+        let value = _mm_set1_epi16(value as i16);
+        let low = _mm_cmpgt_epi16(_mm_loadu_si128(bounds.as_ptr().cast()), value);
+        let high = _mm_cmpgt_epi16(_mm_loadu_si128(bounds.as_ptr().add(8).cast()), value);
+        (_mm_movemask_epi8(_mm_packs_epi16(low, high)) >> 1 | 1 << 14).trailing_zeros()
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    plain_last_at_most(bounds, value)
+}
+
+#[cfg(any(test, not(target_arch = "x86_64")))]
+fn plain_last_at_most(bounds: &[u16; 16], value: u16) -> u32 {
+    bounds[1..15].iter().map(|&bound| u32::from(bound <= value)).sum()
+}
+
 #[cfg(any(test, not(target_arch = "x86_64")))]
 fn plain_equal_mask(a: &[u8; 16], b: &[u8; 16]) -> u32 {
     (0..16).map(|index| u32::from(a[index] == b[index]) << index).sum()
@@ -95,6 +117,19 @@ mod tests {
         for _ in 0..2000 {
             let [a, b] = [(); 2].map(|()| std::array::from_fn(|_| rng.u8(126..130)));
             assert_eq!(equal_mask(&a, &b), plain_equal_mask(&a, &b));
+        }
+    }
+
+    #[test]
+    fn vector_search_agrees_with_the_plain_one() {
+        let mut rng = fastrand::Rng::with_seed(2);
+        for _ in 0..2000 {
+            let mut bounds: [u16; 16] = std::array::from_fn(|_| rng.u16(..1 << 15));
+            bounds.sort_unstable();
+            (bounds[0], bounds[15]) = (0, 1 << 15);
+            for value in [0, rng.u16(..1 << 15), bounds[rng.usize(..15)], (1 << 15) - 1] {
+                assert_eq!(last_at_most(&bounds, value), plain_last_at_most(&bounds, value));
+            }
         }
     }
 }

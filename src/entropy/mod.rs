@@ -6,6 +6,7 @@ pub mod bytes;
 pub mod code_lengths;
 pub mod cpu;
 pub mod huffman;
+pub mod lanes;
 pub mod numbers;
 pub mod range;
 pub mod stream;

@@ -29,47 +29,61 @@ pub fn stuff(mut plain: &[u8], out: &mut Vec<u8>) {
 pub struct Reader<'a> {
     plain: &'a [u8],
     pub position: usize,
+    /// At least the next sixteen bits. A code can be looked up in these while more are being loaded.
+    ahead: u64,
 }
 
 impl<'a> Reader<'a> {
+    #[inline(always)]
     pub fn new(plain: &'a [u8]) -> Self {
-        Self { plain, position: 0 }
+        let mut reader = Self { plain, position: 0, ahead: 0 };
+        reader.take(0);
+        reader
     }
 
+    #[inline(always)]
     pub fn has_overrun(&self) -> bool {
         self.position > 8 * self.plain.len()
     }
 
     /// At least the next 56 bits, from the top down.
     #[inline(always)]
-    pub fn peek(&self) -> u64 {
-        let rest = self.plain.get(self.position / 8..).unwrap_or_default();
-        let bytes =
-            rest.first_chunk().copied().unwrap_or_else(|| std::array::from_fn(|at| rest.get(at).copied().unwrap_or(0)));
+    fn peek(&self) -> u64 {
+        let at = self.position / 8;
+        let bytes = match self.plain.get(at..at + 8) {
+            Some(bytes) => bytes.try_into().expect("there are eight"),
+            None => last_bytes(self.plain, at),
+        };
         u64::from_be_bytes(bytes) << (self.position % 8)
     }
 
+    /// At most 32 bits.
     #[inline(always)]
     pub fn take(&mut self, count: u32) -> u32 {
-        let value = self.peek().unbounded_shr(64 - count);
+        let bits = self.peek();
+        self.ahead = bits << count;
         self.position += count as usize;
-        value as u32
+        (bits >> 1 >> (63 - count)) as u32
     }
 
     /// A symbol, and as many more bits as its low half says.
     #[inline(always)]
     pub fn symbol(&mut self, table: &Lookup) -> Option<(u32, u32)> {
-        let bits = self.peek();
-        let (symbol, length) = table.find((bits >> 48) as u32)?;
-        self.position += (length + symbol % 16) as usize;
-        Some((symbol, (bits << length).unbounded_shr(64 - symbol % 16) as u32))
+        let (symbol, length) = table.find((self.ahead >> 48) as u32)?;
+        Some((symbol, self.take(length) & ((1 << (symbol % 16)) - 1)))
     }
 }
 
+#[cold]
+fn last_bytes(plain: &[u8], at: usize) -> [u8; 8] {
+    std::array::from_fn(|offset| plain.get(at + offset).copied().unwrap_or(0))
+}
+
+pub const SIXTEEN_ZEROS: u32 = 0xf0;
 const LOOKUP_BITS: u32 = 11;
 
 pub struct Lookup {
-    /// The length above the symbol; 0 for a longer code.
+    /// The symbol above its length, with the bits that follow it; 0 for a longer code.
     slots: [u16; 1 << LOOKUP_BITS],
     long: Vec<(u8, u32, u32)>,
 }
@@ -80,7 +94,7 @@ impl Lookup {
         for (symbol, code, length) in table.codes() {
             match LOOKUP_BITS.checked_sub(length) {
                 Some(spare) => lookup.slots[(code << spare) as usize..][..1 << spare]
-                    .fill((length as u16) << 8 | u16::from(symbol)),
+                    .fill(u16::from(symbol) << 8 | (length as u16 + u16::from(symbol % 16))),
                 None => lookup.long.push((symbol, code, length)),
             }
         }
@@ -92,9 +106,9 @@ impl Lookup {
         match u32::from(self.slots[(sixteen_bits >> (16 - LOOKUP_BITS)) as usize % self.slots.len()]) {
             0 => {
                 let found = self.long.iter().find(|&&(_, code, length)| sixteen_bits >> (16 - length) == code);
-                found.map(|&(symbol, _, length)| (symbol.into(), length))
+                found.map(|&(symbol, _, length)| (symbol.into(), length + u32::from(symbol % 16)))
             }
-            slot => Some((slot % 256, slot >> 8)),
+            slot => Some((slot >> 8, slot % 64)),
         }
     }
 }
@@ -114,7 +128,9 @@ impl Codes {
 
 #[derive(Default)]
 pub struct Writer {
-    pub plain: Vec<u8>,
+    /// Longer than what has been written, so that eight bytes can be stored without a branch.
+    plain: Vec<u8>,
+    pub len: usize,
     pending: u64,
     pending_bits: u32,
 }
@@ -123,12 +139,14 @@ impl Writer {
     /// `value` has no bit above its `count`, which is at most 32.
     #[inline(always)]
     pub fn put(&mut self, value: u32, count: u32) {
+        if self.len + 8 > self.plain.len() {
+            self.plain = grown(std::mem::take(&mut self.plain));
+        }
         self.pending = self.pending << count | u64::from(value);
         self.pending_bits += count;
-        if self.pending_bits >= 32 {
-            self.pending_bits -= 32;
-            self.plain.extend_from_slice(&((self.pending >> self.pending_bits) as u32).to_be_bytes());
-        }
+        self.plain[self.len..self.len + 8].copy_from_slice(&self.pending.rotate_right(self.pending_bits).to_be_bytes());
+        self.len += self.pending_bits as usize / 8;
+        self.pending_bits %= 8;
     }
 
     /// A symbol, and at most 16 more bits.
@@ -138,13 +156,17 @@ impl Writer {
         self.put(entry >> 8 << count | extra, entry % 256 + count);
     }
 
-    /// Fills the last byte with the low bits of `padding`.
-    pub fn align(&mut self, padding: u8) {
+    /// Fills the last byte with the low bits of `padding`, and gives all the bytes since the last time.
+    pub fn finish(&mut self, padding: u8) -> &[u8] {
         let count = self.pending_bits.wrapping_neg() % 8;
         self.put(u32::from(padding) % (1 << count), count);
-        while self.pending_bits > 0 {
-            self.pending_bits -= 8;
-            self.plain.push((self.pending >> self.pending_bits) as u8);
-        }
+        &self.plain[..std::mem::take(&mut self.len)]
     }
+}
+
+/// By value, so that a writer can stay in registers.
+#[cold]
+fn grown(mut plain: Vec<u8>) -> Vec<u8> {
+    plain.resize(plain.len() + (16 << 10), 0);
+    plain
 }

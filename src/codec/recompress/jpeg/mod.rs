@@ -2,7 +2,6 @@
 //! (spec/jpeg.md).
 
 mod bits;
-mod learning;
 mod model;
 mod quirks;
 mod read;

@@ -1,11 +1,9 @@
 //! Decodes a scan into coefficients. `None` stands for anything invalid, or that we could not write again.
 
-use super::bits::{Lookup, Reader, unstuff};
+use super::bits::{Lookup, Reader, SIXTEEN_ZEROS, unstuff};
 use super::quirks::{LONGEST_RUN, MOST_HELD_BITS, MOST_SPARE_BYTES, Quirks, Tail};
 use super::segments::{Block, FIRST_RESTART, Pass, Scan, band, mask_from};
 use crate::entropy::cpu;
-
-const SIXTEEN_ZEROS: u32 = 0xf0;
 
 /// Gives the scan's quirks, and what follows its data.
 pub fn read_scan<'a>(scan: &Scan, mut input: &'a [u8], planes: &mut [Vec<Block>]) -> Option<(Quirks, &'a [u8])> {
@@ -18,12 +16,12 @@ pub fn read_scan<'a>(scan: &Scan, mut input: &'a [u8], planes: &mut [Vec<Block>]
             input = input.strip_prefix(&[0xff, FIRST_RESTART + (number - 1) as u8 % 8])?;
         }
         input = unstuff(input, &mut plain)?;
-        let mut reader = Reader::new(&plain);
         let mut previous_dc = [0; 4];
         runs.length = 0;
-        cpu::accelerated(
+        let mut reader = cpu::accelerated(
             #[inline(always)]
             || {
+                let mut reader = Reader::new(&plain);
                 for mcu in mcus {
                     for slot in &scan.slots {
                         let block = &mut planes[slot.component][slot.block(mcu)];
@@ -48,7 +46,7 @@ pub fn read_scan<'a>(scan: &Scan, mut input: &'a [u8], planes: &mut [Vec<Block>]
                         return None;
                     }
                 }
-                Some(())
+                Some(reader)
             },
         )?;
         let count = reader.position.wrapping_neg() as u32 % 8;
@@ -172,10 +170,17 @@ fn read_refinement(reader: &mut Reader, table: &Lookup, scan: &Scan, block: &mut
 /// Takes one more bit of each of these coefficients.
 #[inline(always)]
 fn correct(reader: &mut Reader, block: &mut Block, mut which: u64, step: i16) {
+    let count = which.count_ones();
+    let mut bits = u64::from(reader.take(count.min(32))) << (64 - count.clamp(1, 32));
+    if count > 32 {
+        bits |= u64::from(reader.take(count - 32)) << (64 - count);
+    }
     while which != 0 {
         let coefficient = &mut block[which.trailing_zeros() as usize % 64];
-        let bit = reader.take(1) as i16;
-        *coefficient = coefficient.wrapping_add(coefficient.signum() * step * bit);
+        let sign = *coefficient >> 15;
+        let change = step & (bits as i64 >> 63) as i16;
+        *coefficient = coefficient.wrapping_add((change ^ sign) - sign);
+        bits <<= 1;
         which &= which - 1;
     }
 }

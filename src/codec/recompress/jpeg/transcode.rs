@@ -1,15 +1,14 @@
 //! Takes a whole JPEG apart, and puts it together again.
 
-use super::model::{Planes, code_planes};
+use super::model::{Decoder, Encoder, code_planes};
 use super::quirks::Quirks;
 use super::read::read_scan;
 use super::segments::{Block, Frame, Scan};
 use super::write::write_scan;
 use crate::codec::recompress::decisions::{Channel, Reader, Recorder, SCAN_FLAG};
 use crate::codec::recompress::limits::Room;
-use crate::codec::recompress::symbols;
 use crate::entropy::bytes::Cursor;
-use crate::entropy::{Decoded, cpu, require};
+use crate::entropy::{Decoded, require};
 
 const START_OF_IMAGE: [u8; 2] = [0xff, 0xd8];
 /// A context of `SCAN_FLAG`.
@@ -62,15 +61,9 @@ impl Parsed {
         for (scan, quirks) in &mut self.scans {
             quirks.code(recorder, scan.blocks(), scan.mcus().div_ceil(scan.interval))?;
         }
-        let mut outcome = Ok(());
-        let planes = Planes { frame: &self.frame, planes: &mut self.planes, is_thorough };
-        let payload = symbols::encode(|coder| {
-            outcome = cpu::accelerated(
-                #[inline(always)]
-                || code_planes(coder, planes),
-            );
-        });
-        outcome.map(|()| payload)
+        let mut encoder = Encoder::new();
+        code_planes(&mut encoder, &self.frame, &mut self.planes, is_thorough)?;
+        Ok(encoder.finish())
     }
 }
 
@@ -88,14 +81,9 @@ pub fn rebuild(channel: &mut Reader, segments: &[u8], payload: &[u8], room: &mut
     room.take(Room::JPEG_BLOCK * frame.blocks())?;
     let is_thorough = channel.flag(SCAN_FLAG, IS_THOROUGH, false);
     let mut planes = empty_planes(&frame);
-    cpu::accelerated(
-        #[inline(always)]
-        || {
-            let mut coder = symbols::Decoder::new(payload)?;
-            code_planes(&mut coder, Planes { frame: &frame, planes: &mut planes, is_thorough })?;
-            coder.finish()
-        },
-    )?;
+    let mut decoder = Decoder::new(payload)?;
+    code_planes(&mut decoder, &frame, &mut planes, is_thorough)?;
+    decoder.finish()?;
     let mut written = 0;
     for (scan, place) in scans {
         out.extend_from_slice(&segments[written..place]);

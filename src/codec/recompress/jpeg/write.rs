@@ -1,12 +1,10 @@
 //! Encodes a scan from the finished coefficients.
 
-use super::bits::{Codes, Writer, stuff};
+use super::bits::{Codes, SIXTEEN_ZEROS, Writer, stuff};
 use super::quirks::{LONGEST_RUN, MOST_HELD_BITS, Quirks, Tail};
 use super::segments::{Block, FIRST_RESTART, Pass, Scan, band, mask_from};
 use crate::codec::recompress::limits::MAX_UNIT;
 use crate::entropy::{Decoded, cpu, require};
-
-const SIXTEEN_ZEROS: u32 = 0xf0;
 
 pub fn write_scan(scan: &Scan, quirks: &Quirks, planes: &[Vec<Block>], out: &mut Vec<u8>) -> Decoded {
     let tables: Vec<_> = scan.members.iter().map(|member| [&member.dc, &member.ac].map(Codes::new)).collect();
@@ -20,9 +18,10 @@ pub fn write_scan(scan: &Scan, quirks: &Quirks, planes: &[Vec<Block>], out: &mut
             out.extend([0xff, FIRST_RESTART + (number - 1) as u8 % 8]);
         }
         let mut previous_dc = [0; 4];
-        cpu::accelerated(
+        writer = cpu::accelerated(
             #[inline(always)]
             || {
+                let mut writer = writer;
                 for mcu in mcus {
                     for slot in &scan.slots {
                         let block = &planes[slot.component][slot.block(mcu)];
@@ -56,17 +55,15 @@ pub fn write_scan(scan: &Scan, quirks: &Quirks, planes: &[Vec<Block>], out: &mut
                             run.end(&mut writer, ac);
                         }
                     }
-                    require(out.len() + writer.plain.len() <= MAX_UNIT, "a JPEG is longer than the format allows")?;
+                    require(out.len() + writer.len <= MAX_UNIT, "a JPEG is longer than the format allows")?;
                 }
-                Ok(())
+                Ok(writer)
             },
         )?;
         run.end(&mut writer, &tables[0][1]);
         let Tail { zeros, spare } = quirks.tails.get(number).cloned().unwrap_or_default();
-        writer.align(!zeros);
-        writer.plain.extend(spare);
-        stuff(&writer.plain, out);
-        writer.plain.clear();
+        stuff(writer.finish(!zeros), out);
+        stuff(&spare, out);
     }
     Ok(())
 }
