@@ -23,7 +23,7 @@ impl PlannedUnit {
     /// `None` if the bytes do not come back as they were, which is reported.
     pub fn rebuild(&self, expanded: &[u8], archive: &Archive, reporter: &Reporter) -> Option<Vec<u8>> {
         let checked = || -> Decoded<_> {
-            let original = recompress::rebuild(expanded)?;
+            let original = recompress::rebuild(expanded, self.unit.len as usize)?;
             let is_same = original.len() as u64 == self.unit.len && crc32fast::hash(&original) == self.unit.crc;
             require(is_same, "it fails its checksum").map(|()| original)
         };

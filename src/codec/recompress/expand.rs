@@ -6,24 +6,31 @@ use super::deflate::{self, Ending, Inflated, Splitter, Start, WINDOW};
 use super::find::{Candidate, Picture, next_candidate};
 use super::kinds::Recompression;
 use super::layout::{Lane, Leaves};
-use super::limits::{FREE_EXPANSION, MAX_DEPTH, MAX_LEAVES, MAX_UNIT, MOST_EXPANSION, Room, SHORTEST_BROKEN_STREAM};
+use super::limits::{
+    FREE_EXPANSION, MAX_DEPTH, MAX_LEAVES, MAX_ROW, MAX_UNIT, MOST_EXPANSION, Room, SHORTEST_BROKEN_STREAM,
+};
 use super::nodes::{Node, Trailer};
-use super::png::chunks;
-use super::png::pixels::{MOST_CHANNELS, Model};
 use super::png::rows::{Geometry, code_filters, unfilter};
+use super::png::samples::MOST_CHANNELS;
+use super::png::{chunks, pixels};
 use super::rebuild::rebuild;
 use super::worth::is_worthwhile;
-use super::{jpeg, symbols, type1};
+use super::{jpeg, type1};
 use crate::codec::content::Content;
 use crate::codec::level::Level;
-use crate::entropy::cpu;
 
 /// The shortest stream that is worth a node.
 const SHORTEST_STREAM: usize = 24;
 /// Between streams, a stretch of less than this is taken for their container's own bytes.
 const LONGEST_GLUE: usize = 2048;
-/// The room that is kept for what has no say in it: the leaves around a node, and the ends of its sequence.
-const RESERVE: usize = 2 * MAX_UNIT;
+/// A picture that deflate has shrunk more than this is a drawing, and gains most from lying beside its like.
+const MOST_RICH_RATIO: usize = 8;
+/// Of its deflated size. Above this, the level's codec does as well with the plain pixels.
+const MOST_MODELLED_PERCENT: usize = 85;
+/// A stream is looked into only where it and its nodes would still be within the limit.
+const DEEPEST_STREAM: usize = MAX_DEPTH - 3;
+/// The rest of a unit is kept for its recipe.
+const MOST_LEAF_BYTES: usize = MAX_UNIT - MAX_UNIT / 16;
 
 pub struct Expanded {
     pub bytes: Vec<u8>,
@@ -39,7 +46,8 @@ pub fn expand(unit: &Original, level: Level) -> Option<Expanded> {
             recipe: Recorder::default(),
             leaves: Leaves::default(),
             deflate: Splitter::default(),
-            room: Room(Room::WHOLE.0 - RESERVE),
+            // The other half is for what has no say in it: the leaves around a node, and the ends of its sequence.
+            room: Room(Room::for_unit(original.len()).0 / 2),
             wasted: Room(4 * original.len() + (MAX_UNIT >> 2)),
             kinds: Recompression::default(),
             takes_jpegs,
@@ -54,7 +62,7 @@ pub fn expand(unit: &Original, level: Level) -> Option<Expanded> {
         let bytes = { expander }.finish();
         if bytes.len() > MAX_UNIT || !is_worthwhile(&bytes, original.len(), level) {
             break;
-        } else if rebuild(&bytes).is_ok_and(|rebuilt| rebuilt == original) {
+        } else if rebuild(&bytes, original.len()).is_ok_and(|rebuilt| rebuilt == original) {
             return Some(Expanded { bytes, kinds });
         } else if kinds.0 & Recompression::JPEG == 0 {
             break;
@@ -130,7 +138,7 @@ impl Expander {
             done = self.attempt(&[], data, candidate, start, &mut place).unwrap_or(0);
             from = done;
         }
-        while place.depth < MAX_DEPTH - 2
+        while place.depth <= DEEPEST_STREAM
             && self.wasted.0 > 0
             && self.leaves.count() < MAX_LEAVES / 2
             && let Some((spotted, start, mut candidate)) = next_candidate(data, from..len)
@@ -211,8 +219,7 @@ impl Expander {
             }
         };
         let len = describe().filter(|&len| {
-            self.room.take(4 * Room::NODE + len).is_ok()
-                && self.leaves.bytes + input.len() - len < MAX_UNIT - (MAX_UNIT >> 4)
+            self.room.take(4 * Room::NODE + len).is_ok() && self.leaves.bytes + input.len() - len < MOST_LEAF_BYTES
         });
         if len.is_none() {
             self.recipe.truncate(saved.0);
@@ -293,7 +300,7 @@ impl Expander {
         }
         let fits =
             row == geometry.row && content.len().is_multiple_of(geometry.rows) && (1..=8).contains(&geometry.pixel);
-        if !fits || row == 0 || !row.is_multiple_of(geometry.pixel) {
+        if !fits || !(1..=MAX_ROW).contains(&row) || !row.is_multiple_of(geometry.pixel) {
             return None;
         }
         self.room.take(Room::MODEL + content.len()).ok()?;
@@ -321,20 +328,16 @@ impl Expander {
         deflated: usize,
         place: &mut Place,
     ) {
-        let is_rich = deflated * 8 > pixels.len();
-        if has_samples && geometry.pixel <= MOST_CHANNELS && is_rich {
-            let mut model = Model::new(geometry.pixel);
-            let payload = symbols::encode(|coder| {
-                let _ = cpu::accelerated(
-                    #[inline(always)]
-                    || model.code(coder, &mut pixels, geometry),
-                );
-            });
-            if payload.len() * 100 < deflated * 85 {
-                self.begin(Node::Pixels, place);
-                let _ = geometry.code(&mut self.recipe);
-                return self.leaves.push(Lane::Packed, &payload);
-            }
+        let is_rich = deflated * std::env::var("RICH").unwrap().parse::<usize>().unwrap() > pixels.len();
+        if has_samples
+            && geometry.pixel <= MOST_CHANNELS
+            && is_rich
+            && let Ok(payload) = pixels::encode(&mut pixels, geometry)
+            && payload.len() * 100 < deflated * MOST_MODELLED_PERCENT
+        {
+            self.begin(Node::Pixels, place);
+            let _ = geometry.code(&mut self.recipe);
+            return self.leaves.push(Lane::Packed, &payload);
         }
         self.leaf(Lane::Pixels, &pixels, place);
     }

@@ -21,7 +21,7 @@ mod limits;
 mod nodes;
 mod png;
 mod rebuild;
-mod symbols;
+mod tallies;
 mod type1;
 mod worth;
 

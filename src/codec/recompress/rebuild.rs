@@ -4,11 +4,10 @@ use super::decisions::{Channel, Reader};
 use super::layout::{Lane, Layout};
 use super::limits::{MAX_DEPTH, MAX_UNIT, Room};
 use super::nodes::{Node, Trailer};
-use super::png::chunks;
-use super::png::pixels::{MOST_CHANNELS, Model};
 use super::png::rows::{Geometry, code_filters};
-use super::{deflate, jpeg, symbols, type1};
-use crate::entropy::{Corrupt, Decoded, cpu, require};
+use super::png::{chunks, pixels};
+use super::{deflate, jpeg, type1};
+use crate::entropy::{Corrupt, Decoded, require};
 use std::ops::Range;
 
 struct Rebuilder<'a> {
@@ -19,15 +18,15 @@ struct Rebuilder<'a> {
     room: Room,
 }
 
-/// The caller compares the result with the unit's length and CRC.
-pub fn rebuild(expanded: &[u8]) -> Decoded<Vec<u8>> {
+/// The caller compares the result with the unit's length, `len`, and its CRC.
+pub fn rebuild(expanded: &[u8], len: usize) -> Decoded<Vec<u8>> {
     let layout = Layout::of(expanded)?;
     let mut rebuilder = Rebuilder {
         expanded,
         recipe: Reader::new(layout.recipe),
         leaves: layout.leaves.into_iter(),
         deflate: deflate::Rebuilder::default(),
-        room: Room::WHOLE,
+        room: Room::for_unit(len),
     };
     let original = rebuilder.sequence(Node::End, 0)?;
     require(rebuilder.leaves.next().is_none(), "a recipe leaves bytes unused")?;
@@ -92,19 +91,11 @@ impl<'a> Rebuilder<'a> {
 
     fn pixels(&mut self, out: &mut Vec<u8>) -> Decoded {
         let geometry = Geometry::default().code(&mut self.recipe)?;
-        require(geometry.pixel <= MOST_CHANNELS, "a modelled picture has too many channels")?;
         self.room.take(Room::MODEL)?;
-        let payload = self.leaf()?;
+        // It is taken once the node is done, which would be too late to refuse the work.
+        { self.room }.take(geometry.len())?;
         let start = out.len();
         out.resize(start + geometry.len(), 0);
-        let mut model = Model::new(geometry.pixel);
-        cpu::accelerated(
-            #[inline(always)]
-            || {
-                let mut coder = symbols::Decoder::new(payload)?;
-                model.code(&mut coder, &mut out[start..], geometry)?;
-                coder.finish()
-            },
-        )
+        pixels::decode(self.leaf()?, &mut out[start..], geometry)
     }
 }

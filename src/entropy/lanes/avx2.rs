@@ -168,6 +168,16 @@ impl Lanes for Avx2 {
     }
 
     #[inline(always)]
+    fn total(self) -> f32 {
+        avx2!({
+            let eight = _mm256_add_ps(self.0[0], self.0[1]);
+            let pairs = _mm256_add_ps(eight, _mm256_movehdup_ps(eight));
+            let fours = _mm256_add_ps(pairs, _mm256_unpackhi_ps(pairs, pairs));
+            _mm_cvtss_f32(_mm_add_ss(_mm256_castps256_ps128(fours), _mm256_extractf128_ps::<1>(fours)))
+        })
+    }
+
+    #[inline(always)]
     fn totals(rows: &[Self; LANES]) -> Self {
         let [a, b] = crossed(totals_of_fours(&rows[..4]), totals_of_fours(&rows[4..8]));
         let [c, d] = crossed(totals_of_fours(&rows[8..12]), totals_of_fours(&rows[12..]));

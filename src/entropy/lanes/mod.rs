@@ -49,7 +49,9 @@ pub trait Lanes: Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = S
     /// Each lane takes the number of the lane before it, and the first lane takes `first`.
     fn behind(self, first: f32) -> Self;
     fn transposed(rows: &[Self; LANES]) -> [Self; LANES];
-    /// Lane `i` is the sum of `rows[i]`: its upper half is added to its lower half, and then neighbours in pairs, thrice.
+    /// The upper half is added to the lower half, and then neighbours in pairs, thrice.
+    fn total(self) -> f32;
+    /// Lane `i` is the total of `rows[i]`.
     fn totals(rows: &[Self; LANES]) -> Self;
 
     #[inline(always)]
@@ -80,6 +82,12 @@ pub trait Lanes: Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = S
     #[inline(always)]
     fn within(self, most: f32) -> Self {
         self.at_least(-most).at_most(most)
+    }
+
+    /// The base-2 logarithm of positive numbers, rounded down.
+    #[inline(always)]
+    fn octave(self) -> Self {
+        self.upper_bits(23).plus(-127.0)
     }
 
     /// About the base-2 logarithm of positive numbers: exact at powers of two, and straight between them.
@@ -113,7 +121,7 @@ mod tests {
             let mut all = vec![a + b, a - b, a * b, a / b.abs().plus(0.1), a.min(b), a.max(b), a.abs().sqrt()];
             all.extend([a.is_above(1.0), a.behind(7.0), a.abs().upper_bits(21), V::all(a.mask() as f32)]);
             all.extend([V::from_integers(&a.to_integers()), V::from_shorts(&a.rounded().to_shorts())]);
-            all.push(V::totals(&rows));
+            all.extend([V::totals(&rows), V::all(a.total())]);
             all.extend(V::transposed(&rows));
             all.iter().map(|lanes| lanes.floats().map(f32::to_bits)).collect()
         }

@@ -112,10 +112,13 @@ impl Lanes for Plain {
         std::array::from_fn(|column| Self(each(|row| rows[row].0[column])))
     }
 
+    #[inline]
+    fn total(self) -> f32 {
+        let [a, b, c, d, e, f, g, h] = std::array::from_fn(|lane| self.0[lane] + self.0[lane + 8]);
+        ((a + b) + (c + d)) + ((e + f) + (g + h))
+    }
+
     fn totals(rows: &[Self; LANES]) -> Self {
-        Self(rows.map(|Self(row)| {
-            let [a, b, c, d, e, f, g, h] = std::array::from_fn(|lane| row[lane] + row[lane + 8]);
-            ((a + b) + (c + d)) + ((e + f) + (g + h))
-        }))
+        Self(rows.map(Self::total))
     }
 }

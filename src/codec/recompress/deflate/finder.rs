@@ -2,7 +2,7 @@
 //!
 //! The encoder walks one chain of all the positions that share a short key, and stops after so many. Here each position
 //! also has its *rank* in that chain, which tells at once whether the encoder would get to it. That leaves us free to walk
-//! the much shorter chains of positions that share four or eight bytes.
+//! the much shorter chains of positions that share a few bytes, or eight.
 
 use super::settings::{Family, SEARCHES, Search, Settings};
 use super::stream::{MAX_MATCH, MIN_MATCH, Token, WINDOW};
@@ -10,9 +10,9 @@ use super::stream::{MAX_MATCH, MIN_MATCH, Token, WINDOW};
 const SLOTS: usize = 1 << 16;
 /// zlib keeps this much of its window for what it reads ahead.
 const ZLIB_LOOKAHEAD: usize = 262;
-/// The chains: by the encoder's key, by four bytes and by eight.
+/// The chains: by the encoder's key, by a few bytes and by eight.
 const OWN: usize = 0;
-const FOUR: usize = 1;
+const FEW: usize = 1;
 const EIGHT: usize = 2;
 /// After this many candidates that are no better, the bytes at the end of the best match make a shorter chain.
 const PATIENCE: u32 = 4;
@@ -52,6 +52,8 @@ pub struct Finder<'a> {
     hash_shift: u32,
     hash_mask: usize,
     farthest: usize,
+    /// Four bytes, or six where no shorter match is wanted.
+    few: usize,
     /// How many candidates have been looked at.
     pub steps: usize,
 }
@@ -75,6 +77,11 @@ fn hash_of_eight(word: u64) -> usize {
     (word.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 48) as usize
 }
 
+#[inline(always)]
+fn is_run(word: u64) -> bool {
+    word == word.rotate_left(8)
+}
+
 impl<'a> Finder<'a> {
     pub fn new(tables: &'a mut Tables, content: &'a [u8], settings: Settings) -> Self {
         if tables.next_base > u32::MAX / 2 {
@@ -93,6 +100,7 @@ impl<'a> Finder<'a> {
             hash_shift: 5 + u32::from(settings.has_wide_hash),
             hash_mask: ((SLOTS / 2) << u32::from(settings.has_wide_hash)) - 1,
             farthest: (WINDOW >> settings.halvings) - if is_zlib { ZLIB_LOOKAHEAD } else { 0 },
+            few: search.shortest.clamp(4, 6),
             steps: 0,
         }
     }
@@ -105,20 +113,37 @@ impl<'a> Finder<'a> {
     }
 
     #[inline(always)]
+    fn hash_of_few(&self, word: u64) -> usize {
+        hash_of_eight(word << (64 - 8 * self.few))
+    }
+
+    #[inline(always)]
     pub fn insert_before(&mut self, end: usize) {
-        for at in self.next..end {
+        let mut at = self.next;
+        while at < end {
             let word = word(self.content, at);
-            let slots = [self.key(word), hash_of_four(word), hash_of_eight(word)];
+            let slots = [self.key(word), self.hash_of_few(word), hash_of_eight(word)];
             let place = self.base + at as u32;
             let mut link = Link { back: [0; 3], rank: self.tables.counts[slots[OWN]] };
-            self.tables.counts[slots[OWN]] = link.rank.wrapping_add(1);
             for chain in 0..3 {
-                let before = std::mem::replace(&mut self.tables.heads[chain][slots[chain]], place);
-                link.back[chain] = (place - before).min(u16::MAX.into()) as u16;
+                link.back[chain] = (place - self.tables.heads[chain][slots[chain]]).min(u16::MAX.into()) as u16;
             }
             self.tables.links[at % WINDOW] = link;
+            if is_run(word) {
+                let most = (end - 1 - at).min(self.content.len().saturating_sub(at + 8));
+                for _ in 0..if most > 0 { self.common_length(at + 7, at + 8, most) } else { 0 } {
+                    at += 1;
+                    link = Link { back: [1; 3], rank: link.rank.wrapping_add(1) };
+                    self.tables.links[at % WINDOW] = link;
+                }
+            }
+            self.tables.counts[slots[OWN]] = link.rank.wrapping_add(1);
+            for chain in 0..3 {
+                self.tables.heads[chain][slots[chain]] = self.base + at as u32;
+            }
+            at += 1;
         }
-        self.next = self.next.max(end);
+        self.next = at;
     }
 
     pub fn pass_over(&mut self, end: usize) {
@@ -141,9 +166,12 @@ impl<'a> Finder<'a> {
         let mut len = 0;
         loop {
             let difference = word(self.content, source + len) ^ word(self.content, at + len);
-            len += difference.trailing_zeros() as usize / 8;
-            if difference != 0 || len >= most {
-                return len.min(most);
+            if difference != 0 {
+                return most.min(len + difference.trailing_zeros() as usize / 8);
+            }
+            len += 8;
+            if len >= most {
+                return most;
             }
         }
     }
@@ -166,13 +194,13 @@ impl<'a> Finder<'a> {
         if floor >= 7 {
             self.walk_eight(&mut walk);
         } else {
-            let first = self.head(FOUR, hash_of_four(word), at);
-            if most >= 4
-                && let Some(next) = self.walk_short(&mut walk, FOUR, 4, first, 4)
+            let first = self.head(FEW, self.hash_of_few(word), at);
+            if most >= self.few
+                && let Some(next) = self.walk_short(&mut walk, FEW, self.few, first, self.few)
             {
                 self.walk_eight(&mut walk);
                 if walk.best < most.min(7) {
-                    self.walk_short(&mut walk, FOUR, 4, next, most.min(7));
+                    self.walk_short(&mut walk, FEW, self.few, next, most.min(7));
                 }
             } else if floor < MIN_MATCH {
                 self.walk_short(&mut walk, OWN, 3, self.head(OWN, self.key(word), at), 3);
@@ -247,7 +275,11 @@ impl<'a> Finder<'a> {
             return;
         }
         let mut distance = self.head(EIGHT, hash_of_eight(walk.word), walk.at);
-        let mut patience = if self.search.inserted == MAX_MATCH { PATIENCE } else { u32::MAX };
+        let has_all = self.search.inserted == MAX_MATCH;
+        if has_all && is_run(walk.word) {
+            return self.walk_runs(walk, distance);
+        }
+        let mut patience = if has_all { PATIENCE } else { u32::MAX };
         while distance <= self.farthest {
             self.steps += 1;
             let source = walk.at - distance;
@@ -265,6 +297,46 @@ impl<'a> Finder<'a> {
         }
     }
 
+    /// Within a run of one byte, each candidate matches one byte more than the one before. So only one in each run counts:
+    /// that with as much of its run before it as we have.
+    #[inline(always)]
+    fn walk_runs(&mut self, walk: &mut Walk, mut distance: usize) {
+        let is_zlib = usize::from(self.search.family == Family::Zlib);
+        let own_run = 1 + self.common_length(walk.at, walk.at + 1, walk.most - 1);
+        while distance <= self.farthest {
+            self.steps += 1;
+            let source = walk.at - distance;
+            if word(self.content, source) == walk.word {
+                if !self.is_reached(walk, distance) {
+                    return;
+                }
+                let place = walk.count.wrapping_sub(self.link(source).rank);
+                let reach = usize::from(walk.chain - place)
+                    .min(self.farthest.saturating_sub(distance + is_zlib))
+                    .min(source - is_zlib);
+                // A run's nearest candidate is its last eight bytes, unless that run is our own.
+                let wanted = if distance == 1 { 0 } else { own_run.min(self.search.nice.max(walk.best + 1)) - 8 };
+                let farther = self.run_before(source, wanted.min(reach));
+                if self.consider(walk, distance + farther) {
+                    return;
+                }
+                let whole = farther + self.run_before(source - farther, reach - farther);
+                self.steps += whole / 32;
+                distance += whole;
+            }
+            distance += usize::from(self.link(walk.at - distance).back[EIGHT]);
+        }
+    }
+
+    /// How many of the bytes just before `at` are the same as its own, up to `most`.
+    #[inline(always)]
+    fn run_before(&self, at: usize, most: usize) -> usize {
+        let byte = self.content[at];
+        let before = &self.content[at - most..at];
+        let skipped = 16 * before.as_rchunks::<16>().1.iter().rev().take_while(|&&bytes| bytes == [byte; 16]).count();
+        skipped + before[..most - skipped].iter().rev().take_while(|&&other| other == byte).count()
+    }
+
     /// A better match must share the eight bytes that end just after the best one, and those are mostly rare. Looks at the
     /// candidates beyond `seen`. False if those bytes have turned out common.
     #[inline(always)]
@@ -273,7 +345,11 @@ impl<'a> Finder<'a> {
         'tails: loop {
             let best = walk.best;
             let tail = best - 7;
-            let mut distance = tail + self.head(EIGHT, hash_of_eight(word(self.content, walk.at + tail)), walk.at);
+            let last_bytes = word(self.content, walk.at + tail);
+            if is_run(last_bytes) {
+                return false;
+            }
+            let mut distance = tail + self.head(EIGHT, hash_of_eight(last_bytes), walk.at);
             while distance <= self.farthest.min(walk.at) {
                 if allowance == 0 {
                     return false;
@@ -304,9 +380,9 @@ impl<'a> Finder<'a> {
         self.insert_before(at);
         let word = word(self.content, at);
         let (chain, slot) = match len {
-            3 => (OWN, self.key(word)),
-            4..8 => (FOUR, hash_of_four(word)),
-            _ => (EIGHT, hash_of_eight(word)),
+            8.. => (EIGHT, hash_of_eight(word)),
+            _ if len >= self.few => (FEW, self.hash_of_few(word)),
+            _ => (OWN, self.key(word)),
         };
         // `at` itself may have been inserted, and then its link has taken the place of the farthest.
         let mut distance = self.head(chain, slot, at);
@@ -375,6 +451,7 @@ mod tests {
                 let start = rng.usize(..content.len());
                 content.extend_from_within(start..content.len().min(start + (rng.usize(..400) >> rng.u32(..7))));
                 content.push(rng.u8(..3));
+                content.extend(std::iter::repeat_n(0, rng.usize(..600) >> rng.u32(..16)));
             }
             let settings = Settings { search, halvings: rng.usize(..=4), has_wide_hash: rng.bool() };
             let mut finder = Finder::new(&mut tables, &content, settings);

@@ -1,12 +1,13 @@
 //! Takes a whole JPEG apart, and puts it together again.
 
-use super::model::{Decoder, Encoder, code_planes};
+use super::model::code_planes;
 use super::quirks::Quirks;
 use super::read::read_scan;
 use super::segments::{Block, Frame, Scan};
 use super::write::write_scan;
 use crate::codec::recompress::decisions::{Channel, Reader, Recorder, SCAN_FLAG};
-use crate::codec::recompress::limits::Room;
+use crate::codec::recompress::limits::{FREE_BLOCKS, MOST_BLOCKS_PER_BYTE, Room};
+use crate::codec::recompress::tallies::{Decoder, Encoder};
 use crate::entropy::bytes::Cursor;
 use crate::entropy::{Decoded, require};
 
@@ -30,8 +31,6 @@ fn empty_planes(frame: &Frame) -> Vec<Vec<Block>> {
 
 /// Reads the JPEG that `input` starts with, and takes the room that rebuilding it will.
 pub fn parse(input: &[u8], room: &mut Room) -> Option<Parsed> {
-    /// A block takes a bit at least, so a short file cannot ask for much memory.
-    const MOST_BLOCKS_PER_BYTE: usize = 16;
     let mut rest = input.strip_prefix(&START_OF_IMAGE)?;
     let mut parsed =
         Parsed { len: 0, segments: START_OF_IMAGE.into(), frame: Frame::new(), scans: Vec::new(), planes: Vec::new() };
@@ -41,7 +40,7 @@ pub fn parse(input: &[u8], room: &mut Room) -> Option<Parsed> {
         parsed.segments.extend_from_slice(&rest[..rest.len() - cursor.rest().len()]);
         let Some(scan) = scan else { return Some(Parsed { len: input.len() - cursor.rest().len(), ..parsed }) };
         if parsed.planes.is_empty() {
-            if parsed.frame.blocks() > MOST_BLOCKS_PER_BYTE * input.len() {
+            if parsed.frame.blocks() > FREE_BLOCKS + MOST_BLOCKS_PER_BYTE * input.len() {
                 return None;
             }
             room.take(Room::JPEG_BLOCK * parsed.frame.blocks()).ok()?;

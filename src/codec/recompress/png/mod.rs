@@ -3,3 +3,4 @@
 pub mod chunks;
 pub mod pixels;
 pub mod rows;
+pub mod samples;

@@ -1,7 +1,7 @@
 //! PNG's row filters, which PDF uses too.
 
 use crate::codec::recompress::decisions::{Channel, GEOMETRY, ROW_FILTER};
-use crate::codec::recompress::limits::MAX_UNIT;
+use crate::codec::recompress::limits::{MAX_ROW, MAX_UNIT};
 use crate::entropy::{Decoded, cpu, require};
 
 const FILTERS: usize = 5;
@@ -24,7 +24,7 @@ impl Geometry {
     pub fn code(self, channel: &mut impl Channel) -> Decoded<Self> {
         let pixel = 1 + channel.bounded(GEOMETRY, 0, self.pixel.saturating_sub(1), 7)?;
         let row =
-            pixel * (1 + channel.bounded(GEOMETRY, 1, (self.row / pixel).saturating_sub(1), MAX_UNIT / pixel - 1)?);
+            pixel * (1 + channel.bounded(GEOMETRY, 1, (self.row / pixel).saturating_sub(1), MAX_ROW / pixel - 1)?);
         Ok(Self {
             pixel,
             row,

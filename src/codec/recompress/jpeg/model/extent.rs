@@ -3,8 +3,8 @@
 use super::Step;
 use super::learning::Weights;
 use super::place::DIAGONAL_ENDS;
-use super::tallies::{Batch, Coder, Tally};
 use super::trace::{Border, FLOOR, neighbours, replace};
+use crate::codec::recompress::tallies::{Batch, Coder, Tally};
 use crate::entropy::lanes::{LANES, Lanes};
 
 const EXTENTS: usize = DIAGONAL_ENDS.len();
@@ -42,7 +42,7 @@ impl<V: Lanes> Extents<V> {
         let guess = (self.weights.sum(&features) + broad).at_least(0.0).at_most(LAST);
         let tallies = (guess.rounded().times(EXTENTS as f32) + up.max(left)).to_integers();
         let mut numbers = if C::IS_ENCODER { extent_of(&step.values).to_integers() } else { [0; LANES] };
-        coder.code(&mut self.tallies, &Batch { lanes: step.presence.mask(), tallies, shifts: [0; _] }, &mut numbers);
+        coder.batch(&mut self.tallies, &Batch { lanes: step.presence.mask(), tallies, shifts: [0; _] }, &mut numbers);
         let extent = V::from_integers(&numbers).at_most(LAST);
         self.weights.learn(&features, (extent - guess).within(2.0) * step.presence, RATE);
         let broad = (broad.times(0.75).plus(FLOOR) + extent.times(0.25)) * step.presence;

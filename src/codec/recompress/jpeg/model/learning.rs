@@ -1,8 +1,8 @@
 //! Weighted sums that learn from all lanes at once.
 
+use crate::codec::recompress::tallies::LEAST_SIZE;
 use crate::entropy::lanes::{LANES, Lanes};
 
-pub const LEAST_SIZE: f32 = 1.0 / 128.0;
 const MOST_SIZE: f32 = 500.0;
 const LARGEST_MEAN: f32 = 2047.0;
 

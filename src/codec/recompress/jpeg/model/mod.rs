@@ -10,20 +10,18 @@ mod features;
 mod learning;
 mod network;
 mod place;
-mod tallies;
 mod trace;
 mod wavefront;
 
-pub use tallies::{Decoder, Encoder};
 pub use wavefront::code_planes;
 
+use crate::codec::recompress::tallies::{Batch, Coder, LEAST_SCALE_BITS, SCALE_SHIFT, SCALES, Tally};
 use crate::entropy::lanes::{LANES, Lanes};
 use extent::Extents;
 use features::{FIRST_MEAN_WEIGHTS, FIRST_SIZE_WEIGHTS, Known};
-use learning::{Forecast, LEAST_SIZE, Weights};
+use learning::{Forecast, Weights};
 use network::Network;
 use place::{DIAGONAL_ENDS, PLACES};
-use tallies::{Batch, Coder, Tally};
 use trace::{Border, Trace};
 
 /// No valid JPEG has a larger coefficient. One that does will not come back, and so is stored as it is.
@@ -37,11 +35,8 @@ const SIZE_RATE: f32 = 1.0 / 24.0;
 /// Tallies are chosen by the kind of place, by where the mean lies, and by the size in quarters of a doubling.
 const KINDS: usize = 7;
 const LEANS: usize = 8;
-const SCALES: usize = 64;
 /// The kind of a coefficient that cannot be zero.
 const OWED_KIND: f32 = 6.0;
-/// The upper bits of the least size: its exponent and two more.
-const LEAST_SCALE: f32 = (LEAST_SIZE.to_bits() >> 21) as f32;
 
 /// One block in each lane.
 struct Step<V> {
@@ -65,10 +60,7 @@ struct Model<V> {
 
 impl<V: Lanes> Model<V> {
     fn new(quantiser: &[u16; 64], is_thorough: bool) -> Self {
-        let first: [Tally; SCALES] = std::array::from_fn(|scale| {
-            let octave = scale as u32 / 4;
-            Tally::falling((4 + scale as u32 % 4) << octave.min(7))
-        });
+        let first: [Tally; SCALES] = std::array::from_fn(Tally::at_scale);
         Self {
             trace: Trace::filled(V::zero()),
             extents: Extents::new(),
@@ -146,17 +138,18 @@ fn code_value<V: Lanes, C: Coder>(
     let row = kind.times(LEANS as f32) + whole.abs().is_above(0.0).times(4.0) + lean;
     let batch = Batch {
         lanes: is_coded.mask(),
-        tallies: (row.times(SCALES as f32) + size.upper_bits(21).plus(-LEAST_SCALE)).to_integers(),
-        shifts: size.upper_bits(23).plus(-127.0).at_least(0.0).to_integers(),
+        tallies: (row.times(SCALES as f32) + size.upper_bits(SCALE_SHIFT).plus(-(LEAST_SCALE_BITS as f32)))
+            .to_integers(),
+        shifts: size.octave().at_least(0.0).to_integers(),
     };
     if C::IS_ENCODER {
         let value = value.within(LARGEST);
         let error = (value - whole) * sign;
-        coder.code(tallies, &batch, &mut (error.abs().times(2.0) - error.is_above(0.0)).to_integers());
+        coder.batch(tallies, &batch, &mut (error.abs().times(2.0) - error.is_above(0.0)).to_integers());
         return value;
     }
     let mut numbers = [0; LANES];
-    coder.code(tallies, &batch, &mut numbers);
+    coder.batch(tallies, &batch, &mut numbers);
     let folded = V::from_integers(&numbers).at_most(4.0 * LARGEST);
     let magnitude = folded.times(0.5).plus(0.25).rounded();
     let is_odd = magnitude + magnitude - folded;

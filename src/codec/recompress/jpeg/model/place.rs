@@ -44,14 +44,14 @@ impl Place {
     const fn at(index: usize) -> Self {
         let (row, column) = (ZIGZAG[index] as usize / 8, ZIGZAG[index] as usize % 8);
         let diagonal = row + column;
-        let (class, kind) = match (row, column, diagonal) {
-            (0, 0, _) => (0, 0.0),
-            (0, _, 1..=2) => (1, 1.0),
-            (0, _, _) => (2, 2.0),
-            (_, 0, 1..=2) => (3, 1.0),
-            (_, 0, _) => (4, 2.0),
-            (_, _, 2..=4) => (5, 3.0),
-            (_, _, 5..=8) => (6, 4.0),
+        let (class, kind) = match (row, column) {
+            (0, 0) => (0, 0.0),
+            (0, 1 | 2) => (1, 1.0),
+            (0, _) => (2, 2.0),
+            (1 | 2, 0) => (3, 1.0),
+            (_, 0) => (4, 2.0),
+            _ if diagonal <= 4 => (5, 3.0),
+            _ if diagonal <= 8 => (6, 4.0),
             _ => (6, 5.0),
         };
         let step = if index == 0 { 1 } else { -1 };

@@ -8,10 +8,10 @@
 //!
 //! No block of a step needs another of the same step, so they are all worked on together.
 
-use super::tallies::Coder;
 use super::trace::Trace;
 use super::{Model, Step};
 use crate::codec::recompress::jpeg::segments::{Block, Component, Frame};
+use crate::codec::recompress::tallies::Coder;
 use crate::entropy::lanes::{self, Job, LANES, Lanes};
 use crate::entropy::{Decoded, cpu};
 

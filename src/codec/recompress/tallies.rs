@@ -1,4 +1,5 @@
-//! Codes a number in each lane: a symbol by a tally of those before it, and low bits as they are, with rANS.
+//! Codes numbers with rANS: the high part as a symbol, by a tally of those before it, and the low bits as they are
+//! (spec/tallies.md).
 
 use crate::entropy::lanes::LANES;
 use crate::entropy::{Decoded, cpu, require};
@@ -20,8 +21,17 @@ const WIDTH_BITS: u32 = 4;
 const LOWEST: u64 = 1 << 31;
 /// Numbers take turns with this many states, so that the CPU can decode several at once.
 const STATES: usize = 4;
-/// The encoder works backwards, so it holds about this many numbers at a time.
+/// The encoder works backwards, so it holds a run of about this many turns at a time.
 const RUN: usize = 1 << 17;
+
+/// A scale is an expected magnitude in quarters of a doubling, from 1/128.
+pub const SCALES: usize = 64;
+pub const LEAST_SIZE: f32 = 1.0 / 128.0;
+/// The bits of a size, shifted down so far, rise with its scale.
+pub const SCALE_SHIFT: u32 = 21;
+pub const LEAST_SCALE_BITS: u32 = LEAST_SIZE.to_bits() >> SCALE_SHIFT;
+/// Each doubling after this many leaves one more low bit out of the symbol.
+pub const EXACT_OCTAVES: usize = 7;
 
 /// How often each symbol has come, and the shares that were last made of that.
 #[derive(Clone, Copy)]
@@ -48,6 +58,11 @@ impl Tally {
         tally
     }
 
+    /// For numbers that stand for 0, 1, -1, 2 ..., whose magnitude is expected to have this scale.
+    pub fn at_scale(scale: usize) -> Self {
+        Self::falling((4 + scale as u32 % 4) << (scale / 4).min(EXACT_OCTAVES))
+    }
+
     #[inline(never)]
     fn share_out(&mut self) {
         let sum: u32 = self.counts.iter().map(|&count| u32::from(count)).sum();
@@ -72,7 +87,7 @@ impl Tally {
         self.counts[symbol] += USE;
         self.left -= 1;
         if self.left == 0 {
-            std::hint::cold_path();
+            cold_path();
             self.share_out();
         }
         (start, end - start)
@@ -88,24 +103,39 @@ pub struct Batch {
     pub shifts: [i32; LANES],
 }
 
-/// An encoder leaves the numbers as they are, and a decoder sets them.
+/// An encoder gives back what it is passed, and a decoder ignores that and gives what it finds.
 pub trait Coder {
     const IS_ENCODER: bool;
-    fn code_inline(&mut self, tallies: &mut [Tally], batch: &Batch, numbers: &mut [i32; LANES]);
-    /// Comes between two steps, where a run may end.
+    /// `shift`, at most 8, is how many low bits are left out of the symbol.
+    fn number(&mut self, tally: &mut Tally, shift: u32, number: u32) -> u32;
+    /// A run may end here.
     fn pause(&mut self) -> Decoded;
 
     /// A function of its own has the registers to itself.
     #[inline(never)]
-    fn code(&mut self, tallies: &mut [Tally], batch: &Batch, numbers: &mut [i32; LANES]) {
+    fn batch(&mut self, tallies: &mut [Tally], batch: &Batch, numbers: &mut [i32; LANES]) {
         cpu::accelerated(
             #[inline(always)]
-            || self.code_inline(tallies, batch, numbers),
+            || self.batch_inline(tallies, batch, numbers),
         );
+    }
+
+    #[inline(always)]
+    fn batch_inline(&mut self, tallies: &mut [Tally], batch: &Batch, numbers: &mut [i32; LANES]) {
+        let mut lanes = batch.lanes;
+        while lanes != 0 {
+            let lane = lanes.trailing_zeros() as usize % LANES;
+            lanes &= lanes - 1;
+            let tally = &mut tallies[batch.tallies[lane] as usize];
+            let number = self.number(tally, batch.shifts[lane] as u32, numbers[lane] as u32);
+            if !Self::IS_ENCODER {
+                numbers[lane] = number as i32;
+            }
+        }
     }
 }
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 struct Record {
     start: u16,
     size: u16,
@@ -115,20 +145,18 @@ struct Record {
 
 pub struct Encoder {
     records: Vec<Record>,
-    used: usize,
-    numbers: usize,
     words: Vec<[u8; 4]>,
     out: Vec<u8>,
 }
 
 impl Encoder {
     pub fn new() -> Self {
-        Self { records: Vec::new(), used: 0, numbers: 0, words: Vec::new(), out: Vec::new() }
+        Self { records: Vec::new(), words: Vec::new(), out: Vec::new() }
     }
 
     #[inline(always)]
     fn end_run(&mut self) {
-        self.words.resize(self.used + 1, [0; 4]);
+        self.words.resize(self.records.len() + 1, [0; 4]);
         let words = &mut self.words[..];
         let mut first = words.len();
         let mut precede = |state: u64, record: &Record| {
@@ -141,7 +169,7 @@ impl Encoder {
             let quotient = (state + (size << 32)) / size - (1 << 32);
             state + quotient * (u64::from(TOTAL) - size) + u64::from(record.start)
         };
-        let (fours, rest) = self.records[..self.used].as_chunks::<STATES>();
+        let (fours, rest) = self.records.as_chunks::<STATES>();
         let mut states = [LOWEST; STATES];
         for (state, record) in states.iter_mut().zip(rest).rev() {
             *state = precede(*state, record);
@@ -152,7 +180,13 @@ impl Encoder {
         }
         self.out.extend([a, b, c, d].iter().flat_map(|state| state.to_le_bytes()));
         self.out.extend_from_slice(words[first..].as_flattened());
-        (self.used, self.numbers) = (0, 0);
+        self.records.clear();
+    }
+
+    #[inline(always)]
+    fn put(&mut self, (start, size): (u32, u32), bits: u32, width: u32) {
+        let low_bits = (bits & ((1 << width) - 1)) as u16;
+        self.records.push(Record { start: start as u16, size: size as u16, low_bits, width: width as u16 });
     }
 
     pub fn finish(mut self) -> Vec<u8> {
@@ -165,39 +199,21 @@ impl Coder for Encoder {
     const IS_ENCODER: bool = true;
 
     #[inline(always)]
-    fn code_inline(&mut self, tallies: &mut [Tally], batch: &Batch, numbers: &mut [i32; LANES]) {
-        const MOST_RECORDS: usize = 3 * LANES;
-        if self.records.len() < self.used + MOST_RECORDS {
-            self.records.resize(2 * self.used + MOST_RECORDS, Record::default());
+    fn number(&mut self, tally: &mut Tally, shift: u32, number: u32) -> u32 {
+        let high = number >> shift;
+        self.put(tally.take(high as usize), number, shift);
+        if high >= ESCAPE {
+            cold_path();
+            let excess = high - ESCAPE + 1;
+            self.put((0, TOTAL), excess.ilog2(), WIDTH_BITS);
+            self.put((0, TOTAL), excess, excess.ilog2());
         }
-        let records = &mut self.records[self.used..][..MOST_RECORDS];
-        let mut used = 0;
-        let mut put = |(start, size): (u32, u32), bits: u32, width: u32| {
-            let low_bits = (bits & ((1 << width) - 1)) as u16;
-            records[used] = Record { start: start as u16, size: size as u16, low_bits, width: width as u16 };
-            used += 1;
-        };
-        let mut lanes = batch.lanes;
-        while lanes != 0 {
-            let lane = lanes.trailing_zeros() as usize % LANES;
-            lanes &= lanes - 1;
-            let [number, shift] = [numbers[lane] as u32, batch.shifts[lane] as u32];
-            let high = number >> shift;
-            put(tallies[batch.tallies[lane] as usize].take(high as usize), number, shift);
-            if high >= ESCAPE {
-                std::hint::cold_path();
-                let excess = high - ESCAPE + 1;
-                put((0, TOTAL), excess.ilog2(), WIDTH_BITS);
-                put((0, TOTAL), excess, excess.ilog2());
-            }
-        }
-        self.used += used;
-        self.numbers += batch.lanes.count_ones() as usize;
+        number
     }
 
     #[inline(always)]
     fn pause(&mut self) -> Decoded {
-        if self.numbers >= RUN {
+        if self.records.len() >= RUN {
             self.end_run();
         }
         Ok(())
@@ -205,20 +221,20 @@ impl Coder for Encoder {
 }
 
 /// Past the end it reads zeros; `pause` and `finish` report that.
-#[derive(Clone, Copy)]
 pub struct Decoder<'a> {
     words: &'a [[u8; 4]],
     read: usize,
     states: [u64; STATES],
-    numbers: usize,
+    /// In this run.
+    turns: usize,
 }
 
-const BROKEN: &str = "a JPEG's coefficients do not end as they should";
+const BROKEN: &str = "modelled numbers do not end as they should";
 
 impl<'a> Decoder<'a> {
     pub fn new(payload: &'a [u8]) -> Decoded<Self> {
         let (words, rest) = payload.as_chunks();
-        let mut decoder = Self { words, read: 0, states: [LOWEST; STATES], numbers: 0 };
+        let mut decoder = Self { words, read: 0, states: [LOWEST; STATES], turns: 0 };
         require(rest.is_empty(), BROKEN)?;
         decoder.start_run()?;
         Ok(decoder)
@@ -231,10 +247,11 @@ impl<'a> Decoder<'a> {
 
     fn start_run(&mut self) -> Decoded {
         require(self.states == [LOWEST; STATES], BROKEN)?;
+        let first = self.read;
         self.states =
-            std::array::from_fn(|state| self.word(self.read + 2 * state) | self.word(self.read + 2 * state + 1) << 32);
+            std::array::from_fn(|state| self.word(first + 2 * state) | self.word(first + 2 * state + 1) << 32);
         self.read += 2 * STATES;
-        self.numbers = 0;
+        self.turns = 0;
         require(self.states.iter().all(|state| (LOWEST..LOWEST << 32).contains(state)), BROKEN)
     }
 
@@ -242,14 +259,19 @@ impl<'a> Decoder<'a> {
         require(self.states == [LOWEST; STATES] && self.read == self.words.len(), BROKEN)
     }
 
-    /// Takes the low bits from what is left of the first state, which then goes last.
+    #[inline(always)]
+    fn state(&self) -> u64 {
+        self.states[self.turns % STATES]
+    }
+
+    /// Ends a turn: takes low bits from what is left of its state, and refills that.
     #[inline(always)]
     fn low_bits(&mut self, state: u64, width: u32) -> u32 {
         let rest = state >> width;
         let is_low = rest < LOWEST;
-        let refilled = select_unpredictable(is_low, rest << 32 | self.word(self.read), rest);
+        self.states[self.turns % STATES] = select_unpredictable(is_low, rest << 32 | self.word(self.read), rest);
         self.read += usize::from(is_low);
-        self.states = [self.states[1], self.states[2], self.states[3], refilled];
+        self.turns += 1;
         state as u32 & ((1 << width) - 1)
     }
 }
@@ -258,36 +280,58 @@ impl Coder for Decoder<'_> {
     const IS_ENCODER: bool = false;
 
     #[inline(always)]
-    fn code_inline(&mut self, tallies: &mut [Tally], batch: &Batch, numbers: &mut [i32; LANES]) {
-        // A copy stays in registers.
-        let mut this = *self;
-        let mut lanes = batch.lanes;
-        while lanes != 0 {
-            let lane = lanes.trailing_zeros() as usize % LANES;
-            lanes &= lanes - 1;
-            let tally = &mut tallies[batch.tallies[lane] as usize];
-            let state = this.states[0];
-            let shift = batch.shifts[lane] as u32;
-            let place = state % u64::from(TOTAL);
-            let mut high = cpu::last_at_most(&tally.bounds, place as u16);
-            let (start, size) = tally.take(high as usize);
-            let low = this.low_bits(u64::from(size) * (state >> SHARE_BITS) + place - u64::from(start), shift);
-            if high == ESCAPE {
-                std::hint::cold_path();
-                let width = this.low_bits(this.states[0], WIDTH_BITS);
-                high += (1 << width) - 1 + this.low_bits(this.states[0], width);
-            }
-            numbers[lane] = (high << shift | low) as i32;
+    fn number(&mut self, tally: &mut Tally, shift: u32, _: u32) -> u32 {
+        let state = self.state();
+        let place = state % u64::from(TOTAL);
+        let mut high = cpu::last_at_most(&tally.bounds, place as u16);
+        let (start, size) = tally.take(high as usize);
+        let low = self.low_bits(u64::from(size) * (state >> SHARE_BITS) + place - u64::from(start), shift);
+        if high == ESCAPE {
+            cold_path();
+            let width = self.low_bits(self.state(), WIDTH_BITS);
+            high += (1 << width) - 1 + self.low_bits(self.state(), width);
         }
-        this.numbers += batch.lanes.count_ones() as usize;
-        *self = this;
+        high << shift | low
     }
 
     #[inline(always)]
     fn pause(&mut self) -> Decoded {
-        if self.numbers >= RUN {
+        if self.turns >= RUN {
             self.start_run()?;
         }
         require(self.read <= self.words.len(), BROKEN)
+    }
+}
+
+/// Tells the compiler that a branch is rare.
+#[cold]
+#[inline(always)]
+fn cold_path() {}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn numbers_come_back_across_runs_and_a_cut_is_noticed() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let numbers: Vec<_> = (0..3 * RUN).map(|_| (rng.u32(..9), rng.u32(..1 << 14) >> rng.u32(..16))).collect();
+        fn code(coder: &mut impl Coder, numbers: &[(u32, u32)]) -> Decoded<bool> {
+            let mut tallies = [Tally::at_scale(20); 9];
+            numbers.iter().try_fold(true, |is_same, &(shift, number)| {
+                coder.pause()?;
+                Ok(is_same & (coder.number(&mut tallies[shift as usize], shift, number) == number))
+            })
+        }
+        let mut encoder = Encoder::new();
+        code(&mut encoder, &numbers).unwrap();
+        let payload = encoder.finish();
+        let decode = |payload| {
+            let mut decoder = Decoder::new(payload)?;
+            let is_same = code(&mut decoder, &numbers)?;
+            decoder.finish().map(|()| is_same)
+        };
+        assert_eq!(decode(&payload), Ok(true));
+        assert_eq!(decode(&payload[..payload.len() - 4]), Err(crate::entropy::Corrupt(BROKEN)));
     }
 }
