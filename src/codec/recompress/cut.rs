@@ -9,8 +9,8 @@ use memchr::memmem;
 
 /// About how many bytes a unit should have once its outermost streams are expanded. Nested ones need room beyond that.
 const TARGET: usize = 16 << 20;
-/// A file up to this size is one unit, unseen.
-const UNCUT: usize = 512 << 10;
+/// A file that is this many times smaller than the target is one unit, unseen.
+const UNCUT_RATIO: usize = 32;
 /// How much of the file a cutter must be shown. A longer JPEG or PNG is stored as it is.
 pub const LOOKAHEAD: usize = 48 << 20;
 /// The most that follows a deflate stream and belongs to it.
@@ -25,8 +25,8 @@ pub struct Original {
     pub resumed: Option<Start>,
 }
 
-#[derive(Default)]
 pub struct Cutter {
+    target: usize,
     /// Where the last unit has left a deflate stream.
     resumed: Option<Start>,
     /// How much more that stream may expand before it is given up.
@@ -46,11 +46,23 @@ enum Found {
     Paused(usize),
 }
 
+impl Default for Cutter {
+    fn default() -> Self {
+        Self::with_target(TARGET)
+    }
+}
+
 impl Cutter {
+    /// One that makes smaller units than `pack` does, for a sample or a test.
+    pub fn with_target(target: usize) -> Self {
+        Self { target, resumed: None, allowance: 0 }
+    }
+
     /// The unit that `ahead` starts with. That is the rest of the file, or at least `LOOKAHEAD` bytes of it.
     pub fn next(&mut self, ahead: &[u8]) -> Original {
         let resumed = self.resumed.take();
-        let len = if resumed.is_none() && ahead.len() <= UNCUT { ahead.len() } else { self.end_of(ahead, &resumed) };
+        let is_small = resumed.is_none() && ahead.len() <= self.target / UNCUT_RATIO;
+        let len = if is_small { ahead.len() } else { self.end_of(ahead, &resumed) };
         let shared = self.resumed.as_ref().is_some_and(|next| next.bit > 0);
         Original { bytes: ahead[..len + usize::from(shared)].into(), len, resumed }
     }
@@ -58,7 +70,7 @@ impl Cutter {
     fn end_of(&mut self, ahead: &[u8], resumed: &Option<Start>) -> usize {
         let mut from = 0;
         // Where the unit is full, if no further stream is found.
-        let mut full = TARGET;
+        let mut full = self.target;
         let mut wasted = 0;
         let mut found = resumed.as_ref().map(|start| (0, 0, self.follow(ahead, start)));
         loop {
@@ -69,7 +81,7 @@ impl Cutter {
                     wasted += more;
                     from = spotted + 1;
                 }
-                Some((spotted, _, Found::Stream { expanded, .. })) if spotted > 0 && expanded > 2 * TARGET => {
+                Some((spotted, _, Found::Stream { expanded, .. })) if spotted > 0 && expanded > 2 * self.target => {
                     return spotted;
                 }
                 Some((_, start, Found::Stream { len, expanded })) => {
@@ -81,7 +93,8 @@ impl Cutter {
                 }
             }
             let end = full.min(ahead.len());
-            let Some((spotted, start, candidate)) = next_candidate(ahead, from..end).filter(|_| wasted < TARGET) else {
+            let Some((spotted, start, candidate)) = next_candidate(ahead, from..end).filter(|_| wasted < self.target)
+            else {
                 return end;
             };
             found = Some((spotted, start, self.measure(&ahead[start..], candidate)));
@@ -113,7 +126,8 @@ impl Cutter {
     fn follow(&mut self, input: &[u8], start: &Start) -> Found {
         /// What it costs to find that there is no stream.
         const ATTEMPT: usize = 64;
-        let mut inflated = deflate::inflate(input, start, TARGET, 2 * TARGET);
+        let enough = start.history.len() + self.target;
+        let mut inflated = deflate::inflate(input, start, enough, enough + self.target);
         let wasted = ATTEMPT + inflated.content.capacity() / 2;
         if inflated.ending == Ending::Paused {
             pause_between_files(&mut inflated);
