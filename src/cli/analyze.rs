@@ -25,6 +25,8 @@ struct Row {
     bits_per_byte: f64,
     encode_mb_per_s: f64,
     decode_mb_per_s: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    recompression: Option<String>,
 }
 
 #[derive(serde::Serialize)]
@@ -47,6 +49,7 @@ fn row(trial: &Trial, sample_size: u64) -> Row {
         bits_per_byte: 8.0 * trial.size as f64 / sample_size.max(1) as f64,
         encode_mb_per_s: speed(trial.encoding),
         decode_mb_per_s: speed(trial.decoding),
+        recompression: trial.recompression.map(|kinds| kinds.to_string()),
     }
 }
 
@@ -78,14 +81,19 @@ pub fn run(arguments: Arguments, common: &Common) -> Outcome {
             "{:<16} {:>10} {:>9} {:>12} {:>12}",
             "codec", "bytes", "bits/byte", "encode MB/s", "decode MB/s"
         )?;
-        for Row { codec, level, size, bits_per_byte, encode_mb_per_s, decode_mb_per_s } in rows {
+        let mut notes = String::new();
+        for Row { codec, level, size, bits_per_byte, encode_mb_per_s, decode_mb_per_s, recompression } in rows {
             let name = codec.or(level.map(|level| format!("--level {level}"))).unwrap_or_default();
             writeln!(
                 out,
                 "{name:<16} {size:>10} {bits_per_byte:>9.3} {encode_mb_per_s:>12.1} {decode_mb_per_s:>12.1}"
             )?;
+            if let Some(kinds) = recompression {
+                notes +=
+                    &format!("{name} recompresses: {kinds}. Its figures are estimated from the start of the file.\n");
+            }
         }
-        writeln!(out, "\nPick --level {recommended_level}.")
+        writeln!(out, "\n{notes}Pick --level {recommended_level}.")
     })?;
     Ok(Exit::Done)
 }

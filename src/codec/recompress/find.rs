@@ -32,6 +32,8 @@ pub enum Candidate {
 
 /// How much of a file's start tells whether it is worth a search.
 pub const HEAD: usize = 4096;
+/// How much of its end does.
+pub const TAIL: usize = 64;
 
 /// Whether a file that starts like this may hold streams: it is one, a PDF or a tar, or it has one near its start.
 pub fn is_promising(head: &[u8]) -> bool {

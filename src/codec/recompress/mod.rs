@@ -22,12 +22,14 @@ mod nodes;
 mod png;
 mod rebuild;
 mod symbols;
+#[cfg(test)]
+mod tests;
 mod type1;
 mod worth;
 
 pub use cut::{Cutter, LOOKAHEAD, Original};
 pub use expand::{Expanded, expand};
-pub use find::{HEAD, ends_as_zip, is_promising};
+pub use find::{HEAD, TAIL, ends_as_zip, is_promising};
 pub use kinds::Recompression;
 pub use layout::{LANES, Lane, Layout};
 pub use limits::{MAX_UNIT, MEMORY_TO_EXPAND, memory_to_rebuild};

@@ -4,7 +4,7 @@ use crate::archive::pack::items::Items;
 use crate::archive::pack::large_file::{OpenFile, WholeFile};
 use crate::archive::pack::step::Step;
 use crate::archive::pack::stream::Stream;
-use crate::codec::recompress::{HEAD, ends_as_zip, is_promising};
+use crate::codec::recompress::{HEAD, TAIL, ends_as_zip, is_promising};
 use crate::error::Result;
 use crate::fs::file_system::FileSystem;
 use crate::fs::source::Opener;
@@ -53,8 +53,8 @@ fn magic_if_promising(items: &Items, index: usize, opener: &mut Opener) -> Optio
     if is_promising(&buffer[..len]) {
         return Some(magic);
     }
-    let tail = &mut buffer[..SMALLEST as usize];
-    (file.read_at(size - SMALLEST, tail).ok()? == tail.len() && ends_as_zip(tail)).then_some(magic)
+    let tail = &mut buffer[..TAIL];
+    (file.read_at(size.saturating_sub(TAIL as u64), tail).ok()? == tail.len() && ends_as_zip(tail)).then_some(magic)
 }
 
 impl Stream for PromisingFiles<'_> {

@@ -1,6 +1,8 @@
 //! Measures a file's entropy, and every codec and level on it.
 
-use crate::codec::{Codec, Decoder, Encoder, Level, Method};
+mod recompressed;
+
+use crate::codec::{Codec, Decoder, Encoder, Level, Method, Recompression};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::block::EncodedFrame;
 use crate::format::frame::FrameKind;
@@ -48,6 +50,9 @@ pub struct Trial {
     pub encoding: Duration,
     /// The time to decode.
     pub decoding: Duration,
+    /// The kinds of stream that the method recompresses at the start of the file, if any. The size and the times are then
+    /// estimates, which take the rest of the file to gain as much.
+    pub recompression: Option<Recompression>,
 }
 
 /// Analyzes `file`, which messages call `name`. The monitor advances by one sample for each trial.
@@ -72,8 +77,16 @@ pub fn analyze(file: File, name: &Path, monitor: &dyn Monitor) -> Result<Analysi
     let codecs = Codec::all().map(|codec| Method::Codec(codec, Level::default()));
     let methods: Vec<_> = codecs.chain(levels.iter().copied().map(Method::Level)).collect();
     monitor.begin(Some((methods.len() * sample.len()) as u64));
-    let attempt = |method| try_method(method, &sample).inspect(|_| monitor.advance(sample.len() as u64));
-    let trials = methods.into_iter().map(attempt).collect::<Result<Vec<_>>>()?;
+    let unit = recompressed::first_unit(&input)?;
+    let mut trials = Vec::new();
+    for method in methods {
+        let plain = try_method(method, &sample)?;
+        trials.push(match &unit {
+            Some(unit) if method.recompresses() => recompressed::correct(plain, &sample, unit)?,
+            _ => plain,
+        });
+        monitor.advance(sample.len() as u64);
+    }
     let level = recommend(&levels, &trials[trials.len() - levels.len()..]);
     let (order0, order1) = pairs.entropies();
     Ok(Analysis {
@@ -91,7 +104,7 @@ fn try_method(method: Method, sample: &[u8]) -> Result<Trial> {
     let mut encoder = Encoder::new(method);
     let mut decoder = Decoder::default();
     let mut back = vec![0; sample.len()];
-    let mut trial = Trial { method, size: 0, encoding: Duration::MAX, decoding: Duration::MAX };
+    let mut trial = Trial { method, size: 0, encoding: Duration::MAX, decoding: Duration::MAX, recompression: None };
     // A quick method is timed again, since its first run mostly measures page faults.
     for _ in 0..3 {
         let start = Instant::now();
@@ -101,16 +114,17 @@ fn try_method(method: Method, sample: &[u8]) -> Result<Trial> {
         (trial.encoding, trial.decoding) = (trial.encoding.min(encoded - start), trial.decoding.min(encoded.elapsed()));
         trial.size = frame.blocks.iter().map(|block| u64::from(block.stored_size)).sum();
         if !is_sound || back != sample {
-            return Err(Error::general(
-                ErrorKind::Io,
-                format!("{method:?} does not round-trip: faulty memory, or a bug in arc"),
-            ));
+            return Err(faulty(method));
         }
         if start.elapsed() > Duration::from_millis(50) {
             break;
         }
     }
     Ok(trial)
+}
+
+fn faulty(method: Method) -> Error {
+    Error::general(ErrorKind::Io, format!("{method:?} does not round-trip: faulty memory, or a bug in arc"))
 }
 
 /// Goes by sizes alone, so that a busy machine gives the same advice.
@@ -122,7 +136,12 @@ fn recommend(levels: &[Level], trials: &[Trial]) -> Level {
     if levels.iter().all(|&level| 100 * size(level) >= 99 * size(levels[0])) {
         return levels[0];
     }
-    let weighted = |&level: &Level| size(level) as f64 * (1.0 + STEP as f64 / 100.0).powi(level.number().into());
+    // Where only recompression gains anything, the levels between the default and it are no steps on the way.
+    let recompresses = |level: Level| trials[level.number() as usize].recompression.is_some();
+    let is_idle = |&&level: &&Level| !recompresses(level) && 100 * size(level) > (100 - STEP) * size(default);
+    let idle = levels.iter().filter(|&&level| level > default).take_while(is_idle).count() as i32;
+    let steps = |level: Level| i32::from(level.number()) - if recompresses(level) { idle } else { 0 };
+    let weighted = |&level: &Level| size(level) as f64 * (1.0 + STEP as f64 / 100.0).powi(steps(level));
     levels
         .iter()
         .copied()
