@@ -43,14 +43,6 @@ fn zip_of(members: &[Member]) -> Vec<u8> {
     [zip, directory, b"PK\x05\x06".into(), shorts(&[0, 0, count, count]), place, shorts(&[0])].concat()
 }
 
-fn has(scratch: &Scratch, tool: &str) -> bool {
-    let is_there = scratch.shell(&format!("command -v {tool}")).code == Some(0);
-    if !is_there {
-        skip(&format!("{tool} is missing"));
-    }
-    is_there
-}
-
 #[test]
 fn a_tar_is_compressed_by_its_ending_and_comes_back() {
     let scratch = Scratch::with_tree();
@@ -61,7 +53,7 @@ fn a_tar_is_compressed_by_its_ending_and_comes_back() {
         assert!(scratch.stat(name).len() < scratch.stat("a.tar").len() / 2);
         scratch.shell(&format!("arc repack {name} b.arc --force; arc diff a.arc b.arc")).ok();
         scratch.shell(&format!("cat {name} | arc repack - b.arc --force; arc diff a.arc b.arc")).ok();
-        if has(&scratch, tool) {
+        if scratch.has(tool) {
             scratch.shell(&format!("{tool} -d < {name} | cmp - a.tar")).ok();
         }
     }
@@ -81,7 +73,7 @@ fn zips_of_real_tools_keep_modes_links_times_and_owners() {
     }
     let writers =
         ["zip -qry a.zip src", "zip -qry -fz a.zip src", "zip -qry -Z bzip2 a.zip src", "bsdtar -acf a.zip src"];
-    for writer in writers.into_iter().filter(|writer| has(&scratch, writer.split(' ').next().unwrap())) {
+    for writer in writers.into_iter().filter(|writer| scratch.has(writer.split(' ').next().unwrap())) {
         scratch.shell(&format!("rm -rf a.zip out; LC_ALL=C.UTF-8 {writer}; arc repack a.zip a.arc --force")).ok();
         scratch.shell("arc unpack a.arc out; cat a.zip | arc repack - - | cmp - a.arc").ok();
         scratch.assert_same_tree("src", "out/src");

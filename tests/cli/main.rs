@@ -24,6 +24,7 @@ mod mistakes;
 mod output;
 mod promises;
 mod random;
+mod recompress;
 mod recovery;
 mod restoring;
 mod scripting;

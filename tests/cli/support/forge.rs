@@ -30,6 +30,8 @@ pub struct Record {
     /// Source, position and length.
     pub extents: Vec<(u64, u64, u64)>,
     pub extras: Vec<u8>,
+    /// Its share of the column of units.
+    pub units: Vec<u8>,
 }
 
 impl Record {
@@ -122,6 +124,10 @@ impl Forge {
         let mut catalog = Vec::new();
         varint(&mut catalog, records.len() as u64);
         columns.iter().for_each(|column| string(&mut catalog, column));
+        let units: Vec<u8> = records.iter().flat_map(|record| record.units.clone()).collect();
+        if !units.is_empty() {
+            string(&mut catalog, &units);
+        }
         let frames = vec![Frame::new(CATALOG, 0, catalog), Frame::new(DATA, 0, content)];
         Self { version: 1, features: 0, records: records.len() as u64, frames }
     }

@@ -1,6 +1,7 @@
 //! A scratch folder to run `arc` in, and ways to compare trees.
 
 pub mod forge;
+pub mod formats;
 
 use serde_json::Value;
 use std::collections::BTreeMap;
@@ -145,6 +146,15 @@ impl Scratch {
         let mut command = self.program("bash");
         command.args(["-euo", "pipefail", "-c", script]);
         command
+    }
+
+    /// False, with a remark, where a program is not installed.
+    pub fn has(&self, tool: &str) -> bool {
+        let is_there = self.shell(&format!("command -v {tool}")).code == Some(0);
+        if !is_there {
+            skip(&format!("{tool} is missing"));
+        }
+        is_there
     }
 
     /// Runs a script that mounts something at `folder`. `None`, with a remark, where that cannot be done.
