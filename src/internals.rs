@@ -1,7 +1,8 @@
 //! The codecs and frame bodies without the archive around them, for benchmarks and fuzzing. Not a stable interface.
 #![allow(missing_debug_implementations)]
 
-use crate::codec::{Codec, Decoder, Encoder, Filter, Meter, Method};
+use crate::codec::recompress::{self, Cutter, Original};
+use crate::codec::{Codec, Decoder, Encoder, Filter, Level, Meter, Method};
 use crate::format::block::EncodedFrame;
 use crate::format::frame::FrameKind;
 
@@ -60,4 +61,25 @@ pub fn can_describe(codec: Codec, payload: &[u8], raw_size: usize) -> bool {
 pub fn filter_and_back(id: u8, block: &mut [u8], start: usize) {
     Filter(id).apply(block, start);
     Filter(id).undo(block, start);
+}
+
+/// The expanded form of `file` as one unit, unless that is best stored as it is.
+pub fn expand(file: &[u8], level: Level) -> Option<Vec<u8>> {
+    let unit = Original { bytes: file.into(), len: file.len(), resumed: None };
+    recompress::expand(&unit, level).map(|expanded| expanded.bytes)
+}
+
+/// Cuts `file` into units that expand to about `target` bytes, and gives each one's length and expanded form.
+pub fn cut_and_expand(mut file: &[u8], target: usize, level: Level) -> impl Iterator<Item = (usize, Option<Vec<u8>>)> {
+    let mut cutter = Cutter::with_target(target);
+    std::iter::from_fn(move || {
+        let unit = (!file.is_empty()).then(|| cutter.next(file))?;
+        file = &file[unit.len..];
+        Some((unit.len, recompress::expand(&unit, level).map(|expanded| expanded.bytes)))
+    })
+}
+
+/// The original bytes of a unit, if its expanded form is valid.
+pub fn rebuild(expanded: &[u8]) -> Option<Vec<u8>> {
+    recompress::rebuild(expanded).ok()
 }

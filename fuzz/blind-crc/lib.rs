@@ -13,6 +13,10 @@ impl Hasher {
         Self
     }
 
+    pub fn new_with_initial_len(_: u32, _: u64) -> Self {
+        Self
+    }
+
     pub fn update(&mut self, _: &[u8]) {}
 
     pub fn combine(&mut self, _: &Self) {}

@@ -2,6 +2,8 @@
 
 #[path = "../../tests/cli/support/forge.rs"]
 pub mod forge;
+#[path = "../../tests/cli/support/formats.rs"]
+pub mod formats;
 pub mod reading;
 pub mod seeds;
 

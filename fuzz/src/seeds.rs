@@ -1,8 +1,10 @@
 //! First inputs. Each target makes its own, since an archive from the real arc has other CRCs.
 
+use crate::formats;
 use std::fs;
 use std::os::unix::fs::{FileExt, symlink};
 use std::path::Path;
+use std::process::Command;
 
 /// Writes the seeds to the folder `ARC_FUZZ_SEEDS`, if that is set.
 pub fn plant(seeds: impl FnOnce() -> Vec<Vec<u8>>) {
@@ -42,4 +44,14 @@ pub fn tree() -> tempfile::TempDir {
     symlink("folder", tree.join("link")).unwrap();
     fs::File::create(tree.join("sparse")).unwrap().write_all_at(b"after a hole", 1 << 20).unwrap();
     scratch
+}
+
+/// Files to recompress. Where `cjpeg` is installed, it adds the kinds of JPEG that we cannot write.
+pub fn compressed_files() -> Vec<Vec<u8>> {
+    let picture = tempfile::NamedTempFile::new().unwrap();
+    fs::write(&picture, formats::ppm(1, 72, 56)).unwrap();
+    let cjpeg = |flags: &str| Command::new("cjpeg").args(flags.split(' ')).arg(picture.path()).output().ok();
+    let flags = ["-progressive", "-progressive -restart 1 -sample 2x1", "-progressive -grayscale", "-sample 1x2"];
+    let jpegs = flags.into_iter().filter_map(cjpeg).map(|output| output.stdout);
+    formats::one_of_each(&samples(&[6000])[1]).into_iter().map(|(_, file)| file).chain(jpegs).collect()
 }
