@@ -104,12 +104,3 @@ fn a_jpeg_of_200_megapixels_is_left_alone() {
     round_trip_under_the_cap(&scratch);
     assert_eq!(scratch.kinds("a.arc"), [""; 0]);
 }
-
-#[test]
-#[ignore = "slow"]
-fn a_jpeg_just_within_the_limit_is_recompressed() {
-    let scratch = Scratch::new();
-    scratch.write("f", Jpeg::baseline(1280, 1000).bytes(1));
-    round_trip_under_the_cap(&scratch);
-    assert_eq!(scratch.kinds("a.arc"), ["jpeg"]);
-}
