@@ -43,7 +43,7 @@ fn list_counts_the_original_bytes() {
 #[test]
 fn inflated_bytes_are_deduplicated_against_plain_files_and_each_other() {
     let scratch = Scratch::new();
-    let plain = dump(25_000);
+    let plain = dump(40_000);
     scratch.write("src/dump.gz", gzip(&plain));
     scratch.round_trip("--recompress");
     let alone = scratch.stat("a.arc").len();
