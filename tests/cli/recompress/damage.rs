@@ -36,7 +36,7 @@ fn damage_costs_some_files_and_each_is_named() {
         scratch.arc(command).exits(4);
     }
     // An incremental must not lean on what is lost.
-    scratch.arc("pack src next.arc --recompress --base a.arc").exits(1).says("is damaged");
+    scratch.arc("pack src next.arc --recompress --base a.arc").exits(4).says("is damaged");
     scratch.arc("pack src next.arc --recompress --base a.arc --verify");
     scratch.arc("unpack next.arc next").ok();
     scratch.assert_same_tree("src", "next/src");
