@@ -81,5 +81,5 @@ pub fn cut_and_expand(mut file: &[u8], target: usize, level: Level) -> impl Iter
 
 /// The original bytes of a unit, if its expanded form is valid.
 pub fn rebuild(expanded: &[u8]) -> Option<Vec<u8>> {
-    recompress::rebuild(expanded).ok()
+    recompress::rebuild(expanded, recompress::MAX_UNIT).ok()
 }

@@ -12,6 +12,7 @@ use crate::format::extent::{Extent, size_of_stored, stretches};
 use crate::format::frame::FrameHeader;
 use crate::report::{Monitor, Summary};
 use std::collections::{BTreeMap, HashSet};
+use std::ops::Range;
 use std::path::PathBuf;
 
 /// An archive's entries and data blocks.
@@ -193,26 +194,28 @@ fn attribute(blocks: &mut [Block], entries: &[Entry]) {
     }
 }
 
-/// Shares out each unit's original bytes among the blocks that hold its parts, by what those take in the archive. Gives
-/// the totals for each kind.
+/// Shares out each unit's original bytes among the blocks that hold its parts, by what those take in the archive. What
+/// several units have in common counts for the first. Gives the totals for each kind.
 fn attribute_units(blocks: &mut [Block], entries: &[Entry]) -> Vec<Recompressed> {
     let mut totals = BTreeMap::<Recompression, (u64, u64, f64)>::new();
-    let mut seen = HashSet::new();
+    let mut claimed = BTreeMap::new();
     let mut gains = vec![0.0; blocks.len()];
     for stretch in entries.iter().flat_map(|entry| stretches(&entry.extents)) {
         let Some(unit) = stretch.extent.unit() else { continue };
-        if stretch.parts.iter().any(Extent::is_in_base) || !seen.insert((unit.crc, stretch.parts[0].position)) {
+        if stretch.parts.iter().any(Extent::is_in_base) {
             continue;
         }
         // For each block with a part: its number, and how many bytes that is before and after its codec.
         let mut shares = Vec::new();
-        for part in stretch.parts {
-            let end = part.position + part.len;
-            let first = blocks.partition_point(|block| block.position + block.raw_size <= part.position);
+        for Range { start, end } in stretch.parts.iter().flat_map(|part| claim(&mut claimed, part)) {
+            let first = blocks.partition_point(|block| block.position + block.raw_size <= start);
             for block in blocks[first..].iter().take_while(|block| block.position < end) {
-                let len = (end.min(block.position + block.raw_size) - part.position.max(block.position)) as f64;
+                let len = (end.min(block.position + block.raw_size) - start.max(block.position)) as f64;
                 shares.push((block.number, len, len * block.stored_size.max(1) as f64 / block.raw_size as f64));
             }
+        }
+        if shares.is_empty() {
+            continue;
         }
         let stored: f64 = shares.iter().map(|&(.., stored)| stored).sum();
         for (block, len, share) in shares {
@@ -234,9 +237,46 @@ fn attribute_units(blocks: &mut [Block], entries: &[Entry]) -> Vec<Recompressed>
     totals.into_iter().map(total).collect()
 }
 
+/// Adds `part` to the stretches that are `claimed`, each a start and an end, and gives what was not among them.
+fn claim(claimed: &mut BTreeMap<u64, u64>, part: &Extent) -> Vec<Range<u64>> {
+    let mut rest = part.position..part.position + part.len;
+    let mut joined = rest.clone();
+    let mut new = Vec::new();
+    while let Some((&start, &end)) = claimed.range(..=joined.end).next_back().filter(|(_, end)| **end >= joined.start) {
+        claimed.remove(&start);
+        new.push(end..rest.end);
+        rest.end = rest.end.min(start);
+        joined = joined.start.min(start)..joined.end.max(end);
+    }
+    claimed.insert(joined.start, joined.end);
+    new.push(rest);
+    new.retain(|range| !range.is_empty());
+    new
+}
+
 /// The `size` of all files, with hard links counted once.
 pub(super) fn referenced_bytes(entries: &[Entry], size: fn(&[Extent]) -> u64) -> u64 {
     let mut groups = HashSet::new();
     let first_names = entries.iter().filter(|entry| entry.link_group().is_none_or(|group| groups.insert(group)));
     first_names.fold(0, |total, entry| size(&entry.extents).saturating_add(total))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_byte_is_claimed_once() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut claimed = BTreeMap::new();
+        let mut seen = HashSet::new();
+        for _ in 0..200 {
+            let part = Extent { position: rng.u64(..1000), ..Extent::hole(rng.u64(1..30)) };
+            let expected: Vec<_> =
+                (part.position..part.position + part.len).filter(|&byte| seen.insert(byte)).collect();
+            let mut found: Vec<_> = claim(&mut claimed, &part).into_iter().flatten().collect();
+            found.sort_unstable();
+            assert_eq!(found, expected);
+        }
+    }
 }

@@ -15,7 +15,11 @@ const COMMANDS: &[(&str, &str)] = &[
     ("info show stat stats view contents find tree du", TO_LIST),
     ("check validate fsck scrub", "to check an archive: arc verify ARCHIVE"),
     ("compare cmp", "to compare: arc diff ARCHIVE [DIR | NEWER.arc]"),
-    ("convert import recompress", "to convert an arc, tar or zip archive: arc repack OLD NEW.arc"),
+    ("convert import", "to convert an arc, tar or zip archive: arc repack OLD NEW.arc"),
+    (
+        "recompress",
+        "to pack an archive again, with its JPEGs and zips made smaller: arc repack --recompress OLD NEW.arc",
+    ),
     ("export", "to make a tar: arc unpack ARCHIVE --to-tar OUT.tar.gz"),
     ("fix mend", "to mend an archive that has recovery data: arc repair DAMAGED OUTPUT"),
     (

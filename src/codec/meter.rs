@@ -95,6 +95,7 @@ mod tests {
         Meter::new(&mut |step| steps.push(step))
             .over(0..frame.len(), |meter| encoder.encode(&frame, meter, &mut |_| ()));
         assert_eq!(steps.iter().sum::<usize>(), frame.len());
-        assert!(steps.len() >= 8, "{steps:?}");
+        // Only the steps after the sorting are sure to come, since those during it go by the clock.
+        assert!(steps.len() >= 4, "{steps:?}");
     }
 }

@@ -31,7 +31,7 @@ pub fn correct(plain: Trial, sample: &[u8], unit: &Original) -> Result<Trial> {
     let Some(expanded) = expand(unit, method.level()) else { return Ok(plain) };
     let expanding = start.elapsed();
     let start = Instant::now();
-    rebuild(&expanded.bytes).map_err(|_| faulty(method))?;
+    rebuild(&expanded.bytes, unit.len).map_err(|_| faulty(method))?;
     let rebuilding = start.elapsed();
 
     let try_all = |bytes: &[u8]| -> Result<Trial> {

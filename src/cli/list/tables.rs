@@ -170,20 +170,18 @@ impl Tables<'_> {
 
     pub fn blocks(&self, out: &mut dyn Write) -> Result<()> {
         let [raw, stored] = self.size_headings();
+        let width = self.listing.blocks.iter().map(|block| filters_of(block).len()).fold(9, usize::max);
         writeln!(
             out,
-            "{:>6} {:>7} {:<16} {:<9} {raw:>10} {stored:>12} {:>8}  files",
+            "{:>6} {:>7} {:<16} {:<width$} {raw:>10} {stored:>12} {:>8}  files",
             "frame", "block", "codec", "filter", "ratio"
         )?;
         for block in &self.listing.blocks {
             let [raw, stored] = [block.original_size, block.stored_size].map(|bytes| self.size(bytes));
-            let recompression = block.recompression.map(|kinds| kinds.to_string());
-            let filters =
-                Vec::from_iter(recompression.into_iter().chain(block.filter.map(|filter| filter.to_string())));
-            let filter = if filters.is_empty() { "-".into() } else { filters.join("+") };
+            let filter = filters_of(block);
             write!(
                 out,
-                "{:>6} {:>7} {:<16} {filter:<9} {raw:>10} {stored:>12} {:>8.2}",
+                "{:>6} {:>7} {:<16} {filter:<width$} {raw:>10} {stored:>12} {:>8.2}",
                 block.frame,
                 block.number,
                 block.codec,
@@ -218,4 +216,10 @@ fn mode(entry: &Entry) -> String {
         text.extend([['-', 'r'][rights >> 2 & 1], ['-', 'w'][rights >> 1 & 1], last[2 * special + (rights & 1)]]);
     }
     text
+}
+
+fn filters_of(block: &arc::Block) -> String {
+    let recompression = block.recompression.map(|kinds| kinds.to_string());
+    let filters = Vec::from_iter(recompression.into_iter().chain(block.filter.map(|filter| filter.to_string())));
+    if filters.is_empty() { "-".into() } else { filters.join("+") }
 }

@@ -74,6 +74,7 @@ fn flag_price(flag: &Flag, around: &Surroundings, bit: bool) -> u32 {
 
 impl optimal::Model for Block<'_> {
     const RECENT: usize = optimal::RECENT;
+    const LEAPS: bool = true;
 
     #[inline(always)]
     fn literal_price(&self, data: &[u8], at: usize, state: &State) -> u32 {

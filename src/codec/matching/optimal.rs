@@ -10,6 +10,11 @@ pub const LONG_ENOUGH: usize = 192;
 const HORIZON: usize = 4096;
 /// Of a long match, every length up to this is weighed, and after it only the last few.
 const EVERY_LENGTH: usize = 40;
+const LAST_LENGTHS: usize = 8;
+/// Within a match of this length, other ways are looked for only at its first few positions and its last. Flat pictures
+/// consist of such matches.
+const SHORTEST_LEAP: usize = 64;
+const RUN_UP: usize = 12;
 /// Of a match that was taken at once, this many last positions are indexed.
 const INDEXED_TAIL: usize = 1024;
 pub const RECENT: usize = 4;
@@ -64,6 +69,8 @@ impl State {
 pub trait Model {
     /// How many recent offsets the codec knows.
     const RECENT: usize;
+    /// Whether the parse leaps over the middle of long matches.
+    const LEAPS: bool = false;
 
     fn literal_price(&self, data: &[u8], at: usize, state: &State) -> u32;
     /// What a match costs apart from its length; first for one of up to three bytes, then for a longer one.
@@ -101,6 +108,8 @@ pub struct Optimal {
     states: Box<[State; NODES]>,
     /// The furthest node with a cost.
     reached: usize,
+    /// The nodes within a long match that are not explored.
+    leap: std::ops::Range<usize>,
     path: Vec<Arrival>,
 }
 
@@ -109,7 +118,7 @@ impl Optimal {
         let costs = super::zeroed();
         let arrivals = super::zeroed();
         let states = super::zeroed();
-        Self { ladder: Ladder::new(RUNGS), costs, arrivals, states, reached: 0, path: Vec::new() }
+        Self { ladder: Ladder::new(RUNGS), costs, arrivals, states, reached: 0, leap: 0..0, path: Vec::new() }
     }
 
     /// Forgets the last frame, and prepares for one of `len` bytes.
@@ -173,6 +182,7 @@ impl Optimal {
         self.costs[0] = 0;
         self.states[0] = state;
         self.reached = 1;
+        self.leap = 0..0;
         let mut node = 0;
         let mut long_match = None;
         while node < self.reached && node < HORIZON && start + node < data.starts() {
@@ -184,6 +194,9 @@ impl Optimal {
                 break;
             }
             node += 1;
+            if node == self.leap.start {
+                node = self.leap.end;
+            }
         }
         self.costs[..=self.reached].fill(u32::MAX);
         while node > 0 {
@@ -240,6 +253,11 @@ impl Optimal {
         if longest >= LONG_ENOUGH {
             return found[..count].iter().copied().find(|&(length, _)| length == longest);
         }
+        let goes_on = state.run == 0 && node > 0 && found[0] == (longest, state.recent[0]);
+        if M::LEAPS && longest >= SHORTEST_LEAP && !goes_on && at + longest < data.starts() {
+            let start = if node < self.leap.start { self.leap.start } else { node + RUN_UP };
+            self.leap = start..self.leap.end.max(node + longest - LAST_LENGTHS);
+        }
         let mut covered = MIN_MATCH - 1;
         for (index, &(length, offset)) in found[..count].iter().enumerate() {
             let rank = if index < recent_count { state.rank_of(offset, M::RECENT) } else { None };
@@ -273,7 +291,7 @@ impl Optimal {
         let mut length = lengths.start;
         while length <= longest {
             self.offer(node + length, cost_of(length), Arrival { offset, length: length as u16, resumed: 0 });
-            length = if length == EVERY_LENGTH { (length + 1).max(longest - 8) } else { length + 1 };
+            length = if length == EVERY_LENGTH { (length + 1).max(longest - LAST_LENGTHS) } else { length + 1 };
         }
         self.reached = self.reached.max(node + longest);
 

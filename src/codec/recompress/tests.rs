@@ -30,7 +30,7 @@ fn whole(file: &[u8]) -> Original {
 /// The expanded form, if there is one, once it is known to give the unit back.
 fn round_trip(unit: &Original, level: Level) -> Option<Vec<u8>> {
     let expanded = expand(unit, level)?.bytes;
-    assert!(rebuild(&expanded).unwrap() == unit.bytes[..unit.len]);
+    assert!(rebuild(&expanded, unit.len).unwrap() == unit.bytes[..unit.len]);
     Some(expanded)
 }
 
@@ -67,7 +67,7 @@ fn mutated_expanded_forms_are_refused_or_rebuilt_within_the_limit() {
     for (name, file) in files() {
         let forms = [0, 1].map(|seed| round_trip(&whole(&file), level(seed)).expect(name));
         for seed in seeds(200) {
-            let rebuilt = case(name, seed, |rng| rebuild(&mutated(&forms[seed as usize % 2], rng)));
+            let rebuilt = case(name, seed, |rng| rebuild(&mutated(&forms[seed as usize % 2], rng), MAX_UNIT));
             assert!(rebuilt.map_or(0, |bytes| bytes.len()) <= MAX_UNIT);
         }
     }
@@ -77,8 +77,8 @@ fn mutated_expanded_forms_are_refused_or_rebuilt_within_the_limit() {
 fn an_expanded_form_that_is_cut_or_lengthened_is_refused() {
     for (name, file) in files() {
         let expanded = round_trip(&whole(&file), Level::MAX).expect(name);
-        assert!((0..expanded.len()).step_by(7).all(|len| rebuild(&expanded[..len]).is_err()), "{name}");
-        assert!(rebuild(&[&expanded[..], &[0]].concat()).is_err(), "{name}");
+        assert!((0..expanded.len()).step_by(7).all(|len| rebuild(&expanded[..len], MAX_UNIT).is_err()), "{name}");
+        assert!(rebuild(&[&expanded[..], &[0]].concat(), MAX_UNIT).is_err(), "{name}");
     }
 }
 

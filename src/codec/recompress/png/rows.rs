@@ -76,7 +76,7 @@ pub fn unfilter(filtered: &[u8], geometry: Geometry) -> Option<(Vec<u8>, Vec<u8>
 }
 
 #[inline(always)]
-fn apply<const FILTER: usize>(row: &[u8], above: &[u8], pixel: usize, out: &mut [u8]) -> u64 {
+fn apply<const FILTER: usize>(row: &[u8], above: &[u8], pixel: usize, out: &mut [u8]) -> u32 {
     for at in 0..pixel {
         out[at] = row[at].wrapping_sub(prediction(FILTER, 0, above[at], 0));
     }
@@ -84,8 +84,11 @@ fn apply<const FILTER: usize>(row: &[u8], above: &[u8], pixel: usize, out: &mut 
     for ((out, &byte), ((&left, &above), &corner)) in out[pixel..].iter_mut().zip(&row[pixel..]).zip(neighbours) {
         *out = byte.wrapping_sub(prediction(FILTER, left, above, corner));
     }
-    let magnitudes = |part: &[u8]| part.iter().map(|&byte| u32::from(byte.min(byte.wrapping_neg()))).sum::<u32>();
-    out.chunks(1 << 16).map(|part| u64::from(magnitudes(part))).sum()
+    let mut sum = 0;
+    for &byte in &*out {
+        sum += u32::from(byte.min(byte.wrapping_neg()));
+    }
+    sum
 }
 
 /// Records the rows' `filters` or reads them, and hands on each row with its filter.
