@@ -13,7 +13,7 @@ use super::nodes::{Node, Trailer};
 use super::png::rows::{Geometry, code_filters, unfilter};
 use super::png::samples::MOST_CHANNELS;
 use super::png::{chunks, pixels};
-use super::rebuild::rebuild;
+use super::rebuild::gives_back;
 use super::worth::is_worthwhile;
 use super::{jpeg, type1};
 use crate::codec::content::Content;
@@ -40,8 +40,9 @@ pub struct Expanded {
 /// `None` if the unit is best stored as it is.
 pub fn expand(unit: &Original, level: Level) -> Option<Expanded> {
     let original = &unit.bytes[..unit.len];
-    // Only JPEGs have forms that are read without complaint and come out otherwise.
-    for takes_jpegs in [true, false] {
+    let mut trusts = true;
+    let mut takes_jpegs = true;
+    loop {
         let mut expander = Expander {
             recipe: Recorder::default(),
             leaves: Leaves::default(),
@@ -53,22 +54,27 @@ pub fn expand(unit: &Original, level: Level) -> Option<Expanded> {
             takes_jpegs,
             is_thorough: level == Level::MAX,
         };
+        expander.deflate.trust.is_allowed = trusts;
         let top = Place { parent: Node::End, within: Node::End, previous: Node::End, depth: 0 };
         expander.sequence_up_to(&unit.bytes, unit.len, top, unit.resumed.as_ref(), None);
-        let kinds = expander.kinds;
+        let (kinds, has_trusted) = (expander.kinds, expander.deflate.trust.was_used);
         if kinds == Recompression::default() {
             return None;
         }
         let bytes = { expander }.finish();
         if bytes.len() > MAX_UNIT || !is_worthwhile(&bytes, original.len(), level) {
-            break;
-        } else if rebuild(&bytes, original.len()).is_ok_and(|rebuilt| rebuilt == original) {
+            return None;
+        } else if gives_back(&bytes, original) {
             return Some(Expanded { bytes, kinds });
-        } else if kinds.0 & Recompression::JPEG == 0 {
-            break;
+        } else if has_trusted {
+            trusts = false;
+        } else if kinds.0 & Recompression::JPEG != 0 {
+            // Only JPEGs have forms that are read without complaint and come out otherwise.
+            takes_jpegs = false;
+        } else {
+            return None;
         }
     }
-    None
 }
 
 struct Expander {

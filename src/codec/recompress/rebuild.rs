@@ -20,12 +20,21 @@ struct Rebuilder<'a> {
 
 /// The caller compares the result with the unit's length, `len`, and its CRC.
 pub fn rebuild(expanded: &[u8], len: usize) -> Decoded<Vec<u8>> {
+    rebuild_with(expanded, len, deflate::Rebuilder::default())
+}
+
+/// Whether it gives `original`, with time to spare.
+pub fn gives_back(expanded: &[u8], original: &[u8]) -> bool {
+    rebuild_with(expanded, original.len(), deflate::Rebuilder::strict()).is_ok_and(|rebuilt| rebuilt == original)
+}
+
+fn rebuild_with(expanded: &[u8], len: usize, deflate: deflate::Rebuilder) -> Decoded<Vec<u8>> {
     let layout = Layout::of(expanded)?;
     let mut rebuilder = Rebuilder {
         expanded,
         recipe: Reader::new(layout.recipe),
         leaves: layout.leaves.into_iter(),
-        deflate: deflate::Rebuilder::default(),
+        deflate,
         room: Room::for_unit(len),
     };
     let original = rebuilder.sequence(Node::End, 0)?;

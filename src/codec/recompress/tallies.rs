@@ -26,10 +26,11 @@ const RUN: usize = 1 << 17;
 
 /// A scale is an expected magnitude in quarters of a doubling, from 1/128.
 pub const SCALES: usize = 64;
-pub const LEAST_SIZE: f32 = 1.0 / 128.0;
-/// The bits of a size, shifted down so far, rise with its scale.
-pub const SCALE_SHIFT: u32 = 21;
-pub const LEAST_SCALE_BITS: u32 = LEAST_SIZE.to_bits() >> SCALE_SHIFT;
+/// In 4096ths.
+pub const LEAST_SIZE: i32 = 32;
+/// A size's logarithm, shifted down so far, is its scale and this much more.
+pub const SCALE_SHIFT: u32 = 6;
+pub const SCALE_OFFSET: i32 = 4 * LEAST_SIZE.ilog2() as i32;
 /// Each doubling after this many leaves one more low bit out of the symbol.
 pub const EXACT_OCTAVES: usize = 7;
 

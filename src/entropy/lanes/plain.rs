@@ -1,56 +1,55 @@
 //! Lanes for any CPU.
 
 use super::{LANES, Lanes};
-use std::ops::{Add, Div, Mul, Sub};
+use std::ops::{Add, Mul, Sub};
 
 #[derive(Clone, Copy)]
-pub struct Plain([f32; LANES]);
+pub struct Plain([i32; LANES]);
 
 #[inline(always)]
-fn each<T: Copy + Default>(of: impl Fn(usize) -> T) -> [T; LANES] {
-    let mut all = [T::default(); LANES];
+fn each(of: impl Fn(usize) -> i32) -> Plain {
+    let mut all = [0; LANES];
     for lane in 0..LANES {
         all[lane] = of(lane);
     }
-    all
+    Plain(all)
 }
 
 macro_rules! operator {
-    ($Trait:ident, $method:ident) => {
+    ($Trait:ident, $method:ident, $wrapping:ident) => {
         impl $Trait for Plain {
             type Output = Self;
             #[inline]
             fn $method(self, other: Self) -> Self {
-                Self(each(|lane| self.0[lane].$method(other.0[lane])))
+                each(|lane| self.0[lane].$wrapping(other.0[lane]))
             }
         }
     };
 }
 
-operator!(Add, add);
-operator!(Sub, sub);
-operator!(Mul, mul);
-operator!(Div, div);
+operator!(Add, add, wrapping_add);
+operator!(Sub, sub, wrapping_sub);
+operator!(Mul, mul, wrapping_mul);
 
 impl Lanes for Plain {
     #[inline]
-    fn all(value: f32) -> Self {
+    fn all(value: i32) -> Self {
         Self([value; LANES])
     }
 
     #[inline]
-    fn from_floats(floats: &[f32; LANES]) -> Self {
-        Self(*floats)
+    fn from_array(values: &[i32; LANES]) -> Self {
+        Self(*values)
     }
 
     #[inline]
-    fn floats(&self) -> &[f32; LANES] {
+    fn array(&self) -> &[i32; LANES] {
         &self.0
     }
 
     #[inline]
     fn from_shorts(shorts: &[i16; LANES]) -> Self {
-        Self(shorts.map(f32::from))
+        Self(shorts.map(i32::from))
     }
 
     #[inline]
@@ -59,65 +58,71 @@ impl Lanes for Plain {
     }
 
     #[inline]
-    fn from_integers(integers: &[i32; LANES]) -> Self {
-        Self(integers.map(|integer| integer as f32))
+    fn up(self, bits: u32) -> Self {
+        each(|lane| self.0[lane] << bits)
     }
 
     #[inline]
-    fn to_integers(self) -> [i32; LANES] {
-        self.rounded().0.map(|value| value as i32)
-    }
-
-    #[inline]
-    fn upper_bits(self, shift: u32) -> Self {
-        Self(self.0.map(|value| (value.to_bits() >> shift) as i32 as f32))
+    fn down(self, bits: u32) -> Self {
+        each(|lane| self.0[lane] >> bits)
     }
 
     #[inline]
     fn abs(self) -> Self {
-        Self(self.0.map(f32::abs))
+        each(|lane| self.0[lane].wrapping_abs())
     }
 
     #[inline]
-    fn sqrt(self) -> Self {
-        Self(self.0.map(f32::sqrt))
+    fn times_sign_of(self, other: Self) -> Self {
+        each(|lane| self.0[lane].wrapping_mul(other.0[lane].signum()))
+    }
+
+    #[inline]
+    fn log(self) -> Self {
+        each(|lane| super::log(self.0[lane]))
+    }
+
+    #[inline]
+    fn exp(self) -> Self {
+        each(|lane| super::exp(self.0[lane]))
     }
 
     #[inline]
     fn min(self, other: Self) -> Self {
-        Self(each(|lane| if self.0[lane] < other.0[lane] { self.0[lane] } else { other.0[lane] }))
+        each(|lane| self.0[lane].min(other.0[lane]))
     }
 
     #[inline]
     fn max(self, other: Self) -> Self {
-        Self(each(|lane| if self.0[lane] > other.0[lane] { self.0[lane] } else { other.0[lane] }))
+        each(|lane| self.0[lane].max(other.0[lane]))
     }
 
     #[inline]
-    fn is_above(self, limit: f32) -> Self {
-        Self(self.0.map(|value| if value > limit { 1.0 } else { 0.0 }))
+    fn is_above(self, limit: i32) -> Self {
+        each(|lane| (self.0[lane] > limit).into())
     }
 
     #[inline]
     fn mask(self) -> u32 {
-        (0..LANES).map(|lane| u32::from(self.0[lane] > 0.0) << lane).sum()
+        (0..LANES).map(|lane| u32::from(self.0[lane] > 0) << lane).sum()
     }
 
     #[inline]
-    fn behind(self, first: f32) -> Self {
-        Self(each(|lane| if lane == 0 { first } else { self.0[lane - 1] }))
+    fn behind(self, first: i32) -> Self {
+        each(|lane| if lane == 0 { first } else { self.0[lane - 1] })
     }
 
+    #[inline]
     fn transposed(rows: &[Self; LANES]) -> [Self; LANES] {
-        std::array::from_fn(|column| Self(each(|row| rows[row].0[column])))
+        std::array::from_fn(|column| each(|row| rows[row].0[column]))
     }
 
     #[inline]
-    fn total(self) -> f32 {
-        let [a, b, c, d, e, f, g, h] = std::array::from_fn(|lane| self.0[lane] + self.0[lane + 8]);
-        ((a + b) + (c + d)) + ((e + f) + (g + h))
+    fn total(self) -> i32 {
+        self.0.into_iter().fold(0, i32::wrapping_add)
     }
 
+    #[inline]
     fn totals(rows: &[Self; LANES]) -> Self {
         Self(rows.map(Self::total))
     }

@@ -16,6 +16,7 @@ mod split;
 mod stream;
 mod tokens;
 mod trees;
+mod trust;
 mod write;
 
 pub use inflate::{Ending, Inflated, Start, inflate};

@@ -11,15 +11,32 @@ pub struct Prediction {
     pub found: Token,
 }
 
+/// How many candidates the searches of a stream may look at for each byte.
+#[derive(Clone, Copy)]
+pub struct Patience(usize);
+
+impl Patience {
+    pub const READER: Self = Self(256);
+    /// Far less, so that a later reader may count its steps otherwise.
+    pub const WRITER: Self = Self(64);
+    const FREE_BYTES: usize = 1024;
+}
+
 pub struct Predictor<'a> {
     pub finder: Finder<'a>,
+    pub patience: Patience,
     /// The better match for which a literal was predicted, and where it starts.
     awaited: Option<(usize, Token)>,
 }
 
 impl<'a> Predictor<'a> {
     pub fn new(tables: &'a mut Tables, content: &'a [u8], settings: Settings) -> Self {
-        Self { finder: Finder::new(tables, content, settings), awaited: None }
+        Self { finder: Finder::new(tables, content, settings), patience: Patience::WRITER, awaited: None }
+    }
+
+    #[inline(always)]
+    pub fn is_in_time(&self, at: usize) -> bool {
+        self.finder.steps <= self.patience.0 * (Patience::FREE_BYTES + at)
     }
 
     #[inline(always)]

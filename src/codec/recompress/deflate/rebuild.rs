@@ -3,10 +3,10 @@
 use super::finder::Tables;
 use super::header::code_header;
 use super::outline::{LEAD, LEAD_COUNT, Outline, PADDING};
-use super::predictor::Predictor;
+use super::predictor::{Patience, Predictor};
 use super::settings::Settings;
 use super::stream::*;
-use super::tokens::{Corrector, FREE_STEPS, MOST_STEPS_PER_BYTE};
+use super::tokens::Corrector;
 use super::write::Output;
 use crate::codec::recompress::decisions::{Channel, HISTORY, ODD_BITS, Reader};
 use crate::codec::recompress::limits::Room;
@@ -16,9 +16,15 @@ use crate::entropy::{Decoded, cpu, require};
 pub struct Rebuilder {
     tables: Option<Tables>,
     previous: Settings,
+    /// It allows only the steps that a writer may take.
+    is_strict: bool,
 }
 
 impl Rebuilder {
+    pub fn strict() -> Self {
+        Self { is_strict: true, ..Self::default() }
+    }
+
     /// Appends the stream to `out`, and gives how much of the content was history.
     pub fn rebuild(
         &mut self,
@@ -35,6 +41,7 @@ impl Rebuilder {
         }
         self.previous = self.previous.code(channel, self.previous)?;
         let mut predictor = Predictor::new(self.tables.get_or_insert_default(), content, self.previous);
+        predictor.patience = if self.is_strict { Patience::WRITER } else { Patience::READER };
         let mut corrector = Corrector::default();
         let mut matches = Vec::new();
         let mut outline = Outline::BEFORE_FIRST;
@@ -104,10 +111,7 @@ fn read_tokens(
                 }
                 at += usize::from(token.len);
                 left -= 1;
-                require(
-                    predictor.finder.steps <= FREE_STEPS + MOST_STEPS_PER_BYTE * at,
-                    "a deflate stream takes too long",
-                )?;
+                require(predictor.is_in_time(at), "a deflate stream takes longer to rebuild than arc allows")?;
             }
             require(outline.is_last || left == 0, "a deflate block has more tokens than there is content").map(|()| at)
         },

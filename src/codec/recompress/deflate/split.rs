@@ -7,7 +7,8 @@ use super::outline::{LEAD, LEAD_COUNT, Outline, PADDING};
 use super::predictor::Predictor;
 use super::settings::{Family, MOST_HALVINGS, SEARCHES, Settings};
 use super::stream::*;
-use super::tokens::{Corrector, FREE_STEPS, MOST_STEPS_PER_BYTE, Tokens};
+use super::tokens::{Corrector, Tokens};
+use super::trust::Trust;
 use crate::codec::recompress::decisions::{Channel, HISTORY, ODD_BITS, Recorder};
 use crate::entropy::cpu;
 
@@ -30,6 +31,7 @@ pub struct Splitter {
     pub previous: Settings,
     /// The misses that those are expected to have, for each `PER` tokens.
     usual_misses: usize,
+    pub trust: Trust,
 }
 
 enum Stop {
@@ -47,6 +49,7 @@ impl Splitter {
         let mut settings =
             Settings { halvings: ((WINDOW / window).ilog2() as usize).min(MOST_HALVINGS), ..self.previous };
         let mark = recorder.len();
+        self.trust.streams += 1;
         for restarts in 0.. {
             let tolerated = if restarts < MOST_RESTARTS { 2 * self.usual_misses + 1 } else { PER };
             match self.describe(recorder, input, inflated, settings, tolerated) {
@@ -78,6 +81,7 @@ impl Splitter {
         let mut comparer = Comparer {
             predictor: Predictor::new(self.tables.get_or_insert_default(), content, settings),
             corrector: Corrector::default(),
+            trust: &mut self.trust,
             content_len: content.len(),
             tolerated,
             tokens: 0,
@@ -156,6 +160,7 @@ impl Splitter {
 struct Comparer<'a> {
     predictor: Predictor<'a>,
     corrector: Corrector,
+    trust: &'a mut Trust,
     content_len: usize,
     /// Misses for each `PER` tokens.
     tolerated: usize,
@@ -181,7 +186,7 @@ impl Comparer<'_> {
         cpu::accelerated(
             #[inline(always)]
             || {
-                while at < block.end {
+                while at < block.end && !(self.misses == 0 && self.trust.is_earned(self.tokens, self.content_len)) {
                     let actual = tokens.next(at);
                     let prediction = self.predictor.predict(at);
                     let place = (at, self.content_len - at);
@@ -190,7 +195,9 @@ impl Comparer<'_> {
                         .map_err(|_| Stop::TooCostly)?;
                     self.predictor.advance(at, actual);
                     self.tokens += 1;
+                    self.trust.hit(at);
                     if actual != prediction.token {
+                        self.trust.miss();
                         if self.first_miss.is_none() || self.tokens - last_miss > SAMPLE {
                             self.first_miss = Some(at);
                         }
@@ -201,7 +208,7 @@ impl Comparer<'_> {
                         }
                     }
                     at += usize::from(actual.len);
-                    if self.predictor.finder.steps > (FREE_STEPS + MOST_STEPS_PER_BYTE * at) / 4 {
+                    if !self.predictor.is_in_time(at) {
                         return Err(Stop::TooCostly);
                     }
                 }

@@ -14,10 +14,6 @@ const MOST_HOPS: usize = 200;
 
 const SITUATIONS: usize = 17;
 
-/// The searches of a stream may look at this many candidates for each byte. A writer stays far below it.
-pub const MOST_STEPS_PER_BYTE: usize = 256;
-pub const FREE_STEPS: usize = 1 << 18;
-
 /// Goes through a block's real tokens.
 #[derive(Clone)]
 pub struct Tokens<'a> {

@@ -1,20 +1,17 @@
 //! Codes a pixel's samples. Each is predicted by a weighted sum that learns, and the error is coded.
 
-use crate::codec::recompress::tallies::{
-    Coder, EXACT_OCTAVES, LEAST_SCALE_BITS, LEAST_SIZE, SCALE_SHIFT, SCALES, Tally,
-};
-use crate::entropy::lanes::Lanes;
+use crate::codec::recompress::tallies::{Coder, EXACT_OCTAVES, LEAST_SIZE, SCALE_OFFSET, SCALE_SHIFT, SCALES, Tally};
+use crate::entropy::lanes::{self, Lanes};
 
 pub const MOST_CHANNELS: usize = 4;
 /// By the predicted fraction, and by whether the channel before was hit exactly.
 const LEANS: usize = 3;
 const KINDS: usize = 2 * LEANS;
-/// How much of an error the weights would make up for at once, unless the taps are small.
-const RATE: f32 = 0.125;
-const LEAST_POWER: f32 = 256.0;
+/// Keeps the steps of learning small where the taps are.
+const LEAST_POWER: i32 = 1024;
 
 struct Channel<V> {
-    /// For its own surroundings, and for those of the channel before.
+    /// For its own surroundings, and for those of the channel before; in 65536ths.
     weights: [V; 2],
     tallies: [[Tally; SCALES]; KINDS],
     /// For a sample whose nearest neighbours are all alike.
@@ -29,13 +26,13 @@ impl<V: Lanes> Samples<V> {
     pub fn new(channels: usize) -> Self {
         let first = std::array::from_fn(Tally::at_scale);
         let channel = |number| {
-            let mut weights = [[0.0; 16]; 2];
-            weights[0][..4].copy_from_slice(&[0.5, 0.5, -0.25, 0.125]);
+            let mut weights = [[0; 16]; 2];
+            weights[0][..4].copy_from_slice(&[32768, 32768, -16384, 8192]);
             if (1..3).contains(&number) && channels > 2 {
-                weights[1][0] = 0.375;
+                weights[1][0] = 24576;
             }
             Channel {
-                weights: weights.map(|weights| V::from_floats(&weights)),
+                weights: weights.map(|weights| V::from_array(&weights)),
                 tallies: [first; _],
                 flat: [Tally::falling(16); _],
             }
@@ -56,10 +53,11 @@ impl<V: Lanes> Samples<V> {
         let neighbours = [w, n, nw, ne, ww, nn, nww, nee, nnw, nne, nnww, nnee, w, n, w, n];
         let unlike = (w ^ n) | (w ^ nw) | (w ^ ne) | (w ^ ww) | (w ^ nn);
         let (mut colour, mut misses) = (0, 0);
+        // What the channels before have left. Taps, moves and errors are in halves, and the factor in sixteenths.
         let mut earlier_taps = V::zero();
-        let mut errors = [0.0; 2];
-        let mut earlier_move = 0.0;
-        let mut factor = 1.0;
+        let mut errors = [0; 2];
+        let mut earlier_move = 0;
+        let mut factor = 16;
         let mut was_hit = false;
         for (number, channel) in self.channels.iter_mut().enumerate() {
             let shift = 8 * (number % MOST_CHANNELS);
@@ -71,20 +69,20 @@ impl<V: Lanes> Samples<V> {
                 was_hit = error == 0;
                 continue;
             }
-            let base = (sample(w) + sample(n)) as f32 * 0.5;
-            let taps = V::from_integers(&neighbours.map(sample)).plus(-base);
+            let base = sample(w) + sample(n);
+            let taps = V::from_array(&neighbours.map(sample)).up(1).plus(-base);
             let others = earlier_taps.behind(errors[1]).behind(earlier_move).behind(errors[0]);
-            let predicted = base + (channel.weights[0] * taps + channel.weights[1] * others).total();
-            let predicted = if predicted > 0.0 { if predicted < 255.0 { predicted } else { 255.0 } } else { 0.0 };
+            let sum = (channel.weights[0] * taps + channel.weights[1] * others).total();
+            // In 256ths.
+            let predicted = ((base << 7) + (sum >> 9)).clamp(0, 255 << 8);
             let power = (taps * taps + others * others).total();
             let spread =
                 (sample(w) - sample(nw)).abs() + (sample(n) - sample(nw)).abs() + (sample(n) - sample(ne)).abs();
-            let near = f32::from((near_misses >> (2 * shift)) as u16) * (1.0 / 256.0);
-            let usual = near + spread as f32 * 0.03125 + LEAST_SIZE;
-            let size = usual * factor + LEAST_SIZE;
-            let scale = (((size.to_bits() >> SCALE_SHIFT) - LEAST_SCALE_BITS) as usize).min(SCALES - 1);
+            let usual = i32::from((near_misses >> (2 * shift)) as u16) + 8 * spread + 2;
+            let scale =
+                (((lanes::log(usual * factor + LEAST_SIZE) >> SCALE_SHIFT) - SCALE_OFFSET) as usize).min(SCALES - 1);
 
-            let sixteenths = (predicted * 16.0) as i32;
+            let sixteenths = predicted >> 4;
             let whole = (sixteenths + 8) >> 4;
             let fraction = sixteenths - (whole << 4);
             let flip = fraction >> 31;
@@ -94,16 +92,16 @@ impl<V: Lanes> Samples<V> {
             let error = code_error(coder, tally, low_bits, ((sample(actual) - whole) ^ flip) - flip);
             let value = (whole + ((error ^ flip) - flip)) as u8;
 
-            let miss = f32::from(value) - predicted;
-            let step = miss * (RATE / (power + LEAST_POWER));
-            channel.weights = [channel.weights[0] + taps.times(step), channel.weights[1] + others.times(step)];
+            let miss = (i32::from(value) << 8) - predicted;
+            let step = (miss << 14) / (power + LEAST_POWER);
+            let [own, other] = channel.weights;
+            channel.weights = [own + taps.times(step).rounded(8), other + others.times(step).rounded(8)];
             colour |= u32::from(value) << shift;
-            misses |= ((miss.abs() * 16.0) as i32 as u64) << (2 * shift);
+            misses |= u64::from(miss.unsigned_abs() >> 4) << (2 * shift);
             earlier_taps = taps;
-            earlier_move = f32::from(value) - base;
-            errors = [miss, errors[0]];
-            let surprise = miss.abs() * (0.375 / (usual + 0.25));
-            factor = 0.625 + if surprise < 2.0 { surprise } else { 2.0 };
+            earlier_move = 2 * i32::from(value) - base;
+            errors = [(miss + 64) >> 7, errors[0]];
+            factor = 10 + (6 * miss.abs() / (usual + 64)).min(32);
             was_hit = error == 0;
         }
         (colour, misses)

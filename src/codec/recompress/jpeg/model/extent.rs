@@ -3,13 +3,13 @@
 use super::Step;
 use super::learning::Weights;
 use super::place::DIAGONAL_ENDS;
-use super::trace::{Border, FLOOR, neighbours, replace};
+use super::trace::{Border, mean_of, neighbours, replace};
 use crate::codec::recompress::tallies::{Batch, Coder, Tally};
-use crate::entropy::lanes::{LANES, Lanes};
+use crate::entropy::lanes::{LANES, Lanes, OCTAVE};
 
 const EXTENTS: usize = DIAGONAL_ENDS.len();
-const LAST: f32 = (EXTENTS - 1) as f32;
-const RATE: f32 = 0.125;
+const LAST: i32 = EXTENTS as i32 - 1;
+const SLOWNESS: i32 = 4 * OCTAVE;
 
 pub struct Extents<V> {
     weights: Weights<V>,
@@ -25,27 +25,27 @@ impl<V: Lanes> Extents<V> {
     #[inline(always)]
     pub fn code<C: Coder>(&mut self, coder: &mut C, step: &Step<V>, border: &mut Border<V>) -> V {
         let [has_up, has_left] = neighbours!(border, presence);
-        let count = (has_up + has_left).at_least(1.0);
+        let has_both = has_up * has_left;
         let [up, left] = neighbours!(border, extent);
         let [broad_up, broad_left] = neighbours!(border, broad_extent);
         let [energy_up, energy_left] = neighbours!(border, energy);
-        let broad = (broad_up + broad_left) / count;
+        let broad = mean_of(broad_up, broad_left, has_both);
         let features = [
-            up - broad,
-            left - broad,
-            V::all(1.0),
-            broad.times(0.25),
-            ((energy_up + energy_left) / count).plus(1.0).log().times(0.25),
-            (extent_of(&step.guide) - broad).times(0.5),
-            (up - left).abs(),
+            up.up(8) - broad,
+            left.up(8) - broad,
+            V::all(256),
+            broad.down(2),
+            mean_of(energy_up, energy_left, has_both).plus(256).log().plus(-8 * OCTAVE).down(2),
+            (extent_of(&step.guide).up(8) - broad).down(1),
+            (up - left).abs().up(8),
         ];
-        let guess = (self.weights.sum(&features) + broad).at_least(0.0).at_most(LAST);
-        let tallies = (guess.rounded().times(EXTENTS as f32) + up.max(left)).to_integers();
-        let mut numbers = if C::IS_ENCODER { extent_of(&step.values).to_integers() } else { [0; LANES] };
+        let guess = (self.weights.sum(&features).down(12) + broad).at_least(0).at_most(LAST << 8);
+        let tallies = *(guess.rounded(8).times(EXTENTS as i32) + up.max(left)).array();
+        let mut numbers = if C::IS_ENCODER { *extent_of(&step.values).array() } else { [0; LANES] };
         coder.batch(&mut self.tallies, &Batch { lanes: step.presence.mask(), tallies, shifts: [0; _] }, &mut numbers);
-        let extent = V::from_integers(&numbers).at_most(LAST);
-        self.weights.learn(&features, (extent - guess).within(2.0) * step.presence, RATE);
-        let broad = (broad.times(0.75).plus(FLOOR) + extent.times(0.25)) * step.presence;
+        let extent = V::from_array(&numbers).at_most(LAST);
+        self.weights.learn(&features, (extent.up(8) - guess).within(512) * step.presence, SLOWNESS);
+        let broad = (broad.faded(2) + extent.up(6)) * step.presence;
         replace(&mut border.trace.extent, &mut border.above.extent, extent);
         replace(&mut border.trace.broad_extent, &mut border.above.broad_extent, broad);
         extent
@@ -60,7 +60,7 @@ fn extent_of<V: Lanes>(values: &[V; 64]) -> V {
         for value in &values[DIAGONAL_ENDS[diagonal - 1]..DIAGONAL_ENDS[diagonal]] {
             sum = sum + value.abs();
         }
-        extent = extent.max(sum.is_above(0.0).times(diagonal as f32));
+        extent = extent.max(sum.is_above(0).times(diagonal as i32));
     }
     extent
 }

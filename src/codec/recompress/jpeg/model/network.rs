@@ -1,20 +1,20 @@
 //! A thorough model's second look: a small neural network that scales the size and the mean.
 
 use super::features::{Features, SIZE_FEATURES};
-use super::learning::{Forecast, Weights};
+use super::learning::{Forecast, LARGEST_MEAN, Weights};
 use super::place::{CLASSES, Place};
-use crate::entropy::lanes::Lanes;
+use crate::entropy::lanes::{Lanes, OCTAVE};
 
 const INPUTS: usize = SIZE_FEATURES + 2;
 const UNITS: usize = 16;
-const HIDDEN_RATE: f32 = 0.125;
-const OUTPUT_RATE: f32 = 1.0 / 48.0;
+const HIDDEN_SLOWNESS: i32 = 4 * OCTAVE;
+const OUTPUT_SLOWNESS: i32 = 6 * OCTAVE;
 
 pub struct Network<V> {
     hidden: [[Weights<V>; UNITS]; CLASSES],
     /// For each place: to the factor of the mean, and of the size.
     outputs: [[Weights<V>; 2]; 64],
-    /// Of the last `correct`.
+    /// Of the last `correct`, in 256ths.
     inputs: [V; INPUTS],
     units: [V; UNITS],
 }
@@ -43,30 +43,36 @@ impl<V: Lanes> Network<V> {
         features: &Features<V>,
         for_size: &[V; SIZE_FEATURES],
     ) -> Forecast<V> {
-        let inverse = V::all(1.0) / plain.size.plus(0.25);
+        let soft_size = plain.size.down(4).plus(64);
         self.inputs[..SIZE_FEATURES].copy_from_slice(for_size);
-        self.inputs[SIZE_FEATURES] = features.gaps[0].abs() + features.gaps[1].abs();
+        self.inputs[SIZE_FEATURES] = (features.gaps[0].abs() + features.gaps[1].abs()).up(4);
         for input in &mut self.inputs[..=SIZE_FEATURES] {
-            *input = (input.abs() * inverse).plus(0.25).log();
+            *input = (*input + soft_size.down(2)).log() - soft_size.log();
         }
-        self.inputs[SIZE_FEATURES + 1] = V::all(1.0);
+        self.inputs[SIZE_FEATURES + 1] = V::all(256);
         for (unit, weights) in self.units.iter_mut().zip(&self.hidden[place.class]) {
-            *unit = weights.sum(&self.inputs).at_least(0.0);
+            *unit = weights.sum(&self.inputs).down(12).at_least(0);
         }
         let [to_mean, to_size] = &self.outputs[place.index()];
-        let mean = Forecast::mean(features.base, offset * to_mean.sum(&self.units).plus(1.0));
-        Forecast::new(mean, plain.size * to_size.sum(&self.units).plus(1.0))
+        let mean = Forecast::mean(features.base, scaled(offset.within(LARGEST_MEAN), to_mean.sum(&self.units)));
+        Forecast::new(mean, scaled(plain.size, to_size.sum(&self.units)))
     }
 
     #[inline(always)]
     pub fn learn(&mut self, place: &Place, [mean_pull, size_pull]: [V; 2], offset: V, plain_size: V) {
-        let pulls = [(mean_pull * offset).within(4.0), size_pull * plain_size];
+        let pulls = [(mean_pull * offset).rounded(8).within(1024), (size_pull * plain_size.down(4)).rounded(8)];
         let [to_mean, to_size] = &mut self.outputs[place.index()];
         for (number, weights) in self.hidden[place.class].iter_mut().enumerate() {
-            let pull = pulls[0].times(to_mean.all()[number]) + pulls[1].times(to_size.all()[number]);
-            weights.learn(&self.inputs, pull * self.units[number].is_above(0.0), HIDDEN_RATE);
+            let pull = pulls[0].times(to_mean.coarse.array()[number]) + pulls[1].times(to_size.coarse.array()[number]);
+            weights.learn(&self.inputs, pull.rounded(9).times_sign_of(self.units[number]), HIDDEN_SLOWNESS);
         }
-        to_mean.learn(&self.units, pulls[0], OUTPUT_RATE);
-        to_size.learn(&self.units, pulls[1], OUTPUT_RATE);
+        to_mean.learn(&self.units, pulls[0], OUTPUT_SLOWNESS);
+        to_size.learn(&self.units, pulls[1], OUTPUT_SLOWNESS);
     }
+}
+
+/// Times one more than an output's sum.
+#[inline(always)]
+fn scaled<V: Lanes>(value: V, sum: V) -> V {
+    (value * sum.rounded(12).within(768).plus(256)).down(8)
 }

@@ -12,13 +12,13 @@ pub struct Place {
     row: usize,
     column: usize,
     pub diagonal: usize,
-    /// With this one.
-    pub left_in_diagonal: usize,
+    /// 256 over the number of places from this one to the end of its diagonal.
+    pub share_of_rest: i32,
     /// Those of a class start with the same weights: the DC, and then near and far ones of the top row, the left column and
     /// the rest.
     pub class: usize,
     /// Those of a kind share their tallies.
-    pub kind: f32,
+    pub kind: i32,
     /// The indices of the two nearest that are coded earlier, and of three more. The DC comes last, so 0 stands for none.
     pub near: [u8; 5],
     pub before_in_diagonal: u8,
@@ -45,14 +45,14 @@ impl Place {
         let (row, column) = (ZIGZAG[index] as usize / 8, ZIGZAG[index] as usize % 8);
         let diagonal = row + column;
         let (class, kind) = match (row, column) {
-            (0, 0) => (0, 0.0),
-            (0, 1 | 2) => (1, 1.0),
-            (0, _) => (2, 2.0),
-            (1 | 2, 0) => (3, 1.0),
-            (_, 0) => (4, 2.0),
-            _ if diagonal <= 4 => (5, 3.0),
-            _ if diagonal <= 8 => (6, 4.0),
-            _ => (6, 5.0),
+            (0, 0) => (0, 0),
+            (0, 1 | 2) => (1, 1),
+            (0, _) => (2, 2),
+            (1 | 2, 0) => (3, 1),
+            (_, 0) => (4, 2),
+            _ if diagonal <= 4 => (5, 3),
+            _ if diagonal <= 8 => (6, 4),
+            _ => (6, 5),
         };
         let step = if index == 0 { 1 } else { -1 };
         let (y, x) = (row as i32, column as i32);
@@ -64,8 +64,8 @@ impl Place {
             index_at(y, x + 2 * step),
         ];
         let before_in_diagonal = if index > 0 && index > DIAGONAL_ENDS[diagonal - 1] { index as u8 - 1 } else { 0 };
-        let left_in_diagonal = DIAGONAL_ENDS[diagonal] - index;
-        Self { index, row, column, diagonal, left_in_diagonal, class, kind, near, before_in_diagonal }
+        let share_of_rest = 256 / (DIAGONAL_ENDS[diagonal] - index) as i32;
+        Self { index, row, column, diagonal, share_of_rest, class, kind, near, before_in_diagonal }
     }
 }
 

@@ -2,21 +2,19 @@
 
 use crate::entropy::lanes::{LANES, Lanes};
 
-/// Keeps a fading mean from becoming so small that the CPU slows down.
-pub const FLOOR: f32 = 1.0 / 1024.0;
-
 #[derive(Clone)]
 pub struct Trace<T> {
     pub values: [T; 64],
-    /// How far off their means were.
+    /// How far off their means were, in 256ths.
     pub misses: [T; 64],
     /// A fading mean of those, over the blocks above and to the left.
     pub broad: [T; 64],
     /// For each column and then each row of coefficients: what it adds to the block's last samples, and how that has changed
-    /// from the samples before.
+    /// from the samples before; in sixteenths.
     pub levels: [T; 16],
     pub slopes: [T; 16],
     pub extent: T,
+    /// In 256ths.
     pub broad_extent: T,
     /// About the sum of the misses.
     pub energy: T,
@@ -44,7 +42,7 @@ impl<T: Copy> Trace<T> {
 pub struct Border<'a, V> {
     pub trace: &'a mut Trace<V>,
     /// The upper neighbour of the first lane.
-    pub above: &'a mut Trace<f32>,
+    pub above: &'a mut Trace<i32>,
 }
 
 /// A field of the upper and of the left neighbours.
@@ -56,16 +54,22 @@ macro_rules! neighbours {
 pub(super) use neighbours;
 
 #[inline(always)]
-pub fn replace<V: Lanes>(field: &mut V, for_first_lane: &mut f32, value: V) {
+pub fn replace<V: Lanes>(field: &mut V, for_first_lane: &mut i32, value: V) {
     *field = value;
-    *for_first_lane = field.floats()[LANES - 1];
+    *for_first_lane = field.array()[LANES - 1];
+}
+
+/// The mean of what both neighbours have, where a missing one has zero.
+#[inline(always)]
+pub fn mean_of<V: Lanes>(up: V, left: V, has_both: V) -> V {
+    up + left - (up + left).down(1) * has_both
 }
 
 impl<V: Lanes> Border<'_, V> {
     #[inline(always)]
     pub fn broad(&self, index: usize) -> V {
         let [up, left] = neighbours!(self, broad[index]);
-        (up + left).times(0.5)
+        (up + left).down(1)
     }
 
     #[inline(always)]
@@ -73,6 +77,6 @@ impl<V: Lanes> Border<'_, V> {
         let Self { trace, above } = self;
         replace(&mut trace.values[index], &mut above.values[index], value);
         replace(&mut trace.misses[index], &mut above.misses[index], miss);
-        replace(&mut trace.broad[index], &mut above.broad[index], broad.times(0.8125).plus(FLOOR) + miss.times(0.1875));
+        replace(&mut trace.broad[index], &mut above.broad[index], (broad.times(13) + miss.times(3)).down(4));
     }
 }

@@ -45,14 +45,14 @@ impl<C: Coder> Job for Plane<'_, C> {
         let steps = (height - 1) / LANES * stride + (height - 1) % LANES + width;
         let mut model = Box::new(Model::<V>::new(frame.quantiser(earlier.len()), is_thorough));
         // What the last lane has left, until the first lane gets there.
-        let mut waiting = vec![Trace::filled(0.0); stride - (LANES - 1)];
+        let mut waiting = vec![Trace::filled(0); stride - (LANES - 1)];
         let mut step = Step { presence: V::zero(), values: [V::zero(); 64], guide: [V::zero(); 64] };
         let mut places: [[usize; 2]; LANES] = std::array::from_fn(|lane| [lane.wrapping_neg(), lane]);
         let mut rows = [[0; 64]; LANES];
         for slot in (0..waiting.len()).cycle().take(steps) {
             coder.pause()?;
             let present = places.map(|[x, y]| (x < width && y < height).then_some([x, y]));
-            step.presence = V::from_integers(&present.map(|place| place.is_some().into()));
+            step.presence = V::from_array(&present.map(|place| place.is_some().into()));
             if C::IS_ENCODER {
                 gather(&mut rows, &present, blocks, component, component);
                 to_lanes(&rows, &mut step.values);
