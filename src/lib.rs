@@ -44,6 +44,7 @@ mod fs;
 pub mod internals;
 mod report;
 mod storage;
+mod store;
 
 pub use archive::{
     Analysis, Archive, Base, Block, BlockDetails, Change, Comparison, DiffOptions, Difference, Encryption, Foreign,
@@ -60,6 +61,7 @@ pub use fs::selection::Selection;
 pub use fs::temporary::remove_temporary_files;
 pub use report::{FileCounts, Monitor, Notice, NoticeKind, Summary};
 pub use storage::output::Target;
+pub use store::{Backup, BackupOptions, Contents, Copied, PruneOptions, Pruned, Retention, Rule, Store, Verdict, When};
 
 // Programs may rely on this, so a new field must not change it.
 const _: () = {

@@ -78,6 +78,14 @@ pub struct Block {
 }
 
 impl Archive {
+    /// The entry with exactly this path, if there is one.
+    pub fn entry(&self, path: impl AsRef<std::path::Path>, monitor: &dyn Monitor) -> Result<(Option<Entry>, Summary)> {
+        let wanted = crate::format::path::normalise(crate::fs::as_bytes(path.as_ref()));
+        let reporter = self.reporter(monitor);
+        let entry = catalog::load(self, &|path| path == wanted, &reporter)?.entries.pop();
+        Ok((entry, reporter.summary(self.size())))
+    }
+
     /// Lists the entries and blocks.
     pub fn list(&self, monitor: &dyn Monitor) -> Result<Listing> {
         self.list_matching(&[], monitor)

@@ -5,8 +5,9 @@ use super::read::{Archive, catalog};
 use super::recovery::{has_sound_recovery, is_repairable};
 use super::restorable::restorable;
 use crate::error::Result;
+use crate::format::entry::Entry;
 use crate::lock;
-use crate::report::{Monitor, Summary};
+use crate::report::{Monitor, Reporter, Summary};
 use std::collections::BTreeSet;
 use std::sync::Mutex;
 
@@ -14,9 +15,31 @@ impl Archive {
     /// Reads and decodes every byte, of the bases that are needed too. Reports the damage, and the entries that `unpack`
     /// would lose or refuse.
     pub fn verify(&self, monitor: &dyn Monitor) -> Result<Summary> {
+        self.verify_entries(|entries, _| Ok(entries), monitor)
+    }
+
+    /// Reads no base's content. If it `has_bases`, it checks that they have the places which the entries name.
+    pub(crate) fn verify_own(&self, has_bases: bool, monitor: &dyn Monitor) -> Result<Summary> {
+        let own = |entries: Vec<Entry>, reporter: &Reporter| {
+            let (own, shared): (Vec<_>, Vec<_>) =
+                entries.into_iter().partition(|entry| !entry.extents.iter().any(|extent| extent.is_in_base()));
+            if has_bases {
+                let plan = Plan::new(self, &Vec::from_iter(&shared), 0)?;
+                plan.missing.iter().for_each(|&index| report_lost(&shared[index], reporter));
+            }
+            Ok(own)
+        };
+        self.verify_entries(own, monitor)
+    }
+
+    fn verify_entries(
+        &self,
+        choose: impl FnOnce(Vec<Entry>, &Reporter) -> Result<Vec<Entry>>,
+        monitor: &dyn Monitor,
+    ) -> Result<Summary> {
         let reporter = self.reporter(monitor);
         let catalog = catalog::load(self, &|_| true, &reporter)?;
-        let entries = restorable(catalog.entries, 0, &reporter);
+        let entries = choose(restorable(catalog.entries, 0, &reporter), &reporter)?;
         let entries: Vec<_> = entries.iter().collect();
         let plan = Plan::new(self, &entries, catalog.footprint)?;
         let workers = plan.workers_for_everything()?;

@@ -29,7 +29,9 @@ const COMMANDS: &[(&str, &str)] = &[
     ("d delete remove rm", "an archive never changes; unpack it with --exclude, and pack what is left"),
     ("encrypt", "to encrypt: arc repack OLD.arc NEW.arc --passphrase, or with --recipient KEY"),
     ("decrypt", "arc unpack decrypts, with --passphrase or --identity FILE; so does arc repack --decrypt"),
-    ("backup snapshot", "to back up: arc pack SOURCE... NEW.arc, with --base OLD.arc from the second time on"),
+    ("snapshot init", "to back up: arc backup SOURCE... STORE; the first backup makes the store"),
+    ("snapshots versions", "to list backups: arc history STORE [PATH]"),
+    ("forget", "to remove old backups: arc prune STORE --keep-daily 7"),
     ("init", "there is nothing to set up; to make an archive: arc pack SOURCE... ARCHIVE"),
     ("version", "give arc --version"),
 ];

@@ -87,8 +87,11 @@ impl<'a> Console<'a> {
             return;
         }
         let Summary { content_bytes: content, archive_bytes: archive, .. } = *summary;
-        let mut line = format!("{verb} {}, {}", count(summary.entries, "entry", "entries"), DecimalBytes(content));
-        if verb == "packed" {
+        let (one, many) = if verb.ends_with("store of") { ("backup", "backups") } else { ("entry", "entries") };
+        let mut line = format!("{verb} {}, {}", count(summary.entries, one, many), DecimalBytes(content));
+        if verb == "backed up" {
+            line += &format!(", adding {}", DecimalBytes(archive));
+        } else if verb == "packed" {
             line += &format!(" into {} (ratio {:.2})", DecimalBytes(archive), ratio(content, archive));
         }
         line += &format!(" in {:.2} s", self.seconds());
@@ -112,7 +115,7 @@ impl<'a> Console<'a> {
             line += &format!("; {} not entered: {}", count(names.len() as u64, "mount", "mounts"), names.join(", "));
         }
         if summary.is_damaged() {
-            line += "; the archive is DAMAGED";
+            line += if one == "backup" { "; the store is DAMAGED" } else { "; the archive is DAMAGED" };
         }
         say(&line);
     }

@@ -3,8 +3,8 @@
 use super::keys::{KeyFlags, TypedPassphrase};
 use super::outcome::{Failure, Outcome};
 use super::paths::is_stdio;
-use super::{name_list, secrets};
-use arc::{Archive, Foreign, ReadOptions, Resources, Selection};
+use super::{console, name_list, secrets, times};
+use arc::{Archive, Foreign, ReadOptions, Resources, Selection, Store, When, escaped};
 use clap::Args;
 use std::fs::File;
 use std::io::Read;
@@ -52,9 +52,12 @@ impl Common {
 /// The archive that a command reads.
 #[derive(Args)]
 pub struct ArchiveInput {
-    /// The archive; - for stdin
+    /// The archive or store; - for stdin
     #[arg(value_name = "ARCHIVE")]
     pub archive: PathBuf,
+    /// Which backup of a store: the start of its id, or the last at or before a date or time [default: the latest]
+    #[arg(long, value_name = "WHEN", value_parser = times::parse_when)]
+    pub at: Option<When>,
     /// Where an incremental archive's base is (a file or a directory), if it is not beside the archive
     #[arg(long, value_name = "PATH")]
     base: Vec<PathBuf>,
@@ -80,7 +83,33 @@ impl ArchiveInput {
     }
 
     pub fn open_with(&self, options: &ReadOptions) -> Outcome<Archive> {
-        open_archive(&self.archive, options)
+        open_archive(&self.path()?, options)
+    }
+
+    pub fn store(&self) -> Option<Store> {
+        Some(Store::at(&self.archive)).filter(|store| !is_stdio(&self.archive) && store.has_backups())
+    }
+
+    /// The archive's file, which for a store is that of one backup.
+    pub fn path(&self) -> Outcome<PathBuf> {
+        let Some(store) = self.store() else {
+            return match self.at {
+                Some(_) => {
+                    Err(Failure::usage(format!("{}: is no store, so --at means nothing", escaped(&self.archive))))
+                }
+                None => Ok(self.archive.clone()),
+            };
+        };
+        let when = self.at.clone().unwrap_or_default();
+        let backup = store.find(&when)?;
+        if !matches!(when, When::Id(_)) && store.series_count()? > 1 {
+            console::say(&format!(
+                "warning: {}: holds backups of several hosts or sources; this is {:.12}, and `arc history` lists the others",
+                escaped(&self.archive),
+                backup.id
+            ));
+        }
+        Ok(backup.path)
     }
 }
 

@@ -20,6 +20,7 @@ const ENCRYPT: (&str, &str) = ("passphrase", "Encrypt with a passphrase");
 const RECIPIENT: (&str, &str) = ("recipient", "Encrypt to a public key from arc keygen");
 const RECOVERY: (&str, &str) = ("recovery", "Add data for repairing damage, such as 5%");
 const IDENTITY: (&str, &str) = ("identity", "The key of an encrypted archive");
+const AT: (&str, &str) = ("at", "Which backup of a store: an id, date or time");
 const BASE: (&str, &str) = ("base", "Where a base is, if not beside the archive");
 
 /// For each command that has many flags.
@@ -49,6 +50,7 @@ const COMMON_FLAGS: &[(&str, Flags)] = &[
             ("strip_components", "Drop the first N parts of each path"),
             ("dry_run", "List what would be extracted, and write nothing"),
             ("resume", "Finish an interrupted unpack"),
+            AT,
             ("to_tar", "Write a .tar, .tar.gz or the like, and no files"),
             IDENTITY,
         ],
@@ -64,14 +66,30 @@ const COMMON_FLAGS: &[(&str, Flags)] = &[
             IDENTITY,
         ],
     ),
-    ("verify", &[IDENTITY, BASE]),
-    ("cat", &[IDENTITY, BASE]),
+    (
+        "backup",
+        &[
+            LEVEL,
+            EXCLUDE,
+            ENCRYPT,
+            RECIPIENT,
+            RECOVERY,
+            ("keep_daily", "Then prune; see arc prune -h for the other rules"),
+            ("allow_empty", "Take a source that has become empty"),
+        ],
+    ),
+    ("history", &[IDENTITY]),
+    ("verify", &[AT, IDENTITY, BASE]),
+    ("cat", &[AT, IDENTITY, BASE]),
     ("diff", &[EXCLUDE, ("gitignore", ""), IDENTITY, BASE]),
     (
         "repack",
         &[LEVEL, FORCE, ENCRYPT, RECIPIENT, RECOVERY, ("code_page", "The encoding of an old zip's names"), IDENTITY],
     ),
 ];
+
+/// Only `--help` lists these.
+const RARE_COMMANDS: [&str; 3] = ["dump", "completions", "man"];
 
 /// The flags of the root that are shown with every command.
 const GENERAL_FLAGS: Flags = &[("verbose", ""), ("quiet", "Show nothing but problems"), ("json", "")];
@@ -85,6 +103,7 @@ pub fn shortened(root: Command) -> Command {
 
 fn shortened_command(mut command: Command) -> Command {
     let name = command.get_name().to_string();
+    command = command.hide(RARE_COMMANDS.contains(&&name[..]));
     if let Some((_, flags)) = COMMON_FLAGS.iter().find(|(listed, _)| *listed == name) {
         command = command.mut_args(|arg| keep_if_listed(arg, flags, 0));
     }

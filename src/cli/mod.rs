@@ -3,14 +3,17 @@
 mod advice;
 mod allocator;
 mod analyze;
+mod backup;
 mod cat;
 mod command_output;
 mod console;
+mod copy;
 mod diff;
 mod dry_run;
 mod dump;
 mod flags;
 mod help;
+mod history;
 mod inspect;
 mod json;
 mod keys;
@@ -22,8 +25,10 @@ mod numbers;
 mod open_files;
 mod outcome;
 mod pack;
+mod packing;
 mod parse;
 mod paths;
+mod prune;
 mod repack;
 mod repair;
 mod replacing;
@@ -31,6 +36,7 @@ mod root;
 mod secrets;
 mod signals;
 mod stdin;
+mod times;
 mod unpack;
 mod verify;
 mod writing;
@@ -62,6 +68,10 @@ pub fn run() -> Exit {
         Command::Verify(arguments) => verify::run(arguments, &common),
         Command::Cat(arguments) => cat::run(arguments, &common),
         Command::Diff(arguments) => diff::run(arguments, &common),
+        Command::Backup(arguments) => backup::run(*arguments, &common),
+        Command::History(arguments) => history::run(arguments, &common),
+        Command::Prune(arguments) => prune::run(arguments, &common),
+        Command::Copy(arguments) => copy::run(arguments, &common),
         Command::Inspect(arguments) => inspect::run(arguments, &common),
         Command::Analyze(arguments) => analyze::run(arguments, &common),
         Command::Repack(arguments) => repack::run(*arguments, &common),

@@ -58,3 +58,12 @@ pub fn refuse_source_before_directory(matches: &clap::ArgMatches) -> Outcome<()>
         _ => Ok(()),
     }
 }
+
+/// A store is a directory, so an address must not become one with an odd name.
+pub fn store_at(path: &Path) -> Outcome<arc::Store> {
+    let is_address = path.to_string_lossy().split_once("://").is_some_and(|(scheme, _)| !scheme.contains('/'));
+    if is_stdio(path) || is_address {
+        return Err(Failure::usage(format!("{}: a store is a directory on a mounted file system", arc::escaped(path))));
+    }
+    Ok(arc::Store::at(path))
+}

@@ -1,7 +1,7 @@
 //! `arc repack`.
 
 use super::console::Console;
-use super::flags::{ArchiveInput, Common};
+use super::flags::{ArchiveInput, Common, open_archive};
 use super::keys::TypedPassphrase;
 use super::outcome::{Exit, Failure, Outcome};
 use super::paths::{input_name, is_same_file, is_stdio, name_the_input, open_file};
@@ -94,13 +94,14 @@ pub fn run(arguments: Arguments, common: &Common) -> Outcome {
     let typed = typed.filter(|_| arguments.writing.takes_passphrase());
     let mut options = arguments.writing.options(read_options.keys.clone(), common)?;
     options.code_page = arguments.code_page.clone();
-    let old = Old::open(&arguments.input.archive)?;
+    let path = arguments.input.path()?;
+    let old = Old::open(&path)?;
     let console = Console::new(common);
     let summary = if old.foreign.is_some() {
         typed.map_or(Ok(()), TypedPassphrase::confirm)?;
         convert(old, &arguments, target, &options, &console)?
     } else {
-        let archive = open_as_arc(old, &arguments.input, read_options.clone())?;
+        let archive = open_as_arc(old, &path, read_options.clone())?;
         // A passphrase that has opened the archive has no slip in it.
         let is_proven = archive.is_encrypted() && read_options.keys.identities.is_empty();
         typed.filter(|_| !is_proven).map_or(Ok(()), TypedPassphrase::confirm)?;
@@ -112,16 +113,12 @@ pub fn run(arguments: Arguments, common: &Common) -> Outcome {
     console.finish("packed", &summary, Exit::of(&summary))
 }
 
-fn open_as_arc(old: Old, input: &ArchiveInput, mut options: ReadOptions) -> Outcome<Archive> {
-    if old.used_up.is_empty()
-        && (is_stdio(&input.archive) || old.file.metadata().is_ok_and(|file| !file.file_type().is_fifo()))
-    {
-        return input.open_with(&options);
+fn open_as_arc(old: Old, path: &Path, mut options: ReadOptions) -> Outcome<Archive> {
+    if old.used_up.is_empty() && (is_stdio(path) || old.file.metadata().is_ok_and(|file| !file.file_type().is_fifo())) {
+        return open_archive(path, &options);
     }
     // Bases are looked for beside a named pipe too.
-    options
-        .bases
-        .extend(input.archive.parent().filter(|_| !is_stdio(&input.archive)).map(|folder| Path::new(".").join(folder)));
+    options.bases.extend(path.parent().filter(|_| !is_stdio(path)).map(|folder| Path::new(".").join(folder)));
     Ok(Archive::from_reader(old.into_reader(), &options)?)
 }
 

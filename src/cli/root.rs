@@ -46,6 +46,14 @@ pub enum Command {
     Cat(super::cat::Arguments),
     /// Compare an archive with a directory or a newer archive
     Diff(super::diff::Arguments),
+    /// Add a backup to a store, saving only what is new
+    Backup(Box<super::backup::Arguments>),
+    /// List a store's backups, or one file's versions
+    History(super::history::Arguments),
+    /// Remove a store's old backups
+    Prune(super::prune::Arguments),
+    /// Send a store's backups to another store
+    Copy(super::copy::Arguments),
     /// Make a new archive from an arc, tar or zip archive
     Repack(Box<super::repack::Arguments>),
     /// Mend a damaged archive with its recovery data

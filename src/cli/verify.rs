@@ -13,15 +13,20 @@ pub struct Arguments {
 
 pub fn run(arguments: Arguments, common: &Common) -> Outcome {
     let console = Console::new(common);
-    let summary = arguments.input.open(common)?.verify(&console)?;
+    let whole_store = arguments.input.store().filter(|_| arguments.input.at.is_none());
+    let summary = match &whole_store {
+        Some(store) => store.verify(&arguments.input.options(common)?, &console)?,
+        None => arguments.input.open(common)?.verify(&console)?,
+    };
     if summary.is_damaged() {
         super::console::say(match summary.repairable {
             Some(true) => "the damage can be repaired: run `arc repair` on each archive named above",
             Some(false) => {
                 "the damage cannot be repaired: it is more than the recovery data covers; `arc repair` may mend a part"
             }
+            None if whole_store.is_some() => "`arc verify` on an archive named above says whether it can be repaired",
             None => "the damage cannot be repaired: there is no recovery data",
         });
     }
-    console.finish("verified", &summary, Exit::of(&summary))
+    console.finish(if whole_store.is_some() { "verified a store of" } else { "verified" }, &summary, Exit::of(&summary))
 }

@@ -41,7 +41,7 @@ pub struct WritingFlags {
     snapshot: bool,
     /// Add this much recovery data for `arc repair`, such as 5%
     #[arg(long, value_name = "PERCENT", value_parser = parse_percent)]
-    recovery: Option<u8>,
+    pub recovery: Option<u8>,
     /// Encrypt to this age public key, or to those in this file
     #[arg(long, value_name = "KEY|FILE")]
     pub recipient: Vec<String>,

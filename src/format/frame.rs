@@ -24,7 +24,9 @@ impl FrameKind {
     pub(crate) const COMMENT: Self = Self(0x80);
     pub(crate) const SNAPSHOT: Self = Self(0x81);
     pub(crate) const TOP: Self = Self(0x82);
+    pub(crate) const ABOUT: Self = Self(0x83);
     pub(crate) const RECOVERY: Self = Self(0xc0);
+    pub(crate) const LABEL: Self = Self(0xc1);
 
     /// Whether the frame holds file content.
     pub fn is_data(self) -> bool {
@@ -70,7 +72,9 @@ impl fmt::Display for FrameKind {
             Self::KEY => f.pad("key"),
             Self::SNAPSHOT => f.pad("snapshot"),
             Self::TOP => f.pad("top"),
+            Self::ABOUT => f.pad("about"),
             Self::RECOVERY => f.pad("recovery"),
+            Self::LABEL => f.pad("label"),
             Self(id) => f.pad(&format!("unknown-{id}")),
         }
     }

@@ -8,6 +8,7 @@ pub mod extent;
 pub mod frame;
 pub mod header;
 pub mod index;
+pub mod label;
 pub mod limits;
 pub mod path;
 pub mod recovery;

@@ -42,6 +42,8 @@ pub fn fingerprint(stored: &[u8], status: &Status) -> Fingerprint {
 
 #[derive(Default)]
 pub struct BaseIndex {
+    /// There is an earlier archive to compare with, even if none of its content is used.
+    pub exists: bool,
     /// The base, and then its own bases: the new archive's list.
     pub names: Vec<BaseName>,
     pub is_encrypted: bool,
@@ -49,13 +51,16 @@ pub struct BaseIndex {
     pub unencrypted: Option<PathBuf>,
     /// The files of all those that were found.
     pub identities: Vec<Identity>,
-    chunks: HashMap<Digest, Extent>,
-    fingerprints: HashSet<Fingerprint>,
+    pub(super) chunks: HashMap<Digest, Extent>,
+    pub(super) fingerprints: HashSet<Fingerprint>,
     /// The base's entries in path order, with their extents as the new archive would have them.
-    entries: Vec<Entry>,
+    pub(super) entries: Vec<Entry>,
 }
 
 impl BaseIndex {
+    /// The source of an entry's extent in a base that has been let go. No other extent here is the new archive's own.
+    pub(super) const RETIRED: u32 = Extent::OWN;
+
     pub fn load(base_path: &Path, reading: &ReadOptions, options: &PackOptions, reporter: &Reporter) -> Result<Self> {
         let base = Archive::open(base_path, reading)?;
         let is_sound = |archive: &Archive| if options.verify { check(archive, reporter) } else { Ok(true) };
@@ -93,18 +98,22 @@ impl BaseIndex {
                 index.add(older, source, reporter)?;
             }
         }
-        if options.reread {
-            index.fingerprints.clear();
-        }
         entries.retain(|entry| entry.extents.iter().all(|extent| sources.contains_key(&extent.source)));
         for extent in entries.iter_mut().flat_map(|entry| &mut entry.extents) {
             extent.source = sources[&extent.source];
         }
-        Ok(Self { entries, ..index })
+        Ok(Self { exists: true, entries, ..index }.heeding(options))
+    }
+
+    pub fn heeding(mut self, options: &PackOptions) -> Self {
+        if options.reread {
+            self.fingerprints.clear();
+        }
+        self
     }
 
     /// Adds a base to the new archive's list, and gives it its number as a source.
-    fn list(&mut self, name: BaseName) -> u32 {
+    pub(super) fn list(&mut self, name: BaseName) -> u32 {
         self.names.push(name);
         Extent::FIRST_BASE + self.names.len() as u32 - 1
     }
@@ -192,7 +201,8 @@ impl BaseIndex {
         {
             return None;
         }
-        self.file_at(stored).filter(|entry| entry.size() == status.size)
+        let is_kept = |entry: &&Entry| entry.extents.iter().all(|extent| extent.source != Self::RETIRED);
+        self.file_at(stored).filter(|entry| entry.size() == status.size).filter(is_kept)
     }
 
     pub fn file_count(&self) -> u64 {
@@ -209,7 +219,8 @@ impl BaseIndex {
         let Some(old) = self.file_at(&file.path) else { return FileState::New };
         let size = size_of_file(extents);
         // A file that is read again may be found in another copy, and a tiny one is never looked up.
-        let seems_same = !has_new_chunk && size == old.size() && file.modified.is_some();
+        let is_moved = old.extents.iter().any(|extent| extent.source == Self::RETIRED);
+        let seems_same = (is_moved || !has_new_chunk) && size == old.size() && file.modified.is_some();
         if (*old.extents == *extents || seems_same) && old.modified == file.modified && old.mode == file.mode {
             FileState::Unchanged
         } else {

@@ -4,6 +4,7 @@ use super::base::BaseIndex;
 use super::dedup::Seen;
 use super::items::Items;
 use super::options::PackOptions;
+use super::series::Packed;
 use super::step::Step;
 use crate::archive::restorable::restorable;
 use crate::error::{Error, ErrorKind, Result, cannot};
@@ -15,7 +16,7 @@ use crate::format::frame::FrameKind;
 use crate::format::path;
 use crate::fs::{as_path, machine};
 use crate::report::{Notice, NoticeKind, Reporter};
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::io;
 use std::ops::Range;
 
@@ -98,6 +99,9 @@ pub struct Cataloguer<'a> {
     open_part: Option<usize>,
     pub postponed: Vec<usize>,
     pub unfinished: Unfinished,
+    /// The bases that its records name.
+    pub sources: BTreeSet<u32>,
+    pub packed: Option<Packed>,
 }
 
 impl<'a> Cataloguer<'a> {
@@ -124,6 +128,8 @@ impl<'a> Cataloguer<'a> {
             open_part: None,
             postponed: Vec::new(),
             unfinished: Unfinished::default(),
+            sources: BTreeSet::new(),
+            packed: None,
         }
     }
 
@@ -138,6 +144,10 @@ impl<'a> Cataloguer<'a> {
         }
         self.announce(self.position > position);
         self.end_catalog_frame();
+        if let Some(packed) = &mut self.packed {
+            packed.snapshot.chunks.extend(&self.snapshot.chunks);
+            packed.snapshot.fingerprints.extend(&self.snapshot.fingerprints);
+        }
         if self.snapshot != Snapshot::default() {
             self.tables.push(Table {
                 kind: FrameKind::SNAPSHOT,
@@ -346,9 +356,12 @@ impl<'a> Cataloguer<'a> {
     fn add_entry(&mut self, entry: &Entry, extents: &[Extent]) {
         if !entry.replaces {
             self.reporter.entry(entry.path(), size_of_file(extents));
-            if entry.kind == EntryKind::File && !self.options.bases.is_empty() {
+            if entry.kind == EntryKind::File && self.base.exists {
                 self.reporter.count_file(self.base.compare(entry, extents, self.has_new_chunk));
             }
+        }
+        if let Some(packed) = self.packed.as_mut().filter(|_| entry.kind == EntryKind::File) {
+            packed.files.push(Entry { extents: extents.into(), ..entry.clone() });
         }
         self.record_all(entry, extents, Part::default());
     }
@@ -368,6 +381,7 @@ impl<'a> Cataloguer<'a> {
 
     fn record(&mut self, entry: &Entry, extents: &[Extent], part: Part) {
         self.catalog.push(entry, extents, part);
+        self.sources.extend(extents.iter().filter(|extent| extent.is_in_base()).map(|extent| extent.source));
         self.records += 1;
         if self.catalog.is_full() {
             self.end_catalog_frame();

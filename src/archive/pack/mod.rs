@@ -26,19 +26,24 @@ mod packer;
 mod pipeline;
 mod planner;
 mod recompress;
+mod remembered;
 mod repack;
 mod rescan;
 pub(super) mod run;
+mod series;
 mod similar;
 mod sources;
 pub(super) mod step;
 pub(super) mod stream;
 mod writer;
 
+pub(crate) use base::BaseIndex;
 pub use options::PackOptions;
+pub(crate) use series::{Packed, Series};
 pub use sources::Source;
 
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
+use crate::format::bases::ArchiveId;
 use crate::report::{Monitor, Reporter, Summary};
 use crate::storage::output::Target;
 use run::Input;
@@ -65,13 +70,32 @@ use run::Input;
 /// ```
 pub fn pack(sources: Vec<Source>, target: Target, options: &PackOptions, monitor: &dyn Monitor) -> Result<Summary> {
     let reporter = Reporter::new(monitor);
-    let (roots, readers) = sources::resolve(sources, options, &reporter)?;
-    let input = Input {
+    run::run(input_of(sources, options, &reporter)?, target, options, &reporter)
+}
+
+/// Packs a backup, on the series' own base.
+pub(crate) fn pack_in_series(
+    sources: Vec<Source>,
+    target: Target,
+    options: &PackOptions,
+    series: &mut Series,
+    reporter: &Reporter,
+) -> Result<(Summary, ArchiveId)> {
+    let (summary, id) =
+        run::run_in_series(input_of(sources, options, reporter)?, target, options, Some(series), reporter)?;
+    Ok((
+        summary,
+        id.ok_or_else(|| Error::general(ErrorKind::Usage, "a backup has no dry run; that of a pack lists the same"))?,
+    ))
+}
+
+fn input_of<'a>(sources: Vec<Source<'a>>, options: &PackOptions, reporter: &Reporter) -> Result<Input<'a>> {
+    let (roots, readers) = sources::resolve(sources, options, reporter)?;
+    Ok(Input {
         whole_folder: roots.iter().any(|root| root.stored.is_empty()),
         protected: readers.iter().filter_map(|reader| Some(reader.device?.identity)).collect(),
         roots,
         readers,
         import: None,
-    };
-    run::run(input, target, options, &reporter)
+    })
 }

@@ -9,12 +9,18 @@ use super::order::Order;
 use super::pipeline::{Pipeline, worker_memory};
 use super::planner::{MOST_UNUSED, Planner, Work};
 use super::recompress::{Expansions, PromisingFiles, Recompressing, Setting};
+use super::series::Packed;
 use super::sources::NamedReader;
 use super::step::Step;
 use super::stream::{DeviceStream, Import, ReaderStream, Stream};
 use super::writer::Writer;
 use crate::archive::workers::Workers;
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
+use crate::format::bases::ArchiveId;
+use crate::format::block::EncodedFrame;
+use crate::format::extent::Extent;
+use crate::format::frame::FrameKind;
+use crate::format::label::{About, Label, MAX_LABEL};
 use crate::fs::tree::{Item, Tree};
 use crate::fs::{as_path, status};
 use crate::lock;
@@ -121,12 +127,36 @@ impl<'a, 'w> Packer<'a, 'w> {
             .run(self.workers, count)
     }
 
-    /// Commits the archive, and gives its size.
-    pub fn finish(mut self) -> Result<u64> {
-        let records = self.cataloguer.finish();
-        self.writer.output.spare_old_file(&self.reporter.summary(0))?;
-        self.writer.finish(records)
+    /// Has it keep what `finish` gives back.
+    pub fn keep(&mut self, packed: Option<Packed>) {
+        self.cataloguer.packed = packed;
     }
+
+    /// Commits the archive. A backup's label and description are completed and written.
+    pub fn finish(mut self, backup: Option<(&mut Label, &mut About)>) -> Result<Finished> {
+        let records = self.cataloguer.finish();
+        let summary = self.reporter.summary(0);
+        self.writer.output.spare_old_file(&summary)?;
+        let mut last = Vec::new();
+        if let Some((label, about)) = backup {
+            let id = |&source: &u32| self.base.names[(source - Extent::FIRST_BASE) as usize].id;
+            label.needs = self.cataloguer.sources.iter().map(id).collect();
+            (about.entries, about.content_bytes) = (summary.entries, summary.content_bytes);
+            last.push(EncodedFrame::opaque(FrameKind::ABOUT, about.to_bytes()));
+            last.push(EncodedFrame::opaque(FrameKind::LABEL, label.to_bytes()));
+            if About::parse(&last[0].body).is_err() || last.iter().any(|frame| frame.body.len() > MAX_LABEL) {
+                return Err(Error::general(ErrorKind::OverLimit, "too many sources for a backup; use --files-from"));
+            }
+        }
+        let (size, id) = self.writer.finish(records, last)?;
+        Ok(Finished { size, id, packed: self.cataloguer.packed })
+    }
+}
+
+pub struct Finished {
+    pub size: u64,
+    pub id: ArchiveId,
+    pub packed: Option<Packed>,
 }
 
 fn stream_of<'a>(NamedReader { stored, reader, device }: NamedReader<'a>, items: &Items) -> Box<dyn Stream + 'a> {

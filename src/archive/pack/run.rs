@@ -4,6 +4,7 @@ use super::base::BaseIndex;
 use super::options::PackOptions;
 use super::packer::Packer;
 use super::rescan::Rescan;
+use super::series::Series;
 use super::sources::{self, NamedReader};
 use super::step::Step;
 use super::stream::{Import, Stream};
@@ -11,6 +12,7 @@ use super::writer::Writer;
 use crate::archive::read::ReadOptions;
 use crate::archive::workers::Workers;
 use crate::error::{Error, ErrorKind, Result};
+use crate::format::bases::ArchiveId;
 use crate::fs::as_path;
 use crate::fs::status::Identity;
 use crate::fs::tree::{Root, Tree};
@@ -34,10 +36,24 @@ pub struct Input<'a> {
 }
 
 pub fn run(input: Input, target: Target, options: &PackOptions, reporter: &Reporter) -> Result<Summary> {
+    run_in_series(input, target, options, None, reporter).map(|(summary, _)| summary)
+}
+
+/// Gives the archive's id too, unless it is a dry run.
+pub fn run_in_series(
+    input: Input,
+    target: Target,
+    options: &PackOptions,
+    mut series: Option<&mut Series>,
+    reporter: &Reporter,
+) -> Result<(Summary, Option<ArchiveId>)> {
     let Input { roots, readers, import, whole_folder, protected } = input;
     options.check(false)?;
     let output = if options.dry_run { None } else { Some(Output::open(target, options.force)?) };
-    let base = open_base(options, reporter)?;
+    let base = match &mut series {
+        Some(series) => std::mem::take(&mut series.base),
+        None => open_base(options, reporter)?,
+    };
     if let Some(output) = &output {
         output.refuse_to_replace(&[&protected[..], &base.identities].concat())?;
         if options.encryption.is_none() {
@@ -46,7 +62,8 @@ pub fn run(input: Input, target: Target, options: &PackOptions, reporter: &Repor
     }
 
     let workers = Workers::new(options.resources.workers(0, SMALLEST_WORKER))?;
-    let itself = output.as_ref().map(|output| output.identities.clone()).unwrap_or_default();
+    let mut itself = output.as_ref().map(|output| output.identities.clone()).unwrap_or_default();
+    itself.extend(series.as_ref().map(|series| series.store));
     let named_roots = roots.iter().filter(|root| !root.listed).count() as u64;
     let mut walker = Walker::new(roots, &options.selection, itself, reporter)?;
     let tree = workers.install(|| walker.walk())?;
@@ -61,18 +78,22 @@ pub fn run(input: Input, target: Target, options: &PackOptions, reporter: &Repor
         if let Some(import) = import {
             report_imported_names(import.stream, reporter)?;
         }
-        return Ok(reporter.summary(0));
+        return Ok((reporter.summary(0), None));
     };
-    if !options.bases.is_empty() {
+    if base.exists {
         reporter.start_counting_files(base.file_count());
     }
     let rescan = Rescan::new(readers.iter().map(|reader| reader.stored[..].into()).collect());
     let writer = Writer::start(output, whole_folder, &tree, &base.names, options)?;
     let mut packer = Packer::new(writer, options, &base, &workers, reporter);
+    packer.keep(series.as_mut().and_then(|series| series.packed.take()));
     let unfinished = packer.add(&tree, readers, import)?;
     rescan.run(tree, unfinished, &walker, &mut packer, &workers, reporter)?;
-    let archive_bytes = packer.finish()?;
-    Ok(reporter.summary(archive_bytes))
+    let finished = packer.finish(series.as_mut().map(|series| (&mut series.label, &mut series.about)))?;
+    if let Some(series) = series {
+        (series.base, series.packed) = (base, finished.packed);
+    }
+    Ok((reporter.summary(finished.size), Some(finished.id)))
 }
 
 /// Loads the base, if there is one, and warns where its encryption is not that of the new archive.

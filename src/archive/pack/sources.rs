@@ -37,6 +37,15 @@ impl<'a> Source<'a> {
     pub fn stream(name: impl Into<PathBuf>, reader: impl Read + Send + 'a) -> Self {
         Self(Kind::Stream(name.into(), Box::new(reader)))
     }
+
+    /// What tells one series of backups from another. Lists change from day to day, so their names all count as one.
+    pub(crate) fn origin(&self) -> PathBuf {
+        match &self.0 {
+            Kind::Path(path) => std::path::absolute(path).unwrap_or_else(|_| path.clone()).components().collect(),
+            Kind::Listed(_) => "(a list of names)".into(),
+            Kind::Stream(name, _) => as_path(&path::normalise(as_bytes(name))).into(),
+        }
+    }
 }
 
 impl std::fmt::Debug for Source<'_> {

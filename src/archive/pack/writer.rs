@@ -111,9 +111,9 @@ impl<'a> Writer<'a> {
         self.output.write_frame(frame, *self.tag.get_or_insert(frame.header.body_crc ^ self.tree_check))
     }
 
-    /// Commits the archive, and gives its size.
-    pub fn finish(mut self, records: u64) -> Result<u64> {
-        std::mem::take(&mut self.vital).into_iter().try_for_each(|frame| self.write(&self.next(frame)))?;
+    /// Commits the archive, and gives its size and id. The `last` frames stand just before the index.
+    pub fn finish(mut self, records: u64, last: Vec<EncodedFrame>) -> Result<(u64, ArchiveId)> {
+        std::mem::take(&mut self.vital).into_iter().chain(last).try_for_each(|frame| self.write(&self.next(frame)))?;
         let end = EndRecord { index_offset: self.output.written(), id: ArchiveId(self.id.finalize().into()) };
         for (first_row, rows) in std::mem::take(&mut self.index) {
             let content = [Preamble { header: self.header, records, id: end.id }.to_bytes(), rows].concat();
@@ -128,6 +128,6 @@ impl<'a> Writer<'a> {
             None => self.emit(&self.next(EncodedFrame::opaque(FrameKind::END, end.to_bytes())))?,
         }
         let size = self.output.written();
-        self.output.commit().map(|()| size)
+        self.output.commit().map(|()| (size, end.id))
     }
 }

@@ -8,6 +8,7 @@ use crate::error::{ErrorKind, Result};
 use crate::format::catalog::read_top;
 use crate::format::entry::Entry;
 use crate::format::frame::FrameKind;
+use crate::format::label::About;
 use crate::format::limits::MAX_COMMENT;
 use crate::report::Reporter;
 
@@ -32,6 +33,15 @@ impl Archive {
             }
             _ => Err(error),
         })
+    }
+
+    /// What a backup says of itself.
+    pub(crate) fn about(&self) -> Result<About> {
+        let damaged = || self.error(ErrorKind::Damaged, "its description is missing or damaged");
+        let frame = self.frames.iter().find(|frame| frame.kind() == FrameKind::ABOUT).ok_or_else(damaged)?;
+        let mut reader = FrameReader::default();
+        let loaded = reader.load(self, frame, usize::MAX)?;
+        loaded.losses.cause.map_or_else(|| About::parse(loaded.body), Err).map_err(|_| damaged())
     }
 
     /// The folder whose contents stand at the top, if the archive describes it. Damage is only reported.

@@ -68,7 +68,10 @@ impl<'a> Notes<'a> {
             lock(&self.sockets).insert(self.disk_path(item));
             return false;
         } else if self.archives.contains(&item.status.identity) {
-            (NoticeKind::Warning, "the archive is not stored in itself")
+            match is_folder {
+                true => (NoticeKind::Remark, "the store is not backed up into itself"),
+                false => (NoticeKind::Warning, "the archive is not stored in itself"),
+            }
         } else if !path::is_within_limits(&item.stored) {
             (NoticeKind::LeftOut, "the path is longer or deeper than the format allows")
         } else if known.is_some_and(|known| known.clashes(&item.stored, is_folder)) {

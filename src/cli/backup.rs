@@ -1,0 +1,127 @@
+//! `arc backup`.
+
+use super::console::{self, Console};
+use super::flags::Common;
+use super::outcome::{self, Exit, Failure, Outcome};
+use super::packing::PackingFlags;
+use super::paths::{is_same_file, is_stdio, store_at};
+use super::prune::{self, KeepFlags};
+use super::{dry_run, history, json, signals, times};
+use arc::{BackupOptions, Monitor, PruneOptions, Store, Target, Timestamp, escaped};
+use std::path::{Path, PathBuf};
+
+const EXAMPLES: &str = "\
+Examples:
+  arc backup /srv/www /mnt/backups
+  arc backup --keep-daily 7 --keep-weekly 4 /etc /home /mnt/backups
+  arc backup --recipient backup.pub --recovery 5% /srv/www /mnt/backups
+  arc backup --command 'pg_dump shop' --name shop.sql /mnt/backups";
+
+#[derive(clap::Args)]
+#[command(override_usage = "arc backup [OPTIONS] SOURCE... STORE", after_help = EXAMPLES)]
+pub struct Arguments {
+    /// The files and directories to back up, and last the store's directory
+    #[arg(required = true, value_name = "PATH")]
+    paths: Vec<PathBuf>,
+    /// Take a directory that is empty now and was not in the last backup
+    #[arg(long)]
+    allow_empty: bool,
+    /// Record this time, and not the present
+    #[arg(long, value_name = "WHEN", value_parser = times::parse_time)]
+    time: Option<Timestamp>,
+    /// Record this host's name, and not this machine's
+    #[arg(long, value_name = "NAME")]
+    host: Option<String>,
+    #[command(flatten)]
+    keep: KeepFlags,
+    #[command(flatten)]
+    packing: PackingFlags,
+}
+
+#[derive(serde::Serialize)]
+struct Report<'a> {
+    #[serde(flatten)]
+    summary: json::Report,
+    backup: history::Row<'a>,
+    pruned: Option<prune::Report>,
+}
+
+pub fn run(mut arguments: Arguments, common: &Common) -> Outcome {
+    let mut options = BackupOptions::default();
+    options.pack = arguments.packing.options(true, common)?;
+    options.recovery = arguments.packing.writing.recovery;
+    options.time = arguments.time;
+    options.host = arguments.host.clone();
+    options.allow_empty = arguments.allow_empty;
+    options.cache = cache_folder();
+    store_at(arguments.paths.last().expect("clap requires a path"))?;
+    if let Some(directory) = arguments.packing.directory()? {
+        arguments.packing.change_to(&directory, arguments.paths.last_mut().into_iter())?;
+    }
+    let (folder, named) = arguments.paths.split_last().expect("clap requires a path");
+    arguments.check_usage(folder, named)?;
+    let console = Console::new(common);
+    if options.pack.dry_run {
+        let list = |monitor: &dyn Monitor| {
+            let pack = |sources: Vec<arc::Source>| arc::pack(sources, Target::Path(folder), &options.pack, monitor);
+            arguments.packing.with_sources(named, common, pack)
+        };
+        return dry_run::run(list, "would back up", &console, common);
+    }
+    signals::clean_up_on_signals();
+    let store = Store::at(folder);
+    let (backup, summary) =
+        arguments.packing.with_sources(named, common, |sources| store.back_up(sources, &options, &console))?;
+    let mut exit = arguments.packing.exit(&summary);
+    console.conclude("backed up", &summary);
+
+    let mut pruning = PruneOptions::default();
+    pruning.retention = arguments.keep.retention();
+    pruning.series = Some(backup.series.clone());
+    let mut pruned = None;
+    if !pruning.retention.is_empty() && exit != Exit::Done {
+        console::say("warning: nothing is pruned, since this backup lacks files that an older one may have");
+    } else if !pruning.retention.is_empty() {
+        match store.prune(&pruning, &console).map_err(Failure::from) {
+            Ok(outcome) => pruned = Some(prune::conclude(&outcome, false, common)),
+            Err(failure) => {
+                console::say(&format!("the backup is made, but pruning failed: {}", failure.message));
+                exit = failure.exit;
+            }
+        }
+    }
+    if !common.json {
+        return Ok(exit);
+    }
+    let report = Report { summary: console.report(&summary, exit), backup: history::Row::of(&backup), pruned };
+    outcome::exit_after(json::print(&report), exit)
+}
+
+impl Arguments {
+    fn check_usage(&self, store: &Path, named: &[PathBuf]) -> Outcome<()> {
+        let is_new = !Store::at(store).has_backups();
+        if !self.packing.has_source(named) {
+            return Err(Failure::usage("name at least one source, and then the store: arc backup SOURCE... STORE"));
+        } else if named.iter().any(|source| is_same_file(store, source)) {
+            return Err(Failure::usage("the store is one of its own sources"));
+        } else if let Some(first) = named.first().filter(|first| !is_stdio(first) && Store::at(first).has_backups())
+            && is_new
+            && has_other_files(store)
+        {
+            return Err(Failure::usage(format!("{}: is a store, which comes last", escaped(first))));
+        } else if is_new && has_other_files(store) {
+            console::say(&format!("warning: {}: holds other files, and now becomes a store too", escaped(store)));
+        }
+        self.packing.check_streams(named)
+    }
+}
+
+fn has_other_files(folder: &Path) -> bool {
+    let mut names = folder.read_dir().into_iter().flatten().flatten().map(|entry| entry.file_name());
+    names.any(|name| name != "lost+found" && name != ".lock")
+}
+
+fn cache_folder() -> Option<PathBuf> {
+    let folder = |name| std::env::var_os(name).map(PathBuf::from).filter(|path| path.is_absolute());
+    Some(folder("XDG_CACHE_HOME").or_else(|| Some(std::env::home_dir()?.join(".cache")))?.join("arc"))
+}

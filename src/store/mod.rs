@@ -1,0 +1,17 @@
+//! Stores: folders of backups, with no database. All that is known of a store is read from its archives' labels.
+
+mod backup;
+mod cache;
+mod copy;
+mod history;
+mod prune;
+mod retention;
+mod shelf;
+mod verify;
+
+pub use backup::BackupOptions;
+pub use copy::Copied;
+pub use history::{Backup, Contents, When};
+pub use prune::{PruneOptions, Pruned, Verdict};
+pub use retention::{Retention, Rule};
+pub use shelf::Store;
