@@ -10,8 +10,8 @@ use crate::format::block::BlockShape;
 use crate::format::entry::Entry;
 use crate::format::extent::{Extent, size_of_stored, stretches};
 use crate::format::frame::FrameHeader;
-use crate::report::{Monitor, Summary};
-use std::collections::{BTreeMap, HashSet};
+use crate::report::{Monitor, Reporter, Summary};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::ops::Range;
 use std::path::PathBuf;
 
@@ -120,7 +120,11 @@ impl Archive {
         });
         let mut blocks = self.blocks();
         attribute(&mut blocks, &entries);
-        let recompressed = attribute_units(&mut blocks, &entries);
+        // A block's size must not depend on which of its files are shown.
+        let everything = (!is_whole && entries.iter().flat_map(|entry| &entry.extents).any(|extent| extent.is_part))
+            .then(|| catalog::load(self, &|_| true, &Reporter::new(&())));
+        let recompressed =
+            attribute_units(&mut blocks, everything.transpose()?.as_ref().map_or(&entries, |all| &all.entries));
         if is_whole {
             let stored = blocks.iter().map(|block| block.raw_size).sum();
             reporter.deduplicated(referenced_bytes(&entries, size_of_stored).saturating_sub(stored));
@@ -188,7 +192,14 @@ fn attribute(blocks: &mut [Block], entries: &[Entry]) {
     let mut starts: Vec<(u64, u64, usize)> = Vec::new();
     for (index, entry) in entries.iter().enumerate() {
         let stored = entry.extents.iter().filter(|extent| extent.source == Extent::OWN);
-        starts.extend(stored.map(|extent| (extent.position, extent.position + extent.len, index)));
+        let (parts, plain): (Vec<&Extent>, Vec<_>) = stored.partition(|extent| extent.is_part);
+        starts.extend(plain.iter().map(|extent| (extent.position, extent.position + extent.len, index)));
+        // A recompressed file has many parts, and counts once in each block.
+        let reached = |position: u64| blocks.partition_point(|block| block.position + block.raw_size <= position);
+        let numbers =
+            parts.iter().flat_map(|part| reached(part.position)..=reached(part.position + part.len.max(1) - 1));
+        let held = BTreeSet::from_iter(numbers).into_iter().filter_map(|number| blocks.get(number));
+        starts.extend(held.map(|block| (block.position, block.position + block.raw_size, index)));
     }
     let mut ends: Vec<u64> = starts.iter().map(|&(_, end, _)| end).collect();
     starts.sort_unstable();
@@ -210,25 +221,26 @@ fn attribute_units(blocks: &mut [Block], entries: &[Entry]) -> Vec<Recompressed>
     let mut gains = vec![0.0; blocks.len()];
     for stretch in entries.iter().flat_map(|entry| stretches(&entry.extents)) {
         let Some(unit) = stretch.extent.unit() else { continue };
-        if stretch.parts.iter().any(Extent::is_in_base) {
-            continue;
-        }
+        let own_parts = stretch.parts.iter().filter(|part| !part.is_in_base());
         // For each block with a part: its number, and how many bytes that is before and after its codec.
         let mut shares = Vec::new();
-        for Range { start, end } in stretch.parts.iter().flat_map(|part| claim(&mut claimed, part)) {
+        for Range { start, end } in own_parts.flat_map(|part| claim(&mut claimed, part)) {
             let first = blocks.partition_point(|block| block.position + block.raw_size <= start);
             for block in blocks[first..].iter().take_while(|block| block.position < end) {
                 let len = (end.min(block.position + block.raw_size) - start.max(block.position)) as f64;
                 shares.push((block.number, len, len * block.stored_size.max(1) as f64 / block.raw_size as f64));
             }
         }
-        if shares.is_empty() {
+        for &(block, ..) in &shares {
+            blocks[block].recompression.get_or_insert_default().0 |= unit.kinds.0;
+        }
+        // Nothing says how much of the original a few changed parts stand for.
+        if shares.is_empty() || stretch.parts.iter().any(Extent::is_in_base) {
             continue;
         }
         let stored: f64 = shares.iter().map(|&(.., stored)| stored).sum();
         for (block, len, share) in shares {
             gains[block] += unit.len as f64 * share / stored - len;
-            blocks[block].recompression.get_or_insert_default().0 |= unit.kinds.0;
         }
         let total = totals.entry(unit.kinds).or_default();
         *total = (total.0 + 1, total.1 + unit.len, total.2 + stored);

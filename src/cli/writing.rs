@@ -21,7 +21,7 @@ pub struct WritingFlags {
     /// Shrink JPEG, PNG, PDF, Office, zip and gzip files too; they come back byte for byte. Levels 8 and 9 do so anyway
     #[arg(long, overrides_with = "no_recompress")]
     recompress: bool,
-    /// Store such files as they are, even at levels 8 and 9
+    /// Store such files as they are, even at levels 8 and 9 or on a base that recompresses them
     #[arg(long)]
     no_recompress: bool,
     /// Replace an existing archive, once the new one is whole; other kinds of file are never replaced

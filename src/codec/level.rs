@@ -117,6 +117,14 @@ impl Method {
         level
     }
 
+    /// The level whose results it comes near. Codecs that no level uses for text count as none.
+    pub(crate) fn strength(self) -> Level {
+        match self {
+            Self::Codec(codec, _) if ![Codec::LZH, Codec::LZRC, Codec::BWT, Codec::CM].contains(&codec) => Level(0),
+            _ => self.level(),
+        }
+    }
+
     /// The memory that one encoder needs for frames of this size, beside the frame and its output.
     pub(crate) fn encoder_memory(self, frame_size: usize) -> u64 {
         let frame = frame_size as u64;

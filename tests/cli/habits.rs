@@ -83,7 +83,8 @@ fn a_name_that_promises_another_format_gets_a_warning() {
 #[test]
 fn short_help_fits_a_screen_and_long_help_has_everything() {
     let scratch = Scratch::new();
-    let commands = "pack unpack list verify cat diff repack repair keygen inspect analyze dump completions man";
+    let commands = "pack unpack list verify cat diff repack repair keygen inspect analyze dump completions man \
+                    backup history prune copy";
     for command in commands.split(' ').chain([""]) {
         let help = Run::of(scratch.command(&format!("{command} -h")).env("COLUMNS", "80").output().unwrap()).ok();
         let fits = help.text().lines().count() <= 24 && help.text().lines().all(|line| line.chars().count() <= 80);

@@ -32,6 +32,7 @@ mod selection;
 mod sizes;
 mod sources;
 mod spec;
+mod store;
 mod support;
 mod tar;
 mod tools;

@@ -205,6 +205,10 @@ impl BaseIndex {
         self.file_at(stored).filter(|entry| entry.size() == status.size).filter(is_kept)
     }
 
+    pub fn has_units(&self) -> bool {
+        self.entries.iter().flat_map(|entry| &entry.extents).any(|extent| extent.is_part)
+    }
+
     pub fn file_count(&self) -> u64 {
         self.entries.iter().filter(|entry| entry.kind == EntryKind::File).count() as u64
     }
@@ -219,7 +223,10 @@ impl BaseIndex {
         let Some(old) = self.file_at(&file.path) else { return FileState::New };
         let size = size_of_file(extents);
         // A file that is read again may be found in another copy, and a tiny one is never looked up.
-        let is_moved = old.extents.iter().any(|extent| extent.source == Self::RETIRED);
+        let has_units = |extents: &[Extent]| extents.iter().any(|extent| extent.is_part);
+        // The old content cannot be found where its base has been let go, or only one side is recompressed.
+        let is_moved = old.extents.iter().any(|extent| extent.source == Self::RETIRED)
+            || has_units(&old.extents) != has_units(extents);
         let seems_same = (is_moved || !has_new_chunk) && size == old.size() && file.modified.is_some();
         if (*old.extents == *extents || seems_same) && old.modified == file.modified && old.mode == file.mode {
             FileState::Unchanged

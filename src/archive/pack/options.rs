@@ -14,7 +14,8 @@ use std::path::PathBuf;
 pub struct PackOptions {
     /// The level, or the codec.
     pub method: Method,
-    /// Whether JPEGs and deflate streams are taken apart so that they shrink. By default they are at levels 8 and 9.
+    /// Whether JPEGs and deflate streams are taken apart so that they shrink. By default they are at levels 8 and 9,
+    /// and on a base in which they are.
     pub recompress: Option<bool>,
     /// Threads and memory.
     pub resources: Resources,

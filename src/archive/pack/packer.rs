@@ -116,7 +116,7 @@ impl<'a, 'w> Packer<'a, 'w> {
             each += Recompressing::WORKER_MEMORY;
         }
         let count = resources.workers(shared, each).min(self.workers.count());
-        let expansions = Expansions::new(method.level(), count);
+        let expansions = Expansions::new(method.strength(), count);
         let setting = Setting { method, expansions: &expansions, monitor: self.reporter.monitor };
         let streams = work.streams.into_iter().map(|stream| match recompresses {
             true => Box::new(Recompressing::new(stream, setting, packed)),

@@ -54,6 +54,9 @@ pub fn run_in_series(
         Some(series) => std::mem::take(&mut series.base),
         None => open_base(options, reporter)?,
     };
+    // Otherwise a recompressed file that is read again would be stored again.
+    let recompress = options.recompress.or(base.has_units().then_some(true));
+    let options = &PackOptions { recompress, ..options.clone() };
     if let Some(output) = &output {
         output.refuse_to_replace(&[&protected[..], &base.identities].concat())?;
         if options.encryption.is_none() {

@@ -66,6 +66,9 @@ impl Tables<'_> {
         for kind in &self.listing.recompressed {
             self.total(&kind.kinds, kind.units, kind.original_size, kind.stored_size, out)?;
         }
+        if self.listing.recompressed.len() > 1 {
+            writeln!(out, "these kinds share blocks, so the stored size of each is a rough estimate")?;
+        }
         Ok(())
     }
 

@@ -6,7 +6,7 @@ use crate::codec::level::{Level, Method};
 use crate::codec::meter::Meter;
 
 /// For each level from 1, what it makes of such bytes in a large frame, in percent of a quick trial on them alone.
-const PERCENT_OF_TRIAL: [usize; 9] = [90, 88, 85, 82, 80, 80, 75, 70, 60];
+const PERCENT_OF_TRIAL: [usize; 9] = [108, 100, 90, 85, 80, 80, 75, 70, 60];
 const PIECES: usize = 4;
 const PIECE: usize = 64 << 10;
 

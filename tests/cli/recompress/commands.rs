@@ -155,3 +155,42 @@ fn a_chain_may_turn_it_on_and_off() {
     }
     scratch.shell("arc verify 5.arc; arc repack 5.arc whole.arc -l 8; rm ?.arc; arc diff whole.arc").ok();
 }
+
+#[test]
+fn an_incremental_follows_its_base_and_counts_untouched_files_as_such() {
+    let scratch = Scratch::with_formats();
+    scratch.arc("pack src a.arc --recompress -l 5").ok();
+    scratch.arc("pack src b.arc --base a.arc").ok().says("0 new, 0 changed");
+    assert!(scratch.stat("b.arc").len() < scratch.stat("a.arc").len() / 10);
+    scratch.arc("pack src c.arc --base a.arc --no-recompress").ok().says("0 new, 0 changed");
+}
+
+#[test]
+fn a_listing_counts_each_file_and_byte_once_whatever_is_chosen() {
+    let scratch = Scratch::new();
+    for number in 0..5 {
+        let lines = [dump(20_000), number.to_string().into()].concat();
+        scratch.write(format!("src/{number}.gz"), formats::gzip(&lines));
+    }
+    scratch.arc("pack src a.arc --recompress -l 5").ok();
+    assert!(scratch.recompressed("a.arc", "stored_size") < scratch.stat("a.arc").len());
+    let (all, one) = (scratch.listing("a.arc"), scratch.listing("a.arc 3.gz"));
+    assert_eq!(all["blocks"][0]["original_size"], one["blocks"][0]["original_size"]);
+    assert_eq!((&all["blocks"][0]["extents"], &one["blocks"][0]["extents"]), (&5.into(), &1.into()));
+}
+
+#[test]
+fn a_codec_that_shrinks_nothing_gets_no_expanded_bytes() {
+    let scratch = Scratch::new();
+    scratch.write("src/dump.gz", formats::gzip(&dump(20_000)));
+    scratch.arc("pack src a.arc --recompress --codec store").ok();
+    assert_eq!(scratch.kinds("a.arc"), [""; 0]);
+}
+
+#[test]
+fn a_unit_that_does_not_fit_in_the_memory_limit_is_refused() {
+    let scratch = Scratch::new();
+    scratch.write("src/text.gz", formats::gzip(&text(1, 40_000).repeat(300)));
+    scratch.arc("pack src a.arc --recompress").ok();
+    scratch.arc("verify a.arc --memory 20M").exits(1).says("rebuilding a recompressed file needs");
+}

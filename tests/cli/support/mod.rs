@@ -110,6 +110,7 @@ impl Scratch {
         let mut command = Command::new(program);
         let search = format!("{}:{}", self.binary().parent().unwrap().display(), std::env::var("PATH").unwrap());
         command.current_dir(self.folder.path()).env("PATH", search).env_remove("SOURCE_DATE_EPOCH");
+        command.env("XDG_CACHE_HOME", self.path(".cache"));
         command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
         if let Some(user) = self.user {
             command.uid(user).gid(user);
