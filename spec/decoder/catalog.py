@@ -7,6 +7,7 @@ from notation import Reader, Unsupported, require, wrap
 
 FILE, DIRECTORY, SYMLINK, FIFO, CHARACTER_DEVICE, BLOCK_DEVICE = range(6)
 LINKED, HAS_XATTRS, TIMELESS, UNFINISHED, CONTINUES, WITHDRAWN, REPLACES = (1 << bit for bit in range(4, 11))
+HAS_UNITS = 1 << 11
 OWN, HOLE, FIRST_BASE = range(3)
 
 
@@ -18,13 +19,21 @@ class Extent:
 
 
 @dataclass
+class Unit:
+    parts: list[Extent]
+    length: int
+    crc: int
+
+
+@dataclass
 class Record:
     flags: int
     mode: int
     path: bytes
     owner: tuple[int, int]
     mtime_ns: int | None = None
-    extents: list[Extent] = field(default_factory=list)
+    # A unit stands in for its parts.
+    extents: list[Extent | Unit] = field(default_factory=list)
     target: bytes = b""
     device: tuple[int, int] = (0, 0)
     link_group: int = 0
@@ -51,6 +60,7 @@ class Columns:
             self.extras,
             self.owners,
         ) = self.all = [Reader(reader.string()) for _ in range(11)]
+        self.units = Reader(reader.string() if reader.left() else b"")
         self.owner_ids: list[tuple[int, int]] = []
         self.second = self.nanosecond = self.end = 0
         self.previous_path = b""
@@ -80,6 +90,22 @@ class Columns:
         self.end = position + length
         return Extent(source, position, length)
 
+    def with_units(self, extents: list[Extent]) -> list[Extent | Unit]:
+        content: list[Extent | Unit] = []
+        at = 0
+        for _ in range(self.units.varint()):
+            start = at + self.units.varint()
+            end = start + self.units.varint()
+            require(end <= len(extents), "a unit passes the end of its record")
+            length, _kinds, crc = self.units.varint(), self.units.byte(), self.units.unsigned(4)
+            parts = extents[start:end]
+            require(all(part.source != HOLE for part in parts), "a unit's part is a hole")
+            require(1 <= length <= 1 << 26, "a unit has a bad length")
+            require(1 <= sum(part.length for part in parts) <= 1 << 26, "a unit's parts have a bad length")
+            content += [*extents[at:start], Unit(parts, length, crc)]
+            at = end
+        return [*content, *extents[at:]]
+
     def path(self) -> bytes:
         shared = self.prefixes.varint()
         require(shared <= len(self.previous_path), "a prefix is longer than the previous path")
@@ -96,23 +122,26 @@ class Columns:
 
     def record(self) -> Record:
         flags = self.flags.varint()
-        if flags >> 11 or flags & 7 > BLOCK_DEVICE:
+        if flags >> 12 or flags & 7 > BLOCK_DEVICE:
             raise Unsupported(f"entry flags {flags:#x}")
         record = Record(flags, self.modes.varint(), self.path(), self.owner())
         require(record.mode <= 0o7777, "a mode is too large")
         require(record.kind == FILE or not flags & (UNFINISHED | CONTINUES | WITHDRAWN), "a flag is for files only")
         if not flags & TIMELESS:
             record.mtime_ns = self.time()
+        extents = []
         if record.kind == FILE:
             count = self.layouts.varint()
             require(count <= 16384, "a record has too many extents")
-            record.extents = [self.extent() for _ in range(count)]
+            extents = [self.extent() for _ in range(count)]
+            require(sum(extent.length for extent in extents) <= 1 << 50, "a file is too large")
         elif record.kind == SYMLINK:
             record.target = self.extras.string()
             require(len(record.target) <= 32768, "a link target is too long")
         elif record.kind in (CHARACTER_DEVICE, BLOCK_DEVICE):
             record.device = (self.extras.varint(), self.extras.varint())
             require(max(record.device) < 1 << 32, "a device number is too large")
+        record.extents = self.with_units(extents) if flags & HAS_UNITS else list(extents)
         if flags & LINKED:
             record.link_group = self.extras.varint()
             require(record.link_group >= 1 and record.kind != DIRECTORY, "a hard link is not allowed")

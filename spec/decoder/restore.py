@@ -2,9 +2,11 @@
 
 import os
 import stat
+from collections.abc import Iterator
 
 import catalog
-from catalog import Record
+import recompress
+from catalog import Extent, Record, Unit
 from container import Archive
 from notation import Invalid, require
 
@@ -48,14 +50,20 @@ class Restorer:
         require(base_id in self.bases, f"the base {os.fsdecode(hint)!r} is needed")
         return self.bases[base_id]
 
+    def read(self, extent: Extent) -> Iterator[bytes]:
+        return self.source(extent.source).read(extent.position, extent.length)
+
     def write(self, path: bytes, entry: Record) -> None:
         with open(path, "xb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
             try:
                 for extent in entry.extents:
-                    if extent.source == catalog.HOLE:
+                    if isinstance(extent, Unit):
+                        expanded = b"".join(piece for part in extent.parts for piece in self.read(part))
+                        file.write(recompress.rebuild(expanded, extent.length, extent.crc))
+                    elif extent.source == catalog.HOLE:
                         file.seek(extent.length, os.SEEK_CUR)
                     else:
-                        file.writelines(self.source(extent.source).read(extent.position, extent.length))
+                        file.writelines(self.read(extent))
                 file.truncate()
             except BaseException:
                 os.unlink(path)
