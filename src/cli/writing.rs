@@ -18,7 +18,8 @@ pub struct WritingFlags {
     /// Use this codec for every block that it shrinks; `best` tries them all on each frame
     #[arg(long, value_name = "NAME", value_parser = parse_codec)]
     codec: Option<CodecChoice>,
-    /// Shrink JPEG, PNG, PDF, Office, zip and gzip files too; they come back byte for byte. Levels 8 and 9 do so anyway
+    /// Shrink JPEG, PNG, PDF, Office, zip and gzip files too; they come back byte for byte. Levels 8 and 9 do so anyway,
+    /// unless --codec is given
     #[arg(long, overrides_with = "no_recompress")]
     recompress: bool,
     /// Store such files as they are, even at levels 8 and 9 or on a base that recompresses them

@@ -144,14 +144,14 @@ fn one_changed_line_in_a_gzipped_dump_costs_under_5_percent() {
 #[test]
 fn a_chain_may_turn_it_on_and_off() {
     let scratch = Scratch::with_formats();
-    let days = ["-l 8 --snapshot", "-l 3", "-l 8", "-l 3 --snapshot", "-l 8", "--recompress"];
+    let days = ["-l 8 --snapshot", "--no-recompress", "-l 8", "--no-recompress --snapshot", "-l 8", "-l 3"];
     for (day, flags) in days.into_iter().enumerate() {
         scratch.write(format!("src/{}.gz", day % 4), gzip(&text(day as u64, 9000)).repeat(2));
         scratch.shell("touch src/rgb.png").ok();
         let base = day.checked_sub(1).map_or(String::new(), |yesterday| format!("--base {yesterday}.arc"));
         scratch.shell(&format!("arc pack src {day}.arc {flags} {base}; arc unpack {day}.arc out{day}")).ok();
         scratch.assert_same_tree("src", &format!("out{day}/src"));
-        assert_eq!(scratch.kinds(&format!("{day}.arc")).is_empty(), flags.starts_with("-l 3"), "day {day}");
+        assert_eq!(scratch.kinds(&format!("{day}.arc")).is_empty(), flags.starts_with("--no"), "day {day}");
     }
     scratch.shell("arc verify 5.arc; arc repack 5.arc whole.arc -l 8; rm ?.arc; arc diff whole.arc").ok();
 }
