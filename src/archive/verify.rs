@@ -1,5 +1,6 @@
 //! Checking a whole archive without writing anything.
 
+use super::read::frames::FrameReader;
 use super::read::plan::{Plan, report_lost};
 use super::read::{Archive, catalog};
 use super::recovery::{has_sound_recovery, is_repairable};
@@ -30,6 +31,18 @@ impl Archive {
             Ok(own)
         };
         self.verify_entries(own, monitor)
+    }
+
+    /// Checks the catalog, and decodes the data frames that `is_drawn` picks.
+    pub(crate) fn verify_sample(&self, is_drawn: &mut dyn FnMut() -> bool, monitor: &dyn Monitor) -> Result<Summary> {
+        let reporter = self.reporter(monitor);
+        catalog::load(self, &|_| false, &reporter)?;
+        let mut reader = FrameReader::default();
+        for frame in self.data_frames().filter(|_| is_drawn()) {
+            reader.load(self, frame, usize::MAX)?.report_damage(self, frame, &reporter);
+            monitor.advance(frame.raw_size());
+        }
+        Ok(reporter.summary(self.size()))
     }
 
     fn verify_entries(

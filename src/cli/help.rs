@@ -79,7 +79,7 @@ const COMMON_FLAGS: &[(&str, Flags)] = &[
         ],
     ),
     ("history", &[IDENTITY]),
-    ("verify", &[AT, IDENTITY, BASE]),
+    ("verify", &[AT, ("sample", "Read only a random share of a store, such as 5%"), IDENTITY, BASE]),
     ("cat", &[AT, IDENTITY, BASE]),
     ("diff", &[EXCLUDE, ("gitignore", ""), IDENTITY, BASE]),
     (

@@ -2,21 +2,27 @@
 
 use super::console::Console;
 use super::flags::{ArchiveInput, Common};
-use super::outcome::{Exit, Outcome};
+use super::outcome::{Exit, Failure, Outcome};
+use super::writing::parse_percent;
 
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  arc verify -q backup.arc || echo 'the backup is not sound'")]
 pub struct Arguments {
     #[command(flatten)]
     input: ArchiveInput,
+    /// Of a store's data, read only a random share, such as 5%
+    #[arg(long, value_name = "PERCENT", value_parser = parse_percent, conflicts_with = "at")]
+    sample: Option<u8>,
 }
 
 pub fn run(arguments: Arguments, common: &Common) -> Outcome {
     let console = Console::new(common);
     let whole_store = arguments.input.store().filter(|_| arguments.input.at.is_none());
-    let summary = match &whole_store {
-        Some(store) => store.verify(&arguments.input.options(common)?, &console)?,
-        None => arguments.input.open(common)?.verify(&console)?,
+    let summary = match (&whole_store, arguments.sample) {
+        (Some(store), Some(percent)) => store.verify_sample(percent, &arguments.input.options(common)?, &console)?,
+        (Some(store), None) => store.verify(&arguments.input.options(common)?, &console)?,
+        (None, Some(_)) => return Err(Failure::usage("--sample is for a store; an archive is verified whole")),
+        (None, None) => arguments.input.open(common)?.verify(&console)?,
     };
     if summary.is_damaged() {
         super::console::say(match summary.repairable {
@@ -28,5 +34,10 @@ pub fn run(arguments: Arguments, common: &Common) -> Outcome {
             None => "the damage cannot be repaired: there is no recovery data",
         });
     }
-    console.finish(if whole_store.is_some() { "verified a store of" } else { "verified" }, &summary, Exit::of(&summary))
+    let verb = match (whole_store, arguments.sample) {
+        (None, _) => "verified",
+        (_, None) => "verified a store of",
+        (_, Some(_)) => "sampled a store of",
+    };
+    console.finish(verb, &summary, Exit::of(&summary))
 }

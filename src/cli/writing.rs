@@ -64,7 +64,7 @@ fn parse_codec(name: &str) -> Result<CodecChoice, String> {
     }
 }
 
-fn parse_percent(text: &str) -> Result<u8, &'static str> {
+pub fn parse_percent(text: &str) -> Result<u8, &'static str> {
     text.trim_end_matches('%')
         .trim()
         .parse()

@@ -5,6 +5,10 @@ use crate::archive::{Archive, ReadOptions};
 use crate::error::{ErrorKind, Result};
 use crate::report::{Monitor, Notice, NoticeKind, Reporter, Summary};
 use std::collections::HashSet;
+use std::hash::{BuildHasher, RandomState};
+
+/// Checks one archive, and is told whether its bases are all there.
+type Check<'a> = &'a mut dyn FnMut(&Archive, bool, &dyn Monitor) -> Result<Summary>;
 
 /// Passes on an archive's progress and notices.
 struct Part<'a>(&'a Reporter<'a>);
@@ -23,6 +27,20 @@ impl Store {
     /// Reads and decodes each archive once, and names the backups that are damaged or need a base that is. The summary's
     /// entries are the backups.
     pub fn verify(&self, options: &ReadOptions, monitor: &dyn Monitor) -> Result<Summary> {
+        self.verify_each(options, &mut |archive, has_bases, monitor| archive.verify_own(has_bases, monitor), monitor)
+    }
+
+    /// Likewise, but of the data it reads only about this many percent, in whole frames that differ from run to run.
+    pub fn verify_sample(&self, percent: u8, options: &ReadOptions, monitor: &dyn Monitor) -> Result<Summary> {
+        let (random, mut frames) = (RandomState::new(), 0u64);
+        let mut is_drawn = || {
+            frames += 1;
+            random.hash_one(frames) % 100 < percent.into()
+        };
+        self.verify_each(options, &mut |archive, _, monitor| archive.verify_sample(&mut is_drawn, monitor), monitor)
+    }
+
+    fn verify_each(&self, options: &ReadOptions, check: Check, monitor: &dyn Monitor) -> Result<Summary> {
         let reporter = Reporter::new(monitor);
         let _lock = self.has_backups().then(|| self.lock(false, &reporter).ok());
         let shelf = self.shelf()?;
@@ -38,8 +56,7 @@ impl Store {
             shelf.archives.iter().filter(|archive| !archive.is_pruned || needed.contains(&archive.archive_id))
         {
             let has_bases = !shelved.is_pruned && shelved.label.needs.iter().all(|id| shelf.has(id));
-            match Archive::open(&shelved.path, options)
-                .and_then(|archive| archive.verify_own(has_bases, &Part(&reporter)))
+            match Archive::open(&shelved.path, options).and_then(|archive| check(&archive, has_bases, &Part(&reporter)))
             {
                 Ok(summary) if summary.is_damaged() => repairable = repairable.and(summary.repairable).min(repairable),
                 Ok(_) => _ = sound.insert(shelved.archive_id),

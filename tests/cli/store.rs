@@ -216,6 +216,8 @@ fn damage_is_named_and_never_makes_a_good_backup_go() {
     scratch.spoil(&archives[0], 100_000);
     let damaged = scratch.arc("verify store --json").exits(4).noticed("damage");
     assert!(archives.iter().all(|archive| damaged.contains(archive)), "{damaged:?}");
+    let found = (0..30).filter(|_| scratch.shell("arc verify store --sample 50% || echo found").text() == "found\n");
+    assert!((1..30).contains(&found.count()));
     scratch.arc("copy store other").exits(4).says("was not copied");
     assert_eq!(scratch.archives("other"), [""; 0]);
 
