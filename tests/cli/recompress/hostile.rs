@@ -1,11 +1,10 @@
 //! Archives with valid checksums around a wrong unit record or recipe.
 
-use crate::support::forge::{DATA, FRAME_HEADER, Forge, Record, places_of, varint};
+use crate::support::forge::{Forge, Frame, Record, varint};
 use crate::support::formats::{GZIP_HEADER, gzip, mutated};
 use crate::support::*;
 
 const HAS_UNITS: u64 = 1 << 11;
-const BLOCK_HEADER: usize = 22;
 const HOLE: u64 = 1;
 const GOOD: &[u8] = b"good";
 
@@ -26,9 +25,13 @@ impl Unit {
     fn sound(scratch: &Scratch) -> (Self, Vec<u8>) {
         let plain = text(1, 40_000).repeat(2);
         let file = gzip(&plain);
-        scratch.pack_one("gzip", &file, "--recompress --codec store --no-dedup");
-        let archive = scratch.read("one.arc");
-        let stored = &archive[places_of(DATA, &archive)[0].clone()][FRAME_HEADER + BLOCK_HEADER..];
+        scratch.pack_one("gzip", &file, "--recompress --codec lzrc --no-dedup");
+        // Under a record with no unit, the content stream comes out as it is.
+        let data = Frame::copied_from(&scratch.read("one.arc"));
+        let mut bare = Forge::new(&[Record::file("stream", 0, data.claimed_size.unwrap().into())], &[]);
+        bare.frames[1] = data;
+        scratch.write("bare.arc", bare.bytes());
+        let stored = scratch.arc("cat bare.arc stream").ok().stdout;
         // The leaves are stored before the recipe, and follow it in the expanded form.
         let (leaves, recipe) = stored.split_at(GZIP_HEADER.len() + plain.len());
         let expanded = [recipe, leaves].concat();

@@ -59,11 +59,20 @@ pub struct Frame {
     /// The codec named by the frame's one block, whose payload is the content.
     pub codec: u8,
     pub claimed_size: Option<u32>,
+    pub claimed_crc: Option<u32>,
 }
 
 impl Frame {
     pub fn new(kind: u8, position: u64, content: impl Into<Vec<u8>>) -> Self {
-        Self { kind, flags: 0, position, content: content.into(), codec: 0, claimed_size: None }
+        Self { kind, flags: 0, position, content: content.into(), codec: 0, claimed_size: None, claimed_crc: None }
+    }
+
+    /// The first data frame of an archive, which has one block and no filter.
+    pub fn copied_from(archive: &[u8]) -> Self {
+        let (header, payload) = archive[places_of(DATA, archive)[0].clone()][FRAME_HEADER..].split_at(22);
+        let word = |at: usize| Some(u32::from_le_bytes(header[at..at + 4].try_into().unwrap()));
+        assert_eq!((header[1], word(6)), (0, Some(payload.len() as u32)));
+        Self { codec: header[0], claimed_size: word(2), claimed_crc: word(14), ..Self::new(DATA, 0, payload) }
     }
 
     fn has_block(&self) -> bool {
@@ -79,7 +88,9 @@ impl Frame {
             return self.content.clone();
         }
         let crc = crc32fast::hash(&self.content);
-        let words = [self.raw_size(), self.content.len() as u32, crc, crc].map(u32::to_le_bytes).concat();
+        let words = [self.raw_size(), self.content.len() as u32, crc, self.claimed_crc.unwrap_or(crc)]
+            .map(u32::to_le_bytes)
+            .concat();
         [checked(&self.position.to_le_bytes(), &[&[self.codec, 0], &words]), self.content.clone()].concat()
     }
 }
