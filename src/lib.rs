@@ -61,7 +61,10 @@ pub use fs::selection::Selection;
 pub use fs::temporary::remove_temporary_files;
 pub use report::{FileCounts, Monitor, Notice, NoticeKind, Summary};
 pub use storage::output::Target;
-pub use store::{Backup, BackupOptions, Contents, Copied, PruneOptions, Pruned, Retention, Rule, Store, Verdict, When};
+pub use storage::remote::is_address;
+pub use store::{
+    Backup, BackupOptions, Contents, Copied, Found, PruneOptions, Pruned, Retention, Rule, Store, Verdict, When,
+};
 
 // Programs may rely on this, so a new field must not change it.
 const _: () = {

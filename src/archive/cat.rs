@@ -19,6 +19,7 @@ impl Archive {
         let typed = stored.as_ref();
         let reporter = self.reporter(monitor);
         let wanted = path::normalise(as_bytes(typed));
+        self.open_lenders("")?;
         let catalog = catalog::load(self, &|stored| stored == wanted, &reporter)?;
         let lost =
             || self.error(ErrorKind::Damaged, format!("{} is not in the intact part of the archive", escaped(typed)));

@@ -3,20 +3,16 @@
 #![allow(deprecated, reason = "X25519 is the kind of key that `age-keygen` makes and that every release of age reads")]
 
 use super::lockout::KnownRecipients;
+use super::passphrase::Headers;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::limits::MAX_KEY_FRAME;
 use crate::format::seal::{KEY_SIZE, Key};
 use crate::lock;
 use age::secrecy::{ExposeSecret, SecretBox, SecretString};
 use std::fmt;
-use std::io::{Read, Write};
+use std::io::{self, Read, Write};
 use std::str::FromStr;
 use std::sync::{Arc, Mutex};
-
-/// scrypt's cost for a new archive, as a power of two: 256 MiB, and about a second.
-const WORK_FACTOR: u8 = 18;
-/// The most that is spent on opening one: 1 GiB.
-const MAX_WORK_FACTOR: u8 = 20;
 
 /// The two kinds of key that age has of its own.
 #[derive(Clone)]
@@ -67,11 +63,6 @@ fn agrees_on_a_secret(public_key: &str) -> Option<()> {
     let bytes: Vec<u8> = CheckedHrpstring::new::<NoChecksum>(unchecked).ok()?.byte_iter().collect();
     let ours = EphemeralPrivateKey::generate(&X25519, &ring::rand::SystemRandom::new()).ok()?;
     agree_ephemeral(ours, &UnparsedPublicKey::new(&X25519, bytes.last_chunk::<32>()?), |_| ()).ok()
-}
-
-/// The highest work factor whose table, of 1 KiB times two to that power, leaves room for the rest of the process.
-fn affordable_work_factor() -> u8 {
-    (crate::fs::machine::memory().saturating_sub(32 << 20) >> 10).max(1).ilog2() as u8
 }
 
 impl Recipient {
@@ -185,36 +176,38 @@ pub enum Encryption {
     Passphrase(Passphrase),
 }
 
+/// A fresh key, and the age file that holds it.
+pub(crate) struct NewKey {
+    pub key: Arc<Key>,
+    pub wrapped: Vec<u8>,
+}
+
 impl Encryption {
-    /// A fresh key, and the age file that holds it.
-    pub(crate) fn new_key(&self) -> Result<(Key, Vec<u8>)> {
+    /// If `keys` have opened or made an archive with the same passphrase, its work is used again.
+    pub(crate) fn new_key(&self, keys: &Keys) -> Result<NewKey> {
         let failed = |error: &dyn fmt::Display| Error::general(ErrorKind::Io, format!("cannot make a key: {error}"));
         let mut secret = Box::new([0; KEY_SIZE]);
         getrandom::fill(&mut *secret).map_err(|error| failed(&error))?;
         let secret = SecretBox::new(secret);
-        let encryptor = match self {
-            Self::Recipients(recipients) => age::Encryptor::with_recipients(recipients.iter().map(Recipient::for_age)),
-            Self::Passphrase(_) if affordable_work_factor() < WORK_FACTOR => {
-                return Err(Error::general(
-                    ErrorKind::OverLimit,
-                    "a passphrase takes 256 MiB, and there is less memory",
-                ));
-            }
-            Self::Passphrase(passphrase) => {
-                let mut recipient = age::scrypt::Recipient::new(passphrase.0.clone());
-                recipient.set_work_factor(WORK_FACTOR);
-                age::Encryptor::with_recipients(std::iter::once(&recipient as _))
-            }
-        };
-        let wrap = |encryptor: age::Encryptor| {
-            let mut writer = encryptor.wrap_output(Vec::new())?;
+        let wrap_for = |recipients: &[Recipient]| {
+            let encryptor = age::Encryptor::with_recipients(recipients.iter().map(Recipient::for_age));
+            let mut writer = encryptor.map_err(io::Error::other)?.wrap_output(Vec::new())?;
             writer.write_all(secret.expose_secret()).and_then(|()| writer.finish())
         };
-        let wrapped = wrap(encryptor.map_err(|error| failed(&error))?).map_err(|error| failed(&error))?;
+        let wrapped = match self {
+            Self::Recipients(recipients) => wrap_for(recipients),
+            Self::Passphrase(passphrase) => keys.headers.wrap(&passphrase.0, secret.expose_secret()),
+        };
+        let wrapped = wrapped.map_err(|error| match error.kind() {
+            io::ErrorKind::OutOfMemory => {
+                Error::general(ErrorKind::OverLimit, "a passphrase takes 256 MiB, and there is less memory")
+            }
+            _ => failed(&error),
+        })?;
         if wrapped.len() > MAX_KEY_FRAME {
             return Err(Error::general(ErrorKind::OverLimit, "there are more recipients than the format has room for"));
         }
-        Ok((Key::new(secret.expose_secret()), wrapped))
+        Ok(NewKey { key: Arc::new(Key::new(secret.expose_secret())), wrapped })
     }
 }
 
@@ -250,6 +243,8 @@ pub struct Keys {
     pub ask: Option<fn() -> Option<Passphrase>>,
     /// The readers of each archive that these keys or their clones have opened, if that is being noted.
     opened: Option<Arc<Mutex<Vec<Readers>>>>,
+    /// Shared with its clones.
+    headers: Arc<Headers>,
 }
 
 impl Keys {
@@ -295,10 +290,7 @@ impl Keys {
                 ErrorKind::WrongKey,
                 "is encrypted with a passphrase; give --passphrase or --passphrase-file",
             ))?;
-            passphrase_used = Some(passphrase.clone());
-            let mut identity = age::scrypt::Identity::new(passphrase.0);
-            identity.set_max_work_factor(MAX_WORK_FACTOR.min(affordable_work_factor()));
-            decryptor.decrypt(std::iter::once(&identity as _))
+            self.headers.open(&passphrase_used.insert(passphrase).0, wrapped, decryptor)
         } else if self.identities.is_empty() {
             return Err((ErrorKind::WrongKey, "is encrypted to a public key; give --identity"));
         } else {

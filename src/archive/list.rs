@@ -95,6 +95,7 @@ impl Archive {
     /// blocks that hold their content. With no pattern, it lists everything.
     pub fn list_matching(&self, patterns: &[PathBuf], monitor: &dyn Monitor) -> Result<Listing> {
         let reporter = self.reporter(monitor);
+        let lenders = self.open_lenders("")?;
         let is_whole = patterns.is_empty();
         let patterns = Patterns::new(patterns)?;
         let mut entries = catalog::load(self, &|path| patterns.choose(path), &reporter)?.entries;
@@ -131,7 +132,9 @@ impl Archive {
         } else {
             blocks.retain(|block| block.extents > 0);
         }
-        let bases = needed_by(&entries).into_iter().filter_map(|source| self.base_name(source)).collect();
+        let mut sources = needed_by(&entries);
+        sources.extend(lenders.iter().map(|(source, _)| source));
+        let bases = sources.into_iter().filter_map(|source| self.base_name(source)).collect();
         Ok(Listing {
             entries,
             blocks,

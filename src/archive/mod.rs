@@ -9,6 +9,7 @@ mod keys;
 mod list;
 mod lockout;
 pub(crate) mod pack;
+mod passphrase;
 mod patterns;
 pub(crate) mod read;
 mod recognise;

@@ -1,8 +1,10 @@
 //! Checking a whole archive without writing anything.
 
+use super::read::Archive;
+use super::read::catalog::{self, Catalog};
+use super::read::catalog_frames::has_true_copy;
 use super::read::frames::FrameReader;
 use super::read::plan::{Plan, report_lost};
-use super::read::{Archive, catalog};
 use super::recovery::{has_sound_recovery, is_repairable};
 use super::restorable::restorable;
 use crate::error::Result;
@@ -16,53 +18,55 @@ impl Archive {
     /// Reads and decodes every byte, of the bases that are needed too. Reports the damage, and the entries that `unpack`
     /// would lose or refuse.
     pub fn verify(&self, monitor: &dyn Monitor) -> Result<Summary> {
-        self.verify_entries(|entries, _| Ok(entries), monitor)
+        self.open_lenders("")?;
+        let reporter = self.reporter(monitor);
+        self.verify_entries(catalog::load(self, &|_| true, &reporter)?, &reporter)
     }
 
     /// Reads no base's content. If it `has_bases`, it checks that they have the places which the entries name.
     pub(crate) fn verify_own(&self, has_bases: bool, monitor: &dyn Monitor) -> Result<Summary> {
-        let own = |entries: Vec<Entry>, reporter: &Reporter| {
-            let (own, shared): (Vec<_>, Vec<_>) =
-                entries.into_iter().partition(|entry| !entry.extents.iter().any(|extent| extent.is_in_base()));
-            if has_bases {
-                let plan = Plan::new(self, &Vec::from_iter(&shared), 0)?;
-                plan.missing.iter().for_each(|&index| report_lost(&shared[index], reporter));
-            }
-            Ok(own)
+        let reporter = self.reporter(monitor);
+        let mut catalog = match has_bases {
+            true => catalog::load(self, &|_| true, &reporter)?,
+            false => catalog::load_own(self, &|_| true, &reporter)?.0,
         };
-        self.verify_entries(own, monitor)
+        let is_shared = |entry: &Entry| entry.extents.iter().any(|extent| extent.is_in_base());
+        let shared;
+        (shared, catalog.entries) =
+            restorable(catalog.entries, 0, &reporter).into_iter().partition::<Vec<_>, _>(is_shared);
+        if has_bases {
+            let plan = Plan::new(self, &Vec::from_iter(&shared), 0)?;
+            plan.missing.iter().for_each(|&index| report_lost(&shared[index], &reporter));
+        }
+        self.verify_entries(catalog, &reporter)
     }
 
-    /// Checks the catalog, and decodes the data frames that `is_drawn` picks.
+    /// Checks its own catalog, and decodes the data frames that `is_drawn` picks.
     pub(crate) fn verify_sample(&self, is_drawn: &mut dyn FnMut() -> bool, monitor: &dyn Monitor) -> Result<Summary> {
         let reporter = self.reporter(monitor);
-        catalog::load(self, &|_| false, &reporter)?;
-        let mut reader = FrameReader::default();
-        for frame in self.data_frames().filter(|_| is_drawn()) {
+        self.loans(&reporter)?;
+        catalog::load_own(self, &|_| false, &reporter)?;
+        let drawn: Vec<_> = self.data_frames().filter(|_| is_drawn()).collect();
+        let mut reader = FrameReader::ahead_of(drawn.iter().map(|&frame| (self, frame, usize::MAX)));
+        for frame in drawn {
             reader.load(self, frame, usize::MAX)?.report_damage(self, frame, &reporter);
             monitor.advance(frame.raw_size());
         }
         Ok(reporter.summary(self.size()))
     }
 
-    fn verify_entries(
-        &self,
-        choose: impl FnOnce(Vec<Entry>, &Reporter) -> Result<Vec<Entry>>,
-        monitor: &dyn Monitor,
-    ) -> Result<Summary> {
-        let reporter = self.reporter(monitor);
-        let catalog = catalog::load(self, &|_| true, &reporter)?;
-        let entries = choose(restorable(catalog.entries, 0, &reporter), &reporter)?;
+    fn verify_entries(&self, catalog: Catalog, reporter: &Reporter) -> Result<Summary> {
+        let entries = restorable(catalog.entries, 0, reporter);
         let entries: Vec<_> = entries.iter().collect();
         let plan = Plan::new(self, &entries, catalog.footprint)?;
         let workers = plan.workers_for_everything()?;
-        plan.report_base_damage(&reporter);
-        monitor.begin(Some(plan.content_bytes()));
+        plan.report_base_damage(reporter);
+        reporter.monitor.begin(Some(plan.content_bytes()));
         let lost = Mutex::new(BTreeSet::from_iter(plan.missing.iter().copied()));
         plan.run(
             &workers,
             true,
-            &reporter,
+            reporter,
             || (),
             |(), delivery| {
                 if !delivery.intact {
@@ -72,19 +76,21 @@ impl Archive {
             },
         )?;
         if !self.was_found_damaged() {
-            self.top_folder(&reporter)?;
+            self.top_folder(reporter)?;
         }
         for archive in plan.archives().filter(|archive| !archive.was_found_damaged()) {
             if archive.id_of_content()? != archive.id()? {
-                archive.report_damage(&reporter, "its content does not have the id that it claims".into());
+                archive.report_damage(reporter, "its content does not have the id that it claims".into());
             } else if !has_sound_recovery(archive)? {
-                archive.report_damage(&reporter, "its recovery data is malformed".into());
+                archive.report_damage(reporter, "its recovery data is malformed".into());
+            } else if !has_true_copy(archive)? {
+                archive.report_damage(reporter, "the copy of its catalog differs from that".into());
             }
         }
         let lost = lock(&lost);
         for (index, entry) in entries.iter().enumerate() {
             match lost.contains(&index) {
-                true => report_lost(entry, &reporter),
+                true => report_lost(entry, reporter),
                 false => reporter.entry(entry.path(), entry.size()),
             }
         }

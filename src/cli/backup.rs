@@ -1,10 +1,10 @@
 //! `arc backup`.
 
 use super::console::{self, Console};
-use super::flags::Common;
+use super::flags::{Common, is_store};
 use super::outcome::{self, Exit, Failure, Outcome};
 use super::packing::PackingFlags;
-use super::paths::{is_same_file, is_stdio, store_at};
+use super::paths::{is_same_file, store_at};
 use super::prune::{self, KeepFlags};
 use super::{dry_run, history, json, signals, times};
 use arc::{BackupOptions, Monitor, PruneOptions, Store, Target, Timestamp, escaped};
@@ -13,14 +13,14 @@ use std::path::{Path, PathBuf};
 const EXAMPLES: &str = "\
 Examples:
   arc backup /srv/www /mnt/backups
-  arc backup --keep-daily 7 --keep-weekly 4 /etc /home /mnt/backups
+  arc backup --keep-daily 7 --keep-weekly 4 /etc /home s3://bucket/backups
   arc backup --recipient backup.pub --recovery 5% /srv/www /mnt/backups
   arc backup --command 'pg_dump shop' --name shop.sql /mnt/backups";
 
 #[derive(clap::Args)]
 #[command(override_usage = "arc backup [OPTIONS] SOURCE... STORE", after_help = EXAMPLES)]
 pub struct Arguments {
-    /// The files and directories to back up, and last the store's directory
+    /// The files and directories to back up, and last the store: a directory, or an s3:// or sftp:// address
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
     /// Take a directory that is empty now and was not in the last backup
@@ -99,12 +99,12 @@ pub fn run(mut arguments: Arguments, common: &Common) -> Outcome {
 
 impl Arguments {
     fn check_usage(&self, store: &Path, named: &[PathBuf]) -> Outcome<()> {
-        let is_new = !Store::at(store).has_backups();
+        let is_new = !arc::is_address(store) && !Store::at(store).has_backups();
         if !self.packing.has_source(named) {
             return Err(Failure::usage("name at least one source, and then the store: arc backup SOURCE... STORE"));
         } else if named.iter().any(|source| is_same_file(store, source)) {
             return Err(Failure::usage("the store is one of its own sources"));
-        } else if let Some(first) = named.first().filter(|first| !is_stdio(first) && Store::at(first).has_backups())
+        } else if let Some(first) = named.first().filter(|first| is_store(first))
             && is_new
             && has_other_files(store)
         {
@@ -118,7 +118,7 @@ impl Arguments {
 
 fn has_other_files(folder: &Path) -> bool {
     let mut names = folder.read_dir().into_iter().flatten().flatten().map(|entry| entry.file_name());
-    names.any(|name| name != "lost+found" && name != ".lock")
+    names.any(|name| name != "lost+found" && name != ".lock" && !name.as_encoded_bytes().starts_with(b".arc-"))
 }
 
 fn cache_folder() -> Option<PathBuf> {

@@ -1,7 +1,7 @@
 //! `arc diff`.
 
 use super::console::Console;
-use super::flags::{ArchiveInput, Common, SelectionFlags, open_archive};
+use super::flags::{ArchiveInput, Common, SelectionFlags, archive_path, open_archive};
 use super::json;
 use super::outcome::{self, Exit, Outcome};
 use super::paths::is_stdio;
@@ -54,8 +54,8 @@ pub fn run(arguments: Arguments, common: &Common) -> Outcome {
     let read_options = arguments.input.options(common)?;
     let archive = arguments.input.open_with(&read_options)?;
     let other = arguments.directory.as_ref().unwrap_or(&arguments.other);
-    let comparison = if is_stdio(other) || (other.exists() && !other.is_dir()) {
-        archive.diff_archive(&open_archive(other, &read_options)?, &options, &console)?
+    let comparison = if is_stdio(other) || arc::is_address(other) || (other.exists() && !other.is_dir()) {
+        archive.diff_archive(&open_archive(&archive_path(other, None)?, &read_options)?, &options, &console)?
     } else {
         archive.diff(other, &options, &console)?
     };

@@ -52,7 +52,7 @@ impl Common {
 /// The archive that a command reads.
 #[derive(Args)]
 pub struct ArchiveInput {
-    /// The archive or store; - for stdin
+    /// The archive or store, here or at an s3://, sftp:// or https:// address; - for stdin
     #[arg(value_name = "ARCHIVE")]
     pub archive: PathBuf,
     /// Which backup of a store: the start of its id, or the last at or before a date or time [default: the latest]
@@ -86,31 +86,38 @@ impl ArchiveInput {
         open_archive(&self.path()?, options)
     }
 
-    pub fn store(&self) -> Option<Store> {
-        Some(Store::at(&self.archive)).filter(|store| !is_stdio(&self.archive) && store.has_backups())
-    }
-
     /// The archive's file, which for a store is that of one backup.
     pub fn path(&self) -> Outcome<PathBuf> {
-        let Some(store) = self.store() else {
-            return match self.at {
-                Some(_) => {
-                    Err(Failure::usage(format!("{}: is no store, so --at means nothing", escaped(&self.archive))))
-                }
-                None => Ok(self.archive.clone()),
-            };
-        };
-        let when = self.at.clone().unwrap_or_default();
-        let backup = store.find(&when)?;
-        if !matches!(when, When::Id(_)) && store.series_count()? > 1 {
-            console::say(&format!(
-                "warning: {}: holds backups of several hosts or sources; this is {:.12}, and `arc history` lists the others",
-                escaped(&self.archive),
-                backup.id
-            ));
-        }
-        Ok(backup.path)
+        archive_path(&self.archive, self.at.as_ref())
     }
+}
+
+/// An address that ends in `.arc` is not listed. That saves a request, which a key that is only for reading may not be allowed.
+fn may_be_store(path: &Path) -> bool {
+    !(is_stdio(path) || arc::is_address(path) && path.as_os_str().as_encoded_bytes().ends_with(b".arc"))
+}
+
+pub fn is_store(path: &Path) -> bool {
+    may_be_store(path) && Store::at(path).has_backups()
+}
+
+/// A store stands for one of its backups.
+pub fn archive_path(path: &Path, at: Option<&When>) -> Outcome<PathBuf> {
+    let found = may_be_store(path).then(|| Store::at(path).find(at.unwrap_or(&When::Latest))).transpose()?;
+    let Some(backup) = found.flatten() else {
+        return match at {
+            Some(_) => Err(Failure::usage(format!("{}: is no store, so --at means nothing", escaped(path)))),
+            None => Ok(path.into()),
+        };
+    };
+    if backup.has_other_series && !matches!(at, Some(When::Id(_))) {
+        console::say(&format!(
+            "warning: {}: holds backups of several hosts or sources; this is {}, and `arc history` lists the others",
+            escaped(path),
+            backup.short_id
+        ));
+    }
+    Ok(backup.path)
 }
 
 pub fn open_archive(path: &Path, options: &ReadOptions) -> Outcome<Archive> {

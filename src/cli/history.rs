@@ -21,7 +21,7 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Arguments {
-    /// The store's directory
+    /// The store's directory or address
     store: PathBuf,
     /// Show this file's versions; its path is as `list` shows it
     path: Option<PathBuf>,

@@ -19,7 +19,9 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments, common: &Common) -> Outcome {
-    let archive = arguments.input.open(common)?;
+    let mut options = arguments.input.options(common)?;
+    options.all_headers = true;
+    let archive = arguments.input.open_with(&options)?;
     let exit = Exit::of(&archive.report_opening(&Console::new(common)));
     let printed = match arguments.block.map(|number| archive.inspect_block(number)).transpose()? {
         Some(details) if common.json => json::print(&block_json(&details)),

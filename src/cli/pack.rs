@@ -25,7 +25,7 @@ Examples:
 #[derive(clap::Args)]
 #[command(override_usage = "arc pack [OPTIONS] SOURCE... ARCHIVE", after_help = EXAMPLES)]
 pub struct Arguments {
-    /// The files and directories to pack (- for stdin), and last the archive to write (- for stdout)
+    /// The files and directories to pack (- for stdin), and last the archive to write (a file, an s3:// or sftp:// address, or - for stdout)
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
     /// Make an incremental: store only what this earlier archive lacks. If that has bases which are not beside it, give

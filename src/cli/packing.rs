@@ -76,7 +76,7 @@ impl PackingFlags {
     /// Goes to where the sources are. The `others` keep their meaning, as with tar.
     pub fn change_to<'a>(&'a mut self, directory: &Path, others: impl Iterator<Item = &'a mut PathBuf>) -> Outcome<()> {
         let here = std::env::current_dir().map_err(|error| arc::Error::io(".", "open", error))?;
-        for path in others.chain(&mut self.files_from).filter(|path| !is_stdio(path)) {
+        for path in others.chain(&mut self.files_from).filter(|path| !is_stdio(path) && !arc::is_address(path)) {
             *path = here.join(&path);
         }
         Ok(std::env::set_current_dir(directory).map_err(|error| arc::Error::io(directory, "change to it", error))?)
@@ -90,6 +90,12 @@ impl PackingFlags {
         if let Some(pipe) = named.iter().find(|path| stands_for_a_stream(path)) {
             let problem = "only a link would be stored; give - as the source and pipe the data in, or use --command";
             return Err(Failure::usage(format!("{}: {problem}", escaped(pipe))));
+        }
+        if let Some(address) = named.iter().find(|path| arc::is_address(path)) {
+            return Err(Failure::usage(format!(
+                "{}: a source must be on this machine; the destination comes last",
+                escaped(address)
+            )));
         }
         let streams = named.iter().filter(|path| is_stdio(path)).count();
         match self.name.is_some() && streams + usize::from(self.command.is_some()) != 1 {

@@ -59,11 +59,23 @@ pub fn refuse_source_before_directory(matches: &clap::ArgMatches) -> Outcome<()>
     }
 }
 
-/// A store is a directory, so an address must not become one with an odd name.
-pub fn store_at(path: &Path) -> Outcome<arc::Store> {
-    let is_address = path.to_string_lossy().split_once("://").is_some_and(|(scheme, _)| !scheme.contains('/'));
-    if is_stdio(path) || is_address {
-        return Err(Failure::usage(format!("{}: a store is a directory on a mounted file system", arc::escaped(path))));
+/// What looks like an address that arc does not know must not become a directory with an odd name.
+pub fn refuse_unknown_address(path: &Path) -> Outcome<()> {
+    let text = path.to_string_lossy();
+    let has_scheme = text.split_once("://").is_some_and(|(scheme, _)| !scheme.contains('/'));
+    let is_restics = ["s3:", "sftp:", "b2:", "rest:", "rclone:"].iter().any(|start| text.starts_with(start));
+    let is_for_scp =
+        text.split('/').next().and_then(|first| first.split_once(':')).is_some_and(|(host, _)| host.contains('@'));
+    if (has_scheme || is_restics || is_for_scp) && !arc::is_address(path) && !path.exists() {
+        let problem = "an address is s3://bucket/path or sftp://user@host/path; for a local name, start it with ./";
+        return Err(Failure::usage(format!("{}: {problem}", arc::escaped(path))));
     }
-    Ok(arc::Store::at(path))
+    Ok(())
+}
+
+pub fn store_at(path: &Path) -> Outcome<arc::Store> {
+    if is_stdio(path) {
+        return Err(Failure::usage("a store is a directory or an address, and cannot be a pipe"));
+    }
+    refuse_unknown_address(path).map(|()| arc::Store::at(path))
 }

@@ -21,7 +21,7 @@ The rules apply to each host's set of sources on its own. With no rule, nothing 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Arguments {
-    /// The store's directory
+    /// The store's directory or address
     store: PathBuf,
     #[command(flatten)]
     keep: KeepFlags,

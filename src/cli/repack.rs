@@ -95,13 +95,16 @@ pub fn run(arguments: Arguments, common: &Common) -> Outcome {
     let mut options = arguments.writing.options(read_options.keys.clone(), common)?;
     options.code_page = arguments.code_page.clone();
     let path = arguments.input.path()?;
-    let old = Old::open(&path)?;
+    let mut old = (!arc::is_address(&path)).then(|| Old::open(&path)).transpose()?;
     let console = Console::new(common);
-    let summary = if old.foreign.is_some() {
+    let summary = if let Some(old) = old.take_if(|old| old.foreign.is_some()) {
         typed.map_or(Ok(()), TypedPassphrase::confirm)?;
         convert(old, &arguments, target, &options, &console)?
     } else {
-        let archive = open_as_arc(old, &path, read_options.clone())?;
+        let archive = match old {
+            Some(old) => open_as_arc(old, &path, read_options.clone())?,
+            None => open_archive(&path, &read_options)?,
+        };
         // A passphrase that has opened the archive has no slip in it.
         let is_proven = archive.is_encrypted() && read_options.keys.identities.is_empty();
         typed.filter(|_| !is_proven).map_or(Ok(()), TypedPassphrase::confirm)?;

@@ -1,9 +1,10 @@
 //! `arc verify`.
 
 use super::console::Console;
-use super::flags::{ArchiveInput, Common};
+use super::flags::{ArchiveInput, Common, is_store};
 use super::outcome::{Exit, Failure, Outcome};
 use super::writing::parse_percent;
+use arc::Store;
 
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  arc verify -q backup.arc || echo 'the backup is not sound'")]
@@ -17,7 +18,8 @@ pub struct Arguments {
 
 pub fn run(arguments: Arguments, common: &Common) -> Outcome {
     let console = Console::new(common);
-    let whole_store = arguments.input.store().filter(|_| arguments.input.at.is_none());
+    let is_store = arguments.input.at.is_none() && is_store(&arguments.input.archive);
+    let whole_store = is_store.then(|| Store::at(&arguments.input.archive));
     let summary = match (&whole_store, arguments.sample) {
         (Some(store), Some(percent)) => store.verify_sample(percent, &arguments.input.options(common)?, &console)?,
         (Some(store), None) => store.verify(&arguments.input.options(common)?, &console)?,

@@ -3,7 +3,7 @@
 use super::flags::Common;
 use super::level_flags::LevelFlags;
 use super::outcome::{Exit, Failure, Outcome};
-use super::paths::is_stdio;
+use super::paths::{is_stdio, refuse_unknown_address};
 use super::{console, keys, replacing};
 use arc::{Codec, Keys, Method, PackOptions, Target};
 use std::ffi::OsString;
@@ -79,6 +79,9 @@ pub fn target<'a>(path: &'a Path, wants_json: bool, warns_if_foreign: bool) -> O
         true if wants_json => Err(Failure::new(Exit::Usage, "--json and the archive cannot both go to stdout")),
         true => Ok(Target::Stdout),
         false => {
+            if !path.parent().is_some_and(|folder| Path::new(".").join(folder).is_dir()) {
+                refuse_unknown_address(path)?;
+            }
             replacing::check_for_archive(path)?;
             if warns_if_foreign {
                 replacing::warn_if_foreign(path);

@@ -268,6 +268,10 @@ impl<'a> Reader<'a> {
         self.remaining
     }
 
+    pub fn next_is_unfinished(&self) -> bool {
+        self.columns.flags.clone().varint().is_ok_and(|flags| flags & UNFINISHED != 0)
+    }
+
     /// The next record's part, and its entry if `wanted` accepts its path. Call it while records remain.
     pub fn next(&mut self, wanted: &dyn Fn(&[u8]) -> bool) -> Result<(Part, Option<Entry>), Fault> {
         let flags = self.columns.flags.varint()?;

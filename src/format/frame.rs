@@ -21,12 +21,14 @@ impl FrameKind {
     pub(crate) const END: Self = Self(4);
     pub(crate) const BASES: Self = Self(5);
     pub(crate) const KEY: Self = Self(6);
+    pub(crate) const BORROWED: Self = Self(7);
     pub(crate) const COMMENT: Self = Self(0x80);
     pub(crate) const SNAPSHOT: Self = Self(0x81);
     pub(crate) const TOP: Self = Self(0x82);
     pub(crate) const ABOUT: Self = Self(0x83);
     pub(crate) const RECOVERY: Self = Self(0xc0);
     pub(crate) const LABEL: Self = Self(0xc1);
+    pub(crate) const COPY: Self = Self(0xc2);
 
     /// Whether the frame holds file content.
     pub fn is_data(self) -> bool {
@@ -39,7 +41,10 @@ impl FrameKind {
     }
 
     pub(crate) fn has_blocks(self) -> bool {
-        matches!(self, Self::DATA | Self::CATALOG | Self::INDEX | Self::BASES | Self::SNAPSHOT | Self::TOP)
+        matches!(
+            self,
+            Self::DATA | Self::CATALOG | Self::INDEX | Self::BASES | Self::BORROWED | Self::SNAPSHOT | Self::TOP
+        )
     }
 
     /// Whether the archive's id covers it.
@@ -75,6 +80,8 @@ impl fmt::Display for FrameKind {
             Self::ABOUT => f.pad("about"),
             Self::RECOVERY => f.pad("recovery"),
             Self::LABEL => f.pad("label"),
+            Self::BORROWED => f.pad("borrowed"),
+            Self::COPY => f.pad("copy"),
             Self(id) => f.pad(&format!("unknown-{id}")),
         }
     }

@@ -2,6 +2,7 @@
 
 pub mod bases;
 pub mod block;
+pub mod borrowed;
 pub mod catalog;
 pub mod entry;
 pub mod extent;

@@ -1,5 +1,8 @@
 //! An archive being read. It is never mapped, so one that shrinks gives short reads and no signal.
 
+use super::folder;
+use super::remote::file::RemoteFile;
+use super::remote::{self, connect, is_address};
 use crate::error::{Error, Result};
 use crate::fs::fill;
 use crate::fs::status::{Identity, Status};
@@ -8,9 +11,15 @@ use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::os::unix::fs::{FileExt, FileTypeExt};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+enum Medium {
+    Local(File),
+    Remote(Arc<RemoteFile>),
+}
 
 pub struct Input {
-    file: File,
+    medium: Medium,
     /// Where the archive starts in the file.
     start: u64,
     pub len: u64,
@@ -41,7 +50,44 @@ impl Input {
 
     /// The first `len` bytes of a file.
     pub fn of_start(file: File, len: u64, label: &Path) -> Self {
-        Self { file, start: 0, len, label: label.into(), is_checked: true, is_device: false }
+        Self::on(Medium::Local(file), len, label)
+    }
+
+    fn on(medium: Medium, len: u64, label: &Path) -> Self {
+        Self { medium, start: 0, len, label: label.into(), is_checked: true, is_device: false }
+    }
+
+    /// Opens a regular file, here or on a server.
+    pub fn of_file(path: &Path) -> io::Result<Self> {
+        if !is_address(path) {
+            let file = File::open(path)?;
+            let len = file.metadata()?.len();
+            return Ok(Self::of_start(file, len, path));
+        }
+        let (server, key) = connect(path)?;
+        let file = RemoteFile::open(server, &key)?;
+        let len = file.len;
+        Ok(Self::on(Medium::Remote(Arc::new(file)), len, path))
+    }
+
+    /// The same; `None` if there is no such file.
+    pub fn of_file_if_any(path: &Path) -> Result<Option<Self>> {
+        match Self::of_file(path) {
+            Err(error) if matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::IsADirectory) => Ok(None),
+            opened => opened.map(Some).map_err(|error| Error::io(path, "open", error)),
+        }
+    }
+
+    pub(super) fn remote(&self) -> Option<&Arc<RemoteFile>> {
+        match &self.medium {
+            Medium::Remote(file) => Some(file),
+            Medium::Local(_) => None,
+        }
+    }
+
+    /// Whether each read may cost a request.
+    pub fn is_remote(&self) -> bool {
+        self.remote().is_some()
     }
 
     /// For bytes that no checksum will be tested on. A bad sector is then an error.
@@ -51,6 +97,9 @@ impl Input {
 
     /// Opens nothing but a regular file or a block device, since opening a FIFO or a tape has effects.
     pub fn of_file_or_disk(path: &Path) -> Option<Self> {
+        if is_address(path) {
+            return Self::of_file(path).ok();
+        }
         let metadata = path.metadata().ok()?;
         if metadata.is_file() {
             Some(Self::of_start(File::open(path).ok()?, metadata.len(), path))
@@ -84,13 +133,18 @@ impl Input {
 
     /// Has the kernel start on bytes that will soon be read, since it cannot foresee reads that skip.
     pub fn prefetch(&self, offset: u64, len: u64) {
-        if offset < self.len {
-            let _ = rustix::fs::fadvise(&self.file, self.start + offset, len.try_into().ok(), Advice::WillNeed);
+        if let Medium::Local(file) = &self.medium
+            && offset < self.len
+        {
+            let _ = rustix::fs::fadvise(file, self.start + offset, len.try_into().ok(), Advice::WillNeed);
         }
     }
 
     pub fn identity(&self) -> Option<Identity> {
-        Status::of(&self.file).ok().map(|status| status.identity)
+        match &self.medium {
+            Medium::Local(file) => Status::of(file).ok().map(|status| status.identity),
+            Medium::Remote(_) => Some(remote::identity(&self.label)),
+        }
     }
 
     /// The bytes at `offset`, as many of `out` as there are. A bad sector reads as zeros, and then fails a checksum
@@ -98,11 +152,17 @@ impl Input {
     pub fn read<'a>(&self, offset: u64, out: &'a mut [u8]) -> Result<&'a mut [u8]> {
         const SECTOR: u64 = 4096;
         let available = self.len.saturating_sub(offset).min(out.len() as u64) as usize;
+        let failed = |error| Error::io(&self.label, "read", error);
+        let out = &mut out[..available];
+        let file = match &self.medium {
+            Medium::Local(file) => file,
+            Medium::Remote(file) => return file.read(offset, out).map(|()| out).map_err(failed),
+        };
         let read = |rest: &mut [u8], done: u64| {
             let at = self.start + offset + done;
             let sector = rest.len().min((SECTOR - at % SECTOR) as usize);
             let is_bad_medium = |error: &io::Error| error.raw_os_error() == Some(libc::EIO);
-            match self.file.read_at(rest, at).or_else(|_| self.file.read_at(&mut rest[..sector], at)) {
+            match file.read_at(rest, at).or_else(|_| file.read_at(&mut rest[..sector], at)) {
                 Err(error) if self.is_checked && is_bad_medium(&error) => {
                     rest[..sector].fill(0);
                     Ok(sector)
@@ -110,15 +170,14 @@ impl Input {
                 other => other,
             }
         };
-        let len = fill(&mut out[..available], read).map_err(|error| Error::io(&self.label, "read", error))?;
+        let len = fill(out, read).map_err(failed)?;
         Ok(&mut out[..len])
     }
 }
 
 /// The regular files of a folder, which is the current one if the path is empty. A search must not open every disk in /dev.
 pub fn files_in(folder: &Path) -> impl Iterator<Item = PathBuf> {
-    let names = Path::new(".").join(folder).read_dir().into_iter().flatten().flatten();
-    names.map(|entry| folder.join(entry.file_name())).filter(|path| path.is_file())
+    folder::list(folder).into_iter().flatten().map(|file| folder.join(file.name))
 }
 
 #[cfg(test)]

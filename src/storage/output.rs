@@ -1,6 +1,8 @@
 //! Where an archive is written. A file gets its name only once it is whole and on disk.
 
 use super::input::Input;
+use super::remote::server::Upload;
+use super::remote::{self, connect, is_address};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::block::EncodedFrame;
 use crate::format::entry::EntryKind;
@@ -17,7 +19,7 @@ use rustix::fs::{AtFlags, CWD, Mode, OFlags, XattrFlags};
 use rustix::io::Errno;
 use std::fmt;
 use std::fs::File;
-use std::io::{self, IsTerminal, Read, Write};
+use std::io::{self, IsTerminal, Write};
 use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::fs::fchown;
 use std::path::{Path, PathBuf};
@@ -26,7 +28,8 @@ use std::sync::Arc;
 /// Where to write an archive.
 #[non_exhaustive]
 pub enum Target<'a> {
-    /// A new file, which appears under this name only when complete. A FIFO or a device is written to.
+    /// A new file, which appears under this name only when complete. A FIFO or a device is written to. It may be an
+    /// [address](crate::is_address).
     Path(&'a Path),
     /// Standard output, unless it is a terminal.
     Stdout,
@@ -48,6 +51,7 @@ enum Sink<'a> {
     Writer(&'a mut (dyn Write + Send)),
     InPlace(File),
     Staged(Staged),
+    Remote(Box<dyn Upload>),
 }
 
 /// A file that has no name yet, or where the file system cannot do that, a temporary one.
@@ -65,6 +69,8 @@ pub struct Output<'a> {
     pub label: PathBuf,
     /// The files that must not be packed into it.
     pub identities: Vec<Identity>,
+    /// A file has its name, and will be replaced.
+    has_old_file: bool,
     written: u64,
     /// A copy of what has gone to a sink that cannot be read back.
     copy: Option<File>,
@@ -79,6 +85,19 @@ impl<'a> Output<'a> {
             Target::Stdout => {
                 Self::in_place(Path::new("stdout"), io::stdout().as_fd().try_clone_to_owned().map(File::from))
             }
+            Target::Path(path) if is_address(path) => {
+                let has_old_file = match Input::of_file(path) {
+                    Ok(_) if !replace => return Err(already_exists(path)),
+                    // A key that may only write cannot look.
+                    Err(error)
+                        if !matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::PermissionDenied) =>
+                    {
+                        return Err(Error::io(path, "create", error));
+                    }
+                    old => old.is_ok(),
+                };
+                Ok(Self { has_old_file, ..Self::remote(path, replace)? })
+            }
             Target::Path(path) => match Status::at(CWD, as_bytes(path), true) {
                 Ok(status) if status.is(EntryKind::Directory) => Err(Error::io(path, "write", Errno::ISDIR)),
                 Ok(status) if !replace && matches!(status.kind, Some(EntryKind::File | EntryKind::BlockDevice)) => {
@@ -92,8 +111,45 @@ impl<'a> Output<'a> {
         }
     }
 
+    /// For a name that is most unlikely to be taken, and so is not looked at before the commit.
+    pub fn create(path: &Path) -> Result<Self> {
+        match is_address(path) {
+            true => Self::remote(path, false),
+            false => Self::staged(path, None, false).map_err(|error| Error::io(path, "create", error)),
+        }
+    }
+
+    fn remote(path: &Path, replace: bool) -> Result<Self> {
+        let upload = connect(path).and_then(|(server, key)| server.create(&key, replace));
+        let upload = upload.map_err(|error| Error::io(path, "create", error))?;
+        Ok(Self::new(Sink::Remote(upload), path, vec![remote::identity(path)]))
+    }
+
+    /// Says about how large it may become, which decides in what pieces a server gets it.
+    pub fn expect(&mut self, size: u64) {
+        if let Sink::Remote(upload) = &mut self.sink {
+            upload.expect(size);
+        }
+    }
+
+    /// Gives what `create` made another name in the same folder. False if it is too late for that.
+    pub fn rename(&mut self, path: &Path) -> bool {
+        let is_renamed = match &mut self.sink {
+            Sink::Staged(staged) => {
+                staged.name = path::split(as_bytes(path)).1.into();
+                true
+            }
+            Sink::Remote(upload) => connect(path).is_ok_and(|(_, key)| upload.rename(&key)),
+            _ => false,
+        };
+        if is_renamed {
+            self.label = path.into();
+        }
+        is_renamed
+    }
+
     fn new(sink: Sink<'a>, label: &Path, identities: Vec<Identity>) -> Self {
-        Self { sink, label: label.into(), identities, written: 0, copy: None, hasher: None }
+        Self { sink, label: label.into(), identities, has_old_file: false, written: 0, copy: None, hasher: None }
     }
 
     fn in_place(label: &Path, file: io::Result<File>) -> Result<Self> {
@@ -131,13 +187,14 @@ impl<'a> Output<'a> {
         }
         let identities = [Some(Status::of(&file)?), old].into_iter().flatten().map(|status| status.identity).collect();
         let sink = Sink::Staged(Staged { file, folder, name: name.into(), temporary, replace });
-        Ok(Self::new(sink, label, identities))
+        Ok(Self { has_old_file: old.is_some(), ..Self::new(sink, label, identities) })
     }
 
     pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
         let written = match &mut self.sink {
             Sink::Writer(writer) => writer.write_all(bytes),
             Sink::InPlace(file) | Sink::Staged(Staged { file, .. }) => file.write_all(bytes),
+            Sink::Remote(upload) => upload.write(bytes),
         };
         written.map_err(|error| Error::io(&self.label, "write", error))?;
         self.written += bytes.len() as u64;
@@ -165,15 +222,11 @@ impl<'a> Output<'a> {
         }
     }
 
-    fn has_old_file(&self) -> bool {
-        matches!(self.sink, Sink::Staged(_)) && self.identities.len() > 1
-    }
-
     /// For an output that is not encrypted, since the flag for that is easily forgotten.
     pub fn warn_if_replacing_encrypted(&self, reporter: &Reporter) {
         let mut start = [0; Header::SIZE];
-        if self.has_old_file()
-            && File::open(&self.label).and_then(|mut old| old.read_exact(&mut start)).is_ok()
+        if self.has_old_file
+            && Input::of_file(&self.label).is_ok_and(|old| old.read(0, &mut start).is_ok())
             && Header::parse(&start).is_ok_and(|header| header.encrypted)
         {
             reporter.say(NoticeKind::Warning, &self.label, "is encrypted, and what replaces it is not encrypted");
@@ -182,7 +235,7 @@ impl<'a> Output<'a> {
 
     /// Fails if what could be saved from a damaged archive would replace a file, which may be the better copy.
     pub fn spare_old_file(&self, so_far: &Summary) -> Result<()> {
-        match self.has_old_file() && so_far.is_damaged() {
+        match self.has_old_file && so_far.is_damaged() {
             true => Err(Error::new(
                 ErrorKind::Damaged,
                 &self.label,
@@ -215,17 +268,39 @@ impl<'a> Output<'a> {
         Ok(Input::of_start(file, self.written, &self.label).unchecked())
     }
 
+    /// Does the slow part of the commit, once all has been written.
+    pub fn finish(&mut self) -> Result<()> {
+        let finished = match &mut self.sink {
+            Sink::Staged(staged) => sync(&staged.file),
+            Sink::Remote(upload) => upload.finish(),
+            _ => Ok(()),
+        };
+        finished.map_err(|error| Error::io(&self.label, "write", error))
+    }
+
     /// Makes what was written durable, and then gives it its name.
     pub fn commit(self) -> Result<()> {
-        let committed = match self.sink {
-            Sink::Writer(writer) => writer.flush(),
-            Sink::InPlace(file) => sync(&file).and_then(|()| close(file)),
-            Sink::Staged(staged) => staged.commit(),
+        self.into_commit()()
+    }
+
+    /// The commit, for any thread to do.
+    pub fn into_commit(self) -> impl FnOnce() -> Result<()> + Send + use<> {
+        let commit: Box<dyn FnOnce() -> io::Result<()> + Send> = match self.sink {
+            Sink::Writer(writer) => {
+                let flushed = writer.flush();
+                Box::new(|| flushed)
+            }
+            Sink::InPlace(file) => Box::new(|| sync(&file).and_then(|()| close(file))),
+            Sink::Staged(staged) => Box::new(|| staged.commit()),
+            Sink::Remote(upload) => Box::new(|| upload.commit()),
         };
-        committed.map_err(|error| match error.kind() {
-            io::ErrorKind::AlreadyExists => already_exists(&self.label),
-            _ => Error::io(&self.label, "write", error),
-        })
+        let label = self.label;
+        move || {
+            commit().map_err(|error| match error.kind() {
+                io::ErrorKind::AlreadyExists => already_exists(&label),
+                _ => Error::io(&label, "write", error),
+            })
+        }
     }
 }
 

@@ -1,18 +1,18 @@
 //! Adds a backup to a store.
 
+use super::base::{BaseLoader, reading};
 use super::cache::Cache;
 use super::history::Backup;
-use super::shelf::{Shelf, Shelved, Store, name_of};
-use crate::archive::pack::{BaseIndex, Packed, Series, pack_in_series};
-use crate::archive::{Archive, Encryption, PackOptions, ReadOptions, Source};
+use super::name::Name;
+use super::shelf::{Listing, Named, Shelved, Store, report_unreadable};
+use crate::archive::pack::{BaseIndex, Series, Written, pack_in_series};
+use crate::archive::{Archive, Encryption, PackOptions, Source};
 use crate::error::{Error, ErrorKind, Result, cannot};
-use crate::format::bases::BaseName;
 use crate::format::entry::Timestamp;
 use crate::format::label::{About, Label, Lock};
 use crate::fs::status::Status;
 use crate::fs::{as_bytes, as_path};
 use crate::report::{Monitor, NoticeKind, Reporter, Summary};
-use crate::storage::output::Target;
 use std::path::{Path, PathBuf};
 
 /// How to back up.
@@ -33,26 +33,40 @@ pub struct BackupOptions {
     pub cache: Option<PathBuf>,
 }
 
+/// What a new backup takes after.
+struct Forerunners {
+    /// Of its series.
+    last: Option<Shelved>,
+    /// That, or else the last in the store, or else a stage.
+    model: Option<Shelved>,
+    /// Some label could not be read.
+    is_in_doubt: bool,
+}
+
 impl Store {
-    /// Packs `sources` on the last backup of the same sources from the same host. An error means that there is no new one.
+    /// Packs `sources` on the last backup of the same sources from the same host. An error means that there is no new one,
+    /// though the next call goes on from what a large one has stored.
     pub fn back_up(
         &self,
         sources: Vec<Source>,
         options: &BackupOptions,
         monitor: &dyn Monitor,
     ) -> Result<(Backup, Summary)> {
+        if options.pack.dry_run {
+            return Err(Error::general(ErrorKind::Usage, "a backup has no dry run; that of a pack lists the same"));
+        }
         let reporter = Reporter::new(monitor);
         let about = describe(&sources, options);
         self.create()?;
-        let _lock = self.lock(false, &reporter)?;
-        let shelf = self.shelf()?;
-        shelf.report(NoticeKind::Warning, &reporter);
+        let _lock = self.lock(false, &reporter);
+        let listing = self.listing()?;
+        listing.report_foreign(&reporter);
         let series = series_of(&about);
-        let last = shelf.backups().rfind(|backup| backup.label.series == series);
-        let model = last.or(shelf.backups().next_back());
+        let forerunners = self.forerunners(&listing, series, &reporter)?;
+        let (last, model) = (forerunners.last.as_ref(), forerunners.model.as_ref());
         let mut packing = PackOptions { snapshot: true, force: false, bases: Vec::new(), ..options.pack.clone() };
         packing.recovery = options.recovery.or(model.map(|model| model.label.recovery)).unwrap_or(packing.recovery);
-        packing.encryption = self.encryption(&packing, model, &shelf)?;
+        packing.encryption = self.encryption(&packing, &forerunners)?;
         let mut label = Label {
             series,
             time: options.time.unwrap_or_else(|| self.present_after(last, &reporter)),
@@ -65,29 +79,66 @@ impl Store {
             .map_err(|error| Error::general(ErrorKind::Io, format!("cannot make an id: {error}")))?;
 
         let cache = Cache::of(options.cache.as_deref(), &self.folder, &label);
-        let mut base = load_base(last, &label, cache.as_ref(), &packing, &reporter)?;
-        base.retire_bases(|name| shelf.has(&name.id));
-        let name = name_of(&label);
-        let path = self.folder.join(&name);
-        let store = Status::at(rustix::fs::CWD, as_bytes(&self.folder), true);
-        let store = store.map_err(|error| Error::io(&self.folder, "open the store", error))?.identity;
-        let mut series = Series { base, label, about, store, packed: cache.is_some().then(Packed::default) };
-        let (summary, archive_id) = pack_in_series(sources, Target::Path(&path), &packing, &mut series, &reporter)?;
-        if let Some((cache, packed)) = cache.zip(series.packed)
-            && let Err(error) =
-                cache.save(&series.base.followed_by(BaseName { id: archive_id, name: name.into() }, packed))
-        {
-            reporter.say(NoticeKind::Warning, &cache.folder, cannot("save what the next backup can build on", error));
+        let cache = cache.as_ref();
+        let loader =
+            BaseLoader { store: self, listing: &listing, label: &label, cache, packing: &packing, reporter: &reporter };
+        let mut base = loader.load(last)?;
+        let save = |stage: Option<&Name>, index: &BaseIndex| {
+            if let Some(cache) = cache
+                && let Err(error) = cache.save(stage, index)
+            {
+                reporter.say(
+                    NoticeKind::Warning,
+                    &cache.folder,
+                    cannot("save what the next backup can build on", error),
+                );
+            }
+        };
+        let remember = |stage: &Path, index: &BaseIndex| save(stage.file_name().and_then(Name::parse).as_ref(), index);
+        let name = Name::of(&label);
+        let mut series = Series {
+            label,
+            about,
+            path: self.path_of(&name),
+            stage_path: &|number| self.path_of(&name.of_stage(number)),
+            store: Status::at(rustix::fs::CWD, as_bytes(&self.folder), true).ok().map(|folder| folder.identity),
+            remember: cache.map(|_| &remember as _),
+        };
+        let Written { mut output, size, id, needs, .. } =
+            pack_in_series(sources, &packing, &mut base, &mut series, &reporter)?;
+        output.finish()?;
+        let needs: Vec<_> = needs.iter().map(|base| String::from_utf8_lossy(&base.name).into()).collect();
+        match needs.is_empty() {
+            true => output.commit()?,
+            false => self.commit_beside(&name.to_string(), &needs, || output.commit())?,
         }
-        let shelved = Shelved { path, size: summary.archive_bytes, archive_id, label: series.label, is_pruned: false };
-        Ok((shelved.as_backup(Some(series.about)), reporter.summary(shelved.size)))
+        save(None, &base);
+        let file = Named { path: series.path, name: name.clone(), size, modified: 0, is_pruned: false };
+        let shelved = Shelved { file, archive_id: id, label: series.label };
+        Ok((shelved.as_backup(size, Some(series.about)), reporter.summary(size)))
+    }
+
+    fn forerunners(&self, listing: &Listing, series: [u8; 16], reporter: &Reporter) -> Result<Forerunners> {
+        let in_name = Name::of(&Label { series, ..Label::default() }).series;
+        let (own, others): (Vec<_>, Vec<_>) = listing.backups().partition(|backup| backup.name.series == in_name);
+        let stages = listing.archives.iter().filter(|archive| archive.name.stage.is_some()).collect();
+        let mut unreadable = Vec::new();
+        let last = self.latest(own, |label| label.series == series, &mut unreadable)?;
+        let mut model = last.clone();
+        for candidates in [others, stages] {
+            if model.is_none() {
+                model = self.latest(candidates, |_| true, &mut unreadable)?;
+            }
+        }
+        report_unreadable(&unreadable, NoticeKind::Warning, reporter);
+        Ok(Forerunners { last, model, is_in_doubt: !unreadable.is_empty() })
     }
 
     /// A forgotten flag must not put a plain backup among encrypted ones, nor a mistyped passphrase one that nobody can read.
-    fn encryption(&self, packing: &PackOptions, model: Option<&Shelved>, shelf: &Shelf) -> Result<Option<Encryption>> {
+    fn encryption(&self, packing: &PackOptions, forerunners: &Forerunners) -> Result<Option<Encryption>> {
         let given = packing.encryption.clone();
-        let Some(model) = model.filter(|_| !packing.decrypt) else {
-            if given.is_none() && !packing.decrypt && !shelf.unreadable.is_empty() {
+        let Some(model) = forerunners.model.as_ref().filter(|_| !packing.decrypt) else {
+            if given.is_none() && !packing.decrypt && forerunners.is_in_doubt {
                 let advice = "give --recipient or a passphrase, or --decrypt for a plain backup";
                 return Err(self.error(ErrorKind::Usage, format!("no label says whether it is encrypted; {advice}")));
             }
@@ -165,37 +216,4 @@ fn empty_sources(about: &About, last: Option<&Shelved>) -> Result<Vec<u64>> {
         places.push(place);
     }
     Ok(places)
-}
-
-fn reading(packing: &PackOptions) -> ReadOptions {
-    ReadOptions { resources: packing.resources, keys: packing.keys.clone(), ..ReadOptions::default() }
-}
-
-/// What cannot be built on is no error: the backup is then a full one.
-fn load_base(
-    last: Option<&Shelved>,
-    label: &Label,
-    cache: Option<&Cache>,
-    packing: &PackOptions,
-    reporter: &Reporter,
-) -> Result<BaseIndex> {
-    let Some(last) = last else { return Ok(BaseIndex::default()) };
-    let reason = if last.label.lock != label.lock {
-        "is not encrypted as the new backup is".into()
-    } else if matches!(label.lock, Lock::Recipients(_)) && packing.keys.identities.is_empty() {
-        match cache.filter(|_| !packing.verify).and_then(Cache::load) {
-            Some(base) => return Ok(base.heeding(packing)),
-            None if packing.verify => "cannot be checked without --identity".into(),
-            None => "cannot be read without --identity, and this host has no cache of it".into(),
-        }
-    } else {
-        match BaseIndex::load(&last.path, &reading(packing), packing, reporter) {
-            Err(error) if matches!(error.kind(), ErrorKind::Damaged | ErrorKind::MissingBase) => {
-                format!("cannot be built on ({error})")
-            }
-            base => return base,
-        }
-    };
-    reporter.say(NoticeKind::Warning, &last.path, format!("{reason}, so everything is stored afresh"));
-    Ok(BaseIndex::default())
 }

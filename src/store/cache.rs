@@ -1,5 +1,6 @@
 //! The private cache of a host that has only the public key. It can be deleted at any time.
 
+use super::name::Name;
 use crate::archive::pack::BaseIndex;
 use crate::format::label::{Label, Lock};
 use crate::fs::as_bytes;
@@ -7,7 +8,7 @@ use std::io::{self, Read, Write};
 use std::os::unix::fs::{DirBuilderExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
-/// One file, for one series of one store and its recipients.
+/// For one series of one store and its recipients: a file for the last backup, and one for each stage since.
 pub struct Cache {
     pub folder: PathBuf,
     name: String,
@@ -17,14 +18,22 @@ impl Cache {
     /// `None` unless the backup is encrypted to recipients.
     pub fn of(folder: Option<&Path>, store: &Path, label: &Label) -> Option<Self> {
         let Lock::Recipients(keys) = &label.lock else { return None };
+        let store = store.canonicalize().unwrap_or_else(|_| store.components().collect());
         let mut name = blake3::Hasher::new();
-        name.update(&label.series).update(&keys.concat()).update(as_bytes(&store.canonicalize().ok()?));
+        name.update(&label.series).update(&keys.concat()).update(as_bytes(&store));
         Some(Self { folder: folder?.into(), name: format!("{:.32}", name.finalize().to_hex()) })
     }
 
+    fn path(&self, stage: Option<&Name>) -> PathBuf {
+        match stage {
+            Some(Name { id, stage, .. }) => self.folder.join(format!("{}.{id}.{}", self.name, stage.unwrap_or(0))),
+            None => self.folder.join(&self.name),
+        }
+    }
+
     /// Whoever can write it can make a backup keep old content, so only the user's own private file counts.
-    pub fn load(&self) -> Option<BaseIndex> {
-        let mut file = std::fs::File::open(self.folder.join(&self.name)).ok()?;
+    pub fn load(&self, stage: Option<&Name>) -> Option<BaseIndex> {
+        let mut file = std::fs::File::open(self.path(stage)).ok()?;
         let is_private =
             |file: &std::fs::Metadata| file.uid() == rustix::process::geteuid().as_raw() && file.mode() & 0o077 == 0;
         file.metadata().ok().filter(is_private)?;
@@ -33,10 +42,24 @@ impl Cache {
         BaseIndex::from_bytes(&bytes)
     }
 
-    pub fn save(&self, index: &BaseIndex) -> io::Result<()> {
+    /// That of a finished backup takes the place of the stages'.
+    pub fn save(&self, stage: Option<&Name>, index: &BaseIndex) -> io::Result<()> {
         std::fs::DirBuilder::new().recursive(true).mode(0o700).create(&self.folder)?;
-        let mut file = tempfile::NamedTempFile::new_in(&self.folder)?;
+        let of_stage = format!("{}.", self.name);
+        let mut file = tempfile::Builder::new().prefix(&of_stage).tempfile_in(&self.folder)?;
         file.write_all(&index.to_bytes())?;
-        Ok(file.persist(self.folder.join(&self.name)).map(drop)?)
+        file.persist(self.path(stage))?;
+        for other in self.folder.read_dir()?.flatten().filter(|_| stage.is_none()) {
+            if other.file_name().to_string_lossy().starts_with(&of_stage) && is_settled(&other) {
+                let _ = std::fs::remove_file(other.path());
+            }
+        }
+        Ok(())
     }
+}
+
+/// A stage's file, or a temporary one that no running backup is still writing.
+fn is_settled(file: &std::fs::DirEntry) -> bool {
+    let age = file.metadata().and_then(|file| file.modified()).ok().and_then(|time| time.elapsed().ok());
+    file.file_name().to_string_lossy().matches('.').count() == 2 || age.is_some_and(|age| age.as_secs() > 3600)
 }

@@ -1,16 +1,16 @@
 //! Sends a store's backups to another.
 
-use super::shelf::{Shelf, Shelved, Store, mark_of};
+use super::shelf::{Named, Shelf, Shelved, Store, mark_of, report_unreadable};
 use crate::archive::read::headers::header_in_place;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::Fault;
 use crate::format::frame::FrameHeader;
 use crate::format::header::Header;
 use crate::report::{Monitor, NoticeKind, Reporter, Summary};
+use crate::storage::folder;
 use crate::storage::input::Input;
-use crate::storage::output::{Output, Target};
+use crate::storage::output::Output;
 use std::collections::HashSet;
-use std::fs::File;
 use std::ops::Range;
 
 /// What [`Store::copy_to`] did.
@@ -29,20 +29,19 @@ impl Store {
     /// Sends the backups that `other` lacks, each after its bases. Every byte is checked, and it takes no key.
     pub fn copy_to(&self, other: &Store, monitor: &dyn Monitor) -> Result<Copied> {
         let reporter = Reporter::new(monitor);
-        if !self.has_backups() {
-            self.shelf()?;
-            return Err(self.error(ErrorKind::NotFound, "holds no backup"));
-        }
+        let (listing, _own_lock) = self.open(Some(false), &reporter)?;
         other.create()?;
-        // The store that is read may be on a disk that cannot be written.
-        let _locks = (self.lock(false, &reporter).ok(), other.lock(false, &reporter)?);
-        let (ours, mut theirs) = (self.shelf()?, other.shelf()?);
-        ours.report(NoticeKind::Damage, &reporter);
-        theirs.report(NoticeKind::Damage, &reporter);
+        let _other_lock = other.lock(false, &reporter);
+        listing.report_foreign(&reporter);
+        let ours = self.read_labels(&listing.archives)?;
+        let mut theirs = other.read_labels(&other.listing()?.archives)?;
+        [&ours, &theirs]
+            .into_iter()
+            .for_each(|shelf| report_unreadable(&shelf.unreadable, NoticeKind::Damage, &reporter));
         monitor.begin(None);
         let size_before: u64 = theirs.archives.iter().map(|archive| archive.size).sum();
         let (mut sent, mut already_there) = (0, 0);
-        let known: HashSet<_> = theirs.archives.iter().map(|archive| archive.label.id).collect();
+        let known: HashSet<_> = theirs.backups().map(|backup| backup.label.id).collect();
         for backup in ours.backups() {
             match other.receive(backup, &ours, &mut theirs, &reporter) {
                 Err(error) if error.kind() == ErrorKind::Damaged => {
@@ -59,46 +58,53 @@ impl Store {
 
     /// A base arrives with a mark, since its own bases may not be there. Its own turn takes that away.
     fn receive(&self, backup: &Shelved, source: &Shelf, own: &mut Shelf, reporter: &Reporter) -> Result<()> {
+        let mut needs = Vec::new();
         for id in &backup.label.needs {
-            if !own.has(id) {
-                let base = source.archives.iter().find(|archive| archive.archive_id == *id);
+            if own.with_id(id).is_none() {
                 let missing = || Error::general(ErrorKind::Damaged, "it needs a base that is in neither store");
-                own.archives.push(self.take(base.ok_or_else(missing)?, true, reporter)?);
+                own.archives.push(self.take(source.with_id(id).ok_or_else(missing)?, None, reporter)?);
             }
+            needs.extend(own.with_id(id).map(|base| base.name.to_string()));
         }
-        match own.archives.iter().find(|archive| archive.label.id == backup.label.id) {
-            Some(there) if there.is_pruned => self.set_mark(there, false)?,
+        let name = backup.name.to_string();
+        match own.archives.iter().find(|archive| archive.name == backup.name) {
+            Some(there) if there.is_pruned => {
+                needs.push(name.clone());
+                self.commit_beside(&name, &needs, || self.set_mark(there, false))?;
+            }
             Some(_) => {}
-            None => own.archives.push(self.take(backup, false, reporter)?),
+            None => own.archives.push(self.take(backup, Some(&needs), reporter)?),
         }
         Ok(())
     }
 
-    fn set_mark(&self, archive: &Shelved, is_pruned: bool) -> Result<()> {
-        let mark = mark_of(&archive.path);
-        match if is_pruned { File::create(&mark).map(drop) } else { std::fs::remove_file(&mark) } {
-            Err(error) if error.kind() == std::io::ErrorKind::NotFound && !is_pruned => Ok(()),
-            Err(error) => Err(Error::io(&mark, "write", error)),
-            Ok(()) => self.sync(),
+    fn set_mark(&self, archive: &Named, is_pruned: bool) -> Result<()> {
+        if archive.name.stage.is_some() {
+            return Ok(());
         }
+        let mark = mark_of(&archive.path);
+        let changed = if is_pruned { folder::put(&mark, &[]) } else { folder::remove(&mark) };
+        changed.map_err(|error| Error::io(&mark, "write", error)).and_then(|()| self.sync())
     }
 
-    fn take(&self, archive: &Shelved, is_pruned: bool, reporter: &Reporter) -> Result<Shelved> {
-        let path = self.folder.join(archive.path.file_name().unwrap_or_default());
-        let copy = Shelved { path, is_pruned, ..archive.clone() };
-        let file = File::open(&archive.path).map_err(|error| Error::io(&archive.path, "open", error))?;
-        let input = Input::of_start(file, archive.size, &archive.path);
-        let mut output = match Output::open(Target::Path(&copy.path), false) {
-            Err(error) if error.kind() == ErrorKind::AlreadyExists => return self.taken_meanwhile(copy),
-            output => output?,
-        };
-        self.set_mark(&copy, is_pruned)?;
+    /// Takes it as a backup that `needs` those archives, or else as a base.
+    fn take(&self, archive: &Shelved, needs: Option<&[String]>, reporter: &Reporter) -> Result<Shelved> {
+        let file = Named { path: self.path_of(&archive.name), is_pruned: needs.is_none(), ..archive.file.clone() };
+        let copy = Shelved { file, ..archive.clone() };
+        let input = Input::of_file(&archive.path).map_err(|error| Error::io(&archive.path, "open", error))?;
+        let mut output = Output::create(&copy.path)?;
+        output.expect(input.len);
         read_checked(&input, &mut |bytes| {
             reporter.monitor.advance(bytes.len() as u64);
             output.write(bytes)
         })?;
-        read_checked(&output.read_back()?, &mut |_| Ok(()))?;
-        match output.commit() {
+        output.finish()?;
+        // A server checks what it gets, and reading it back would cost as much again.
+        if !self.is_remote() {
+            read_checked(&output.read_back()?, &mut |_| Ok(()))?;
+        }
+        let commit = || self.set_mark(&copy, copy.is_pruned).and_then(|()| output.commit());
+        match self.commit_beside(&copy.name.to_string(), needs.unwrap_or_default(), commit) {
             Err(error) if error.kind() == ErrorKind::AlreadyExists => self.taken_meanwhile(copy),
             committed => committed.map(|()| copy),
         }
@@ -106,9 +112,9 @@ impl Store {
 
     /// Another copy may be running. Otherwise the file is one whose label could not be read.
     fn taken_meanwhile(&self, copy: Shelved) -> Result<Shelved> {
-        match self.shelf()?.archives.iter().any(|archive| archive.label.id == copy.label.id) {
-            true => Ok(copy),
-            false => Err(Error::new(ErrorKind::Damaged, &copy.path, "is there, and damaged; remove it and copy again")),
+        match self.read_labels([&copy.file])?.with_id(&copy.archive_id) {
+            Some(_) => Ok(copy),
+            None => Err(Error::new(ErrorKind::Damaged, &copy.path, "is there, and damaged; remove it and copy again")),
         }
     }
 }

@@ -1,12 +1,16 @@
 //! Lists a store's backups, and finds one.
 
-use super::shelf::{Shelved, Store, id_text, time_in_name};
+use super::name::hexadecimal;
+use super::shelf::{Listing, Named, Shelved, Store, report_unreadable};
 use crate::archive::{Archive, ReadOptions};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::entry::Timestamp;
 use crate::format::label::{About, Lock};
 use crate::fs::as_path;
 use crate::report::{Monitor, NoticeKind, Reporter, Summary};
+use crate::storage::folder;
+use crate::storage::remote::for_all;
+use std::io::ErrorKind::{NotADirectory, NotFound, PermissionDenied, Unsupported};
 use std::path::PathBuf;
 
 /// One backup in a store.
@@ -21,7 +25,7 @@ pub struct Backup {
     pub time: Timestamp,
     /// Its archive.
     pub path: PathBuf,
-    /// The size of that.
+    /// The size of that, and of the stages in which a large one was written.
     pub added_bytes: u64,
     /// Whether it takes a key to read it.
     pub is_encrypted: bool,
@@ -56,14 +60,26 @@ pub enum When {
     Id(String),
 }
 
+/// The backup that a [`When`] means.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Found {
+    /// Its archive.
+    pub path: PathBuf,
+    /// The first 12 digits of its id.
+    pub short_id: String,
+    /// Whether the store has backups of other hosts or sources too.
+    pub has_other_series: bool,
+}
+
 impl Shelved {
-    pub(super) fn as_backup(&self, about: Option<About>) -> Backup {
+    pub(super) fn as_backup(&self, added_bytes: u64, about: Option<About>) -> Backup {
         Backup {
-            id: id_text(&self.label),
-            series: self.label.series.iter().map(|byte| format!("{byte:02x}")).collect(),
+            id: hexadecimal(&self.label.id),
+            series: hexadecimal(&self.label.series),
             time: self.label.time,
             path: self.path.clone(),
-            added_bytes: self.size,
+            added_bytes,
             is_encrypted: self.label.lock != Lock::None,
             contents: about.map(|about| Contents {
                 host: String::from_utf8_lossy(&about.host).into(),
@@ -79,11 +95,12 @@ impl Store {
     /// The backups, oldest first. Those that cannot be read, or that lack a base, are reported as damage.
     pub fn history(&self, options: &ReadOptions, monitor: &dyn Monitor) -> Result<(Vec<Backup>, Summary)> {
         let reporter = Reporter::new(monitor);
-        let shelf = self.shelf()?;
-        shelf.report(NoticeKind::Damage, &reporter);
-        let mut backups = Vec::new();
-        for shelved in shelf.backups() {
-            if !shelved.label.needs.iter().all(|id| shelf.has(id)) {
+        let listing = self.listing()?;
+        listing.report_foreign(&reporter);
+        let shelf = self.read_labels(&listing.archives)?;
+        report_unreadable(&shelf.unreadable, NoticeKind::Damage, &reporter);
+        let backups = for_all(self.is_remote(), &Vec::from_iter(shelf.backups()), |shelved| {
+            if !shelf.has_bases_of(shelved) {
                 reporter.say(NoticeKind::Damage, &shelved.path, "needs a base that is not in the store");
             }
             let is_locked = shelved.label.lock != Lock::None && options.keys.is_empty();
@@ -98,44 +115,66 @@ impl Store {
                 }
                 about => about?,
             };
-            backups.push(shelved.as_backup(about));
-        }
+            Ok(shelved.as_backup(listing.size_with_stages(shelved), about))
+        })?;
         Ok((backups, reporter.summary(shelf.archives.iter().map(|archive| archive.size).sum())))
     }
 
-    /// How many different hosts and sets of sources have backups here.
-    pub fn series_count(&self) -> Result<usize> {
-        Ok(std::collections::HashSet::<_>::from_iter(self.shelf()?.backups().map(|backup| backup.label.series)).len())
-    }
-
-    /// The backup that is meant. It is an error if that may be one whose label cannot be read.
-    pub fn find(&self, when: &When) -> Result<Backup> {
-        let shelf = self.shelf()?;
-        let (found, until) = match when {
-            When::Latest => (shelf.backups().next_back(), i64::MAX),
-            When::Until(time) => (shelf.backups().rfind(|backup| backup.label.time <= *time), time.seconds),
+    /// The backup that is meant; `None` if this is no store. It mostly takes no more than a listing of the folder.
+    pub fn find(&self, when: &When) -> Result<Option<Found>> {
+        let listing = match folder::list(&self.folder) {
+            Ok(files) => Listing::of(&self.folder, files),
+            Err(error) if matches!(error.kind(), NotFound | NotADirectory | Unsupported | PermissionDenied) => {
+                return Ok(None);
+            }
+            Err(error) => return Err(Error::io(&self.folder, "open", error)),
+        };
+        if listing.archives.is_empty() {
+            return Ok(None);
+        }
+        let (found, problem) = match when {
+            When::Latest => (self.last_until(None, &listing)?, "holds no finished backup"),
+            When::Until(time) => {
+                (self.last_until(Some(*time), &listing)?, "holds no backup as early as that; `arc history` lists them")
+            }
             When::Id(start) => {
-                let mut matching = shelf.backups().filter(|backup| id_text(&backup.label).starts_with(start));
-                match (matching.next(), matching.next()) {
-                    (Some(only), None) => return Ok(only.as_backup(None)),
-                    (Some(_), Some(_)) => {
-                        return Err(self.error(ErrorKind::Usage, format!("several backups' ids start with {start}")));
-                    }
-                    _ => (None, i64::MIN),
-                }
+                (self.only_with_id(start, &listing)?, "holds no backup with that id; `arc history` lists them")
             }
         };
-        let doubtful = found.map_or(i64::MIN, |backup| backup.label.time.seconds)..=until;
-        let is_doubtful = |path: &PathBuf| time_in_name(path).is_some_and(|time| doubtful.contains(&time));
-        if let Some((path, cause)) = shelf.unreadable.iter().rfind(|(path, _)| is_doubtful(path)) {
-            let advice = "give that file in place of the store to read what is intact, or choose another with --at";
-            return Err(Error::new(ErrorKind::Damaged, path, format!("may be the backup, but {cause}; {advice}")));
+        let Named { path, name, .. } = found.ok_or_else(|| self.error(ErrorKind::NotFound, problem))?;
+        let has_other_series = listing.backups().any(|backup| backup.name.series != name.series);
+        Ok(Some(Found { path, short_id: name.id, has_other_series }))
+    }
+
+    /// Names have whole seconds, so labels are read only to settle what lies within one.
+    fn last_until(&self, until: Option<Timestamp>, listing: &Listing) -> Result<Option<Named>> {
+        let early: Vec<_> =
+            listing.backups().filter(|backup| until.is_none_or(|until| backup.name.seconds <= until.seconds)).collect();
+        if let [.., last] = early[..]
+            && early.iter().rev().nth(1).is_none_or(|before| before.name.seconds < last.name.seconds)
+            && until.is_none_or(|until| until >= Timestamp { seconds: last.name.seconds, nanoseconds: 999_999_999 })
+        {
+            return Ok(Some(last.clone()));
         }
-        let problem = match when {
-            When::Latest => "holds no backup",
-            When::Until(_) => "holds no backup as early as that; `arc history` lists them",
-            When::Id(_) => "holds no backup with that id; `arc history` lists them",
-        };
-        found.map(|backup| backup.as_backup(None)).ok_or_else(|| self.error(ErrorKind::NotFound, problem))
+        let mut unreadable = Vec::new();
+        let found = self.latest(early, |label| until.is_none_or(|until| label.time <= until), &mut unreadable)?;
+        let Some((file, cause)) = unreadable.first() else { return Ok(found.map(|found| found.file)) };
+        let advice = "give that file in place of the store to read what is intact, or choose another with --at";
+        Err(Error::new(ErrorKind::Damaged, &file.path, format!("may be the backup, but {cause}; {advice}")))
+    }
+
+    fn only_with_id(&self, start: &str, listing: &Listing) -> Result<Option<Named>> {
+        let matching =
+            listing.backups().filter(|backup| backup.name.id.starts_with(start) || start.starts_with(&backup.name.id));
+        let mut matching: Vec<_> = matching.cloned().collect();
+        if matching.iter().any(|backup| start.len() > backup.name.id.len()) {
+            let shelf = self.read_labels(&matching)?;
+            let differs = |other: &&Shelved| !hexadecimal(&other.label.id).starts_with(start);
+            matching.retain(|backup| !shelf.archives.iter().filter(differs).any(|other| other.name == backup.name));
+        }
+        match matching.len() {
+            0 | 1 => Ok(matching.pop()),
+            _ => Err(self.error(ErrorKind::Usage, format!("several backups' ids start with {start}"))),
+        }
     }
 }

@@ -1,9 +1,12 @@
-//! Stores: folders of backups, with no database. All that is known of a store is read from its archives' labels.
+//! Stores: folders of backups, with no database. All that is known of a store is read from its archives' names and labels.
 
 mod backup;
+mod base;
 mod cache;
 mod copy;
 mod history;
+mod intent;
+mod name;
 mod prune;
 mod retention;
 mod shelf;
@@ -11,7 +14,7 @@ mod verify;
 
 pub use backup::BackupOptions;
 pub use copy::Copied;
-pub use history::{Backup, Contents, When};
+pub use history::{Backup, Contents, Found, When};
 pub use prune::{PruneOptions, Pruned, Verdict};
 pub use retention::{Retention, Rule};
 pub use shelf::Store;

@@ -3,12 +3,22 @@
 //! All of them are marked before any file goes. So wherever it is stopped, each backup that is still listed is whole.
 
 use super::history::Backup;
+use super::intent::{Aim, HEEDED_SECONDS, Intent};
+use super::name::{Name, hexadecimal};
 use super::retention::{Retention, Rule};
-use super::shelf::{Shelved, Store, mark_of};
+use super::shelf::{Listing, Shelf, Shelved, Store, mark_of, report_unreadable};
 use crate::error::{Error, ErrorKind, Result};
 use crate::report::{Monitor, NoticeKind, Reporter};
+use crate::storage::folder;
+use crate::storage::remote::for_all;
 use std::collections::{BTreeMap, HashSet};
 use std::path::Path;
+
+const DAY: i64 = 24 * 3600;
+/// For this long after its last change, what an unfinished backup has left is kept for the next one.
+const STAGES_WAIT: i64 = 30 * DAY;
+/// No upload of one archive takes this long.
+const UPLOADS_WAIT: i64 = 7 * DAY;
 
 /// How to prune.
 #[derive(Debug, Clone, Default)]
@@ -50,66 +60,142 @@ impl Store {
     /// Removes the backups that no rule keeps, and the archives that no backup needs. It takes no key.
     pub fn prune(&self, options: &PruneOptions, monitor: &dyn Monitor) -> Result<Pruned> {
         let reporter = Reporter::new(monitor);
-        if !self.has_backups() {
-            self.shelf()?;
-            return Err(self.error(ErrorKind::NotFound, "holds no backup"));
-        }
         let is_idle = options.dry_run || options.retention.is_empty();
-        let _lock = (!is_idle).then(|| self.lock(true, &reporter)).transpose()?;
-        let shelf = self.shelf()?;
-        shelf.report(NoticeKind::Damage, &reporter);
-        if !shelf.unreadable.is_empty() {
-            let message = "nothing is removed, since a damaged backup may need it; repair that one, or move it away";
-            return Err(self.error(ErrorKind::Damaged, message));
-        }
+        let (listing, _lock) = self.open((!is_idle).then_some(true), &reporter)?;
+        listing.report_foreign(&reporter);
+        let shelf = self.read_labels(&listing.archives)?;
+        self.refuse_if_unreadable(&shelf, &reporter)?;
+        let is_chosen =
+            |archive: &&Shelved| options.series.as_ref().is_none_or(|own| *own == hexadecimal(&archive.label.series));
         let mut all_series = BTreeMap::<_, Vec<_>>::new();
-        shelf.backups().for_each(|backup| all_series.entry(backup.label.series).or_default().push(backup));
-        let mut verdicts = Vec::new();
-        for backups in all_series.values() {
-            if options.series.as_ref().is_none_or(|wanted| *wanted == backups[0].as_backup(None).series) {
-                verdicts.extend(judge(backups, &options.retention));
-            }
-        }
-        let doomed: HashSet<_> =
+        shelf
+            .backups()
+            .filter(is_chosen)
+            .for_each(|backup| all_series.entry(backup.label.series).or_default().push(backup));
+        let verdicts: Vec<_> =
+            all_series.values().flat_map(|backups| judge(backups, &options.retention, &listing)).collect();
+        let doomed: Vec<_> =
             verdicts.iter().filter(|verdict| !verdict.is_kept).map(|verdict| &verdict.backup.path).collect();
         let (removed, kept): (Vec<_>, Vec<_>) =
-            shelf.archives.iter().partition(|archive| archive.is_pruned || doomed.contains(&archive.path));
+            shelf.archives.iter().partition(|archive| archive.is_pruned || doomed.contains(&&archive.path));
         // A whole backup must not make way for one that cannot be restored.
-        let lacks_base = |backup: &&&Shelved| !backup.label.needs.iter().all(|id| shelf.has(id));
-        if let Some(broken) = kept.iter().find(lacks_base).filter(|_| !doomed.is_empty()) {
+        if let Some(broken) = kept.iter().find(|backup| !shelf.has_bases_of(backup)).filter(|_| !doomed.is_empty()) {
             let message =
                 "needs a base that is not in the store, so nothing is removed; find that, or move this one away";
             return Err(Error::new(ErrorKind::Damaged, &broken.path, message));
         }
         let needed: HashSet<_> = kept.iter().flat_map(|backup| &backup.label.needs).collect();
-        let (held, freed): (Vec<_>, Vec<_>) = removed
-            .into_iter()
-            .partition(|archive| needed.contains(&archive.archive_id) || options.retention.is_empty());
+        let stays = |archive: &&Shelved| {
+            needed.contains(&archive.archive_id)
+                || options.retention.is_empty()
+                || !is_chosen(archive)
+                || awaits_next_backup(archive, &shelf, &listing)
+        };
+        let mut freed: Vec<_> = removed.iter().copied().filter(|archive| !stays(archive)).collect();
         if !is_idle {
-            for mark in doomed.iter().map(|path| mark_of(path)) {
-                std::fs::File::create(&mark).map_err(|error| Error::io(&mark, "create", error))?;
-            }
+            let put = |mark: &Path| folder::put(mark, &[]).map_err(|error| Error::io(mark, "create", error));
+            for_all(self.is_remote(), &doomed, |path| put(&mark_of(path)))?;
             self.sync()?;
-            freed.iter().try_for_each(|archive| remove(&archive.path))?;
-            self.sync()?;
-            let marks = freed.iter().map(|archive| mark_of(&archive.path));
-            marks.chain(shelf.stray_marks.iter().cloned()).try_for_each(|mark| remove(&mark))?;
+            self.drop_unless_wanted(&mut freed, &kept, &listing.stray_marks, &reporter)?;
+            self.sweep(&listing);
         }
-        let size = |archives: &[&Shelved]| archives.iter().map(|archive| archive.size).sum();
-        Ok(Pruned { freed_bytes: size(&freed), held_bytes: size(&held), verdicts })
+        let freed_bytes = freed.iter().map(|archive| archive.size).sum();
+        let is_of_kept = |archive: &Shelved| kept.iter().any(|backup| backup.label.id == archive.label.id);
+        let held =
+            removed.iter().filter(|archive| is_chosen(archive) && !is_of_kept(archive)).map(|archive| archive.size);
+        Ok(Pruned { freed_bytes, held_bytes: held.sum::<u64>().saturating_sub(freed_bytes), verdicts })
+    }
+
+    fn refuse_if_unreadable(&self, shelf: &Shelf, reporter: &Reporter) -> Result<()> {
+        report_unreadable(&shelf.unreadable, NoticeKind::Damage, reporter);
+        let message = "nothing is removed, since a damaged backup may need it; repair that one, or move it away";
+        if shelf.unreadable.is_empty() { Ok(()) } else { Err(self.error(ErrorKind::Damaged, message)) }
+    }
+
+    /// Removes the `unneeded` archives, and takes from that list those that a backup other than the `kept` ones turns out to want.
+    fn drop_unless_wanted(
+        &self,
+        unneeded: &mut Vec<&Shelved>,
+        kept: &[&Shelved],
+        stray_marks: &[Name],
+        reporter: &Reporter,
+    ) -> Result<()> {
+        let names: Vec<_> =
+            unneeded.iter().map(|archive| &archive.name).chain(stray_marks).map(Name::to_string).collect();
+        if names.is_empty() {
+            return Ok(());
+        }
+        let intent = self.announce(Aim::Drop, &names)?;
+        let wanted = self.opposed(&intent, Aim::Keep)?;
+        let listing = self.listing()?;
+        let arrivals = listing.backups().filter(|backup| !kept.iter().any(|known| known.name == backup.name));
+        let arrivals = self.read_labels(arrivals)?;
+        self.refuse_if_unreadable(&arrivals, reporter)?;
+        let count = unneeded.len();
+        unneeded.retain(|archive| {
+            let needs_it =
+                |other: &Shelved| other.name == archive.name || other.label.needs.contains(&archive.archive_id);
+            !wanted.contains(&archive.name.to_string()) && !arrivals.archives.iter().any(needs_it)
+        });
+        if unneeded.len() < count {
+            let message = "some archives stay until the next prune, since a backup or a copy has just asked for them";
+            reporter.say(NoticeKind::Remark, &self.folder, message);
+        }
+        for_all(self.is_remote(), unneeded, |archive| remove(&archive.path, &intent))?;
+        self.sync()?;
+        let is_still_stray = |name: &&Name| listing.find(name).is_none() && !wanted.contains(&name.to_string());
+        let marked = unneeded.iter().map(|archive| &archive.name).filter(|name| name.stage.is_none());
+        let marks: Vec<_> =
+            marked.chain(stray_marks.iter().filter(is_still_stray)).map(|name| mark_of(&self.path_of(name))).collect();
+        for_all(self.is_remote(), &marks, |mark| remove(mark, &intent)).map(drop)
+    }
+
+    /// Clears away what killed runs have left. Nothing hangs on that, and not every key is allowed to.
+    fn sweep(&self, listing: &Listing) {
+        let now = listing.latest_change();
+        for file in &listing.files {
+            let is_temporary =
+                file.name.to_str().is_some_and(|name| name.starts_with(".arc-") && name.ends_with(".part"));
+            let age = now - file.modified;
+            if (Aim::of(file).is_some() && age > 2 * HEEDED_SECONDS) || (is_temporary && age > DAY) {
+                let _ = folder::remove(&self.folder.join(&file.name));
+            }
+        }
+        let _ = folder::sweep(&self.folder, &|name, begun| {
+            Name::parse(name.as_ref()).is_some() && now - begun > UPLOADS_WAIT
+        });
     }
 }
 
-fn judge(backups: &[&Shelved], retention: &Retention) -> Vec<Verdict> {
+/// Whether it is a stage of a backup that is still running, or that the next one will go on from.
+fn awaits_next_backup(archive: &Shelved, shelf: &Shelf, listing: &Listing) -> bool {
+    let is_outdone = |backup: &Shelved| {
+        backup.name.stage.is_none()
+            && backup.label.series == archive.label.series
+            && backup.label.time >= archive.label.time
+    };
+    let is_recent =
+        |stage: &Shelved| stage.label.id == archive.label.id && listing.latest_change() - stage.modified < STAGES_WAIT;
+    archive.name.stage.is_some() && !shelf.archives.iter().any(is_outdone) && shelf.archives.iter().any(is_recent)
+}
+
+fn judge(backups: &[&Shelved], retention: &Retention, listing: &Listing) -> Vec<Verdict> {
     let times: Vec<_> = backups.iter().map(|backup| backup.label.time).collect();
     let verdict = |(backup, reasons): (&&Shelved, Vec<Rule>)| Verdict {
-        backup: backup.as_backup(None),
+        backup: backup.as_backup(listing.size_with_stages(backup), None),
         is_kept: retention.is_empty() || !reasons.is_empty(),
         reasons,
     };
     backups.iter().zip(retention.reasons(&times, &jiff::tz::TimeZone::system())).map(verdict).collect()
 }
 
-fn remove(path: &Path) -> Result<()> {
-    std::fs::remove_file(path).map_err(|error| Error::io(path, "remove", error))
+fn remove(path: &Path, intent: &Intent) -> Result<()> {
+    if !intent.is_fresh() {
+        return Err(Error::new(
+            ErrorKind::Io,
+            path,
+            "is not removed, since the prune has taken too long; run it again",
+        ));
+    }
+    folder::remove(path).map_err(|error| Error::io(path, "remove", error))
 }

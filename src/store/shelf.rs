@@ -1,5 +1,6 @@
 //! The files of a store: its archives, the marks of those that were pruned, and its lock.
 
+use super::name::Name;
 use crate::archive::read::headers::{header_in_place, read_last_frame};
 use crate::entropy::Corrupt;
 use crate::error::{Error, ErrorKind, Result};
@@ -8,9 +9,12 @@ use crate::format::bases::ArchiveId;
 use crate::format::frame::{FrameHeader, FrameKind};
 use crate::format::label::{Label, MAX_LABEL};
 use crate::report::{NoticeKind, Reporter};
+use crate::storage::folder::{self, Listed};
 use crate::storage::input::Input;
+use crate::storage::remote::{for_all, is_address};
 use rustix::fs::FlockOperation;
 use rustix::io::Errno;
+use std::collections::HashSet;
 use std::ffi::OsStr;
 use std::fs::File;
 use std::path::{Path, PathBuf};
@@ -18,7 +22,7 @@ use std::path::{Path, PathBuf};
 const LOCK: &str = ".lock";
 const PRUNED: &str = "pruned";
 
-/// A folder of backups. Each is an archive that builds on earlier ones beside it.
+/// A folder of backups, here or at an [address](crate::is_address). Each is an archive that builds on earlier ones beside it.
 ///
 /// ```
 /// use arc::{Archive, BackupOptions, ReadOptions, Source, Store, When};
@@ -32,7 +36,7 @@ const PRUNED: &str = "pruned";
 ///     assert!(summary.is_complete());
 /// }
 /// let mut text = Vec::new();
-/// let _ = Archive::open(store.find(&When::Latest)?.path, &ReadOptions::default())?.cat("notes", &mut text, &())?;
+/// let _ = Archive::open(store.find(&When::Latest)?.expect("it has backups").path, &ReadOptions::default())?.cat("notes", &mut text, &())?;
 /// assert_eq!(text, b"Tuesday");
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
@@ -41,28 +45,53 @@ pub struct Store {
     pub(super) folder: PathBuf,
 }
 
-/// An archive with a label.
+/// A file that is named as one of a store's archives.
+#[derive(Clone)]
+pub(super) struct Named {
+    pub path: PathBuf,
+    pub name: Name,
+    pub size: u64,
+    pub modified: i64,
+    /// It is a stage, or no backup any more, and stays only while others need its content.
+    pub is_pruned: bool,
+}
+
+/// An archive whose label has been read.
 #[derive(Clone)]
 pub(super) struct Shelved {
-    pub path: PathBuf,
-    pub size: u64,
+    pub file: Named,
     pub archive_id: ArchiveId,
     pub label: Label,
-    /// It is no backup any more, and stays only while others need its content.
-    pub is_pruned: bool,
+}
+
+impl std::ops::Deref for Shelved {
+    type Target = Named;
+
+    fn deref(&self) -> &Named {
+        &self.file
+    }
 }
 
 /// What a store held when it was looked at.
 #[derive(Default)]
+pub(super) struct Listing {
+    /// Of every kind.
+    pub files: Vec<Listed>,
+    /// In the order of their names.
+    pub archives: Vec<Named>,
+    /// Other archives, which are left alone.
+    foreign: Vec<PathBuf>,
+    /// The archives that are gone and still have marks.
+    pub stray_marks: Vec<Name>,
+}
+
+/// The labels of some archives.
+#[derive(Default)]
 pub(super) struct Shelf {
     /// Oldest first.
     pub archives: Vec<Shelved>,
-    /// The files that are named as backups and whose labels cannot be read, each with the cause.
-    pub unreadable: Vec<(PathBuf, Corrupt)>,
-    /// Other archives, which are left alone.
-    pub foreign: Vec<PathBuf>,
-    /// Marks whose archives are gone.
-    pub stray_marks: Vec<PathBuf>,
+    /// Those whose labels cannot be read, each with the cause.
+    pub unreadable: Vec<(Named, Corrupt)>,
 }
 
 impl Store {
@@ -71,117 +100,182 @@ impl Store {
         Self { folder: folder.into() }
     }
 
-    /// Whether the folder holds a file that is named as a backup.
+    /// Whether the folder can be listed, and holds a file that is named as a backup.
     pub fn has_backups(&self) -> bool {
-        self.folder.read_dir().into_iter().flatten().flatten().any(|entry| time_in_name(&entry.path()).is_some())
+        self.listing().is_ok_and(|listing| !listing.archives.is_empty())
+    }
+
+    pub(super) fn is_remote(&self) -> bool {
+        is_address(&self.folder)
+    }
+
+    pub(super) fn path_of(&self, name: &Name) -> PathBuf {
+        self.folder.join(name.to_string())
     }
 
     pub(super) fn error(&self, kind: ErrorKind, message: impl Into<String>) -> Error {
         Error::new(kind, &self.folder, message)
     }
 
-    /// Makes the folder, and not those above it, which may be a disk that is not mounted.
     pub(super) fn create(&self) -> Result<()> {
-        match std::fs::create_dir(&self.folder) {
-            Err(_) if self.folder.is_dir() => Ok(()),
-            Err(error) => Err(Error::io(&self.folder, "create the store", error)),
-            Ok(()) => {
-                let _ = File::open(self.folder.join("..")).and_then(|parent| parent.sync_all());
-                Ok(())
-            }
-        }
+        folder::make(&self.folder).map_err(|error| Error::io(&self.folder, "create the store", error))
     }
 
     pub(super) fn sync(&self) -> Result<()> {
-        match File::open(&self.folder).and_then(|folder| folder.sync_all()) {
-            Err(error) if error.raw_os_error() != Some(libc::EINVAL) => Err(Error::io(&self.folder, "write", error)),
-            _ => Ok(()),
-        }
+        folder::sync(&self.folder).map_err(|error| Error::io(&self.folder, "write", error))
     }
 
-    /// Pruning has the store to itself, and the rest share it. The kernel ends the lock with the process, so none is ever stale.
-    pub(super) fn lock(&self, is_alone: bool, reporter: &Reporter) -> Result<File> {
+    /// Where a file can be locked, pruning has the store to itself, and the rest share it. Safety does not hang on that; it
+    /// spares them giving way to each other. The kernel ends the lock with the process.
+    pub(super) fn lock(&self, is_alone: bool, reporter: &Reporter) -> Option<File> {
+        if self.is_remote() {
+            return None;
+        }
         let path = self.folder.join(LOCK);
         let file = File::options().read(true).write(true).create(true).truncate(false).open(&path);
         // It may be another user's.
-        let file =
-            file.or_else(|error| File::open(&path).map_err(|_| Error::io(&self.folder, "lock the store", error)))?;
+        let file = file.or_else(|_| File::open(&path)).ok()?;
         let [at_once, waiting] = match is_alone {
             true => [FlockOperation::NonBlockingLockExclusive, FlockOperation::LockExclusive],
             false => [FlockOperation::NonBlockingLockShared, FlockOperation::LockShared],
         };
-        let mut locked = rustix::fs::flock(&file, at_once);
-        if locked == Err(Errno::WOULDBLOCK) {
+        if rustix::fs::flock(&file, at_once) == Err(Errno::WOULDBLOCK) {
             reporter.say(NoticeKind::Remark, &self.folder, "is in use by another arc; waiting for that to finish");
-            locked = rustix::io::retry_on_intr(|| rustix::fs::flock(&file, waiting));
+            rustix::io::retry_on_intr(|| rustix::fs::flock(&file, waiting)).ok()?;
         }
-        match locked {
-            Err(error) if is_alone => Err(Error::io(&self.folder, "lock the store", error)),
-            // Where nothing can be locked, nothing can be pruned either.
-            _ => Ok(file),
+        Some(file)
+    }
+
+    pub(super) fn files(&self) -> Result<Vec<Listed>> {
+        folder::list(&self.folder).map_err(|error| Error::io(&self.folder, "open the store", error))
+    }
+
+    pub(super) fn listing(&self) -> Result<Listing> {
+        Ok(Listing::of(&self.folder, self.files()?))
+    }
+
+    /// Fails unless it holds an archive, and then locks it.
+    pub(super) fn open(&self, lock_alone: Option<bool>, reporter: &Reporter) -> Result<(Listing, Option<File>)> {
+        let listing = self.listing()?;
+        if listing.archives.is_empty() {
+            return Err(self.error(ErrorKind::NotFound, "holds no backup"));
+        }
+        match lock_alone.and_then(|is_alone| self.lock(is_alone, reporter)) {
+            Some(lock) => Ok((self.listing()?, Some(lock))),
+            None => Ok((listing, None)),
         }
     }
 
-    pub(super) fn shelf(&self) -> Result<Shelf> {
-        let failed = |error| Error::io(&self.folder, "open the store", error);
-        let paths = self.folder.read_dir().map_err(failed)?.map(|entry| Ok(entry.map_err(failed)?.path()));
-        let mut paths = paths.collect::<Result<Vec<_>>>()?;
-        paths.sort_unstable();
-        let is_there = |path: PathBuf| paths.binary_search(&path).is_ok();
+    /// One that is gone by now has just been pruned, and is passed over.
+    pub(super) fn read_labels<'a>(&self, files: impl IntoIterator<Item = &'a Named>) -> Result<Shelf> {
+        let files = Vec::from_iter(files);
+        let read = |file: &&Named| Input::of_file_if_any(&file.path)?.map(|input| read_label(&input)).transpose();
         let mut shelf = Shelf::default();
-        for path in &paths {
-            if path.extension() == Some(OsStr::new(PRUNED)) {
-                let archive = path.with_extension("arc");
-                shelf
-                    .stray_marks
-                    .extend((time_in_name(&archive).is_some() && !is_there(archive)).then(|| path.clone()));
-            } else if time_in_name(path).is_some() && path.is_file() {
-                shelf.add(path, is_there(mark_of(path)))?;
-            } else if path.extension() == Some(OsStr::new("arc")) {
-                shelf.foreign.push(path.clone());
+        for (label, file) in for_all(self.is_remote(), &files, read)?.into_iter().zip(files.into_iter().cloned()) {
+            match label {
+                None => {}
+                Some(Ok((archive_id, label))) => shelf.archives.push(Shelved { file, archive_id, label }),
+                Some(Err(Fault::Damaged(cause))) => shelf.unreadable.push((file, cause)),
+                Some(Err(Fault::Newer(what))) => {
+                    return Err(Error::new(
+                        ErrorKind::NeedsNewer,
+                        file.path,
+                        format!("needs a newer arc: it uses {what}"),
+                    ));
+                }
             }
         }
         shelf.archives.sort_by_key(|archive| archive.label.time);
         Ok(shelf)
     }
+
+    /// Reads labels from the end, a second's worth at a time, until `accepts` takes one. Those that are unreadable on the way
+    /// are added to `unreadable`.
+    pub(super) fn latest<'a>(
+        &self,
+        files: impl IntoIterator<Item = &'a Named>,
+        accepts: impl Fn(&Label) -> bool,
+        unreadable: &mut Vec<(Named, Corrupt)>,
+    ) -> Result<Option<Shelved>> {
+        for together in Vec::from_iter(files).chunk_by(|a, b| a.name.seconds == b.name.seconds).rev() {
+            let shelf = self.read_labels(together.iter().copied())?;
+            unreadable.extend(shelf.unreadable);
+            if let Some(found) = shelf.archives.into_iter().rfind(|archive| accepts(&archive.label)) {
+                return Ok(Some(found));
+            }
+        }
+        Ok(None)
+    }
+}
+
+impl Listing {
+    pub fn of(folder: &Path, files: Vec<Listed>) -> Self {
+        let names: HashSet<_> = files.iter().map(|file| Path::new(&file.name)).collect();
+        let mut listing = Self::default();
+        for &Listed { name: ref file, size, modified } in &files {
+            let file = Path::new(file);
+            if let Some(name) = Name::parse(file.as_os_str()) {
+                let is_pruned = name.stage.is_some() || names.contains(&*mark_of(file));
+                listing.archives.push(Named { path: folder.join(file), name, size, modified, is_pruned });
+            } else if file.extension() == Some(OsStr::new("arc")) {
+                listing.foreign.push(folder.join(file));
+            } else if file.extension() == Some(OsStr::new(PRUNED)) && !names.contains(&*file.with_extension("arc")) {
+                listing.stray_marks.extend(Name::parse(file.with_extension("arc").as_os_str()));
+            }
+        }
+        listing.archives.sort_by(|a, b| a.name.cmp(&b.name));
+        listing.foreign.sort();
+        Self { files, ..listing }
+    }
+
+    pub fn backups(&self) -> impl Iterator<Item = &Named> {
+        self.archives.iter().filter(|archive| !archive.is_pruned)
+    }
+
+    pub fn find(&self, name: &Name) -> Option<&Named> {
+        self.archives.binary_search_by(|archive| archive.name.cmp(name)).ok().map(|place| &self.archives[place])
+    }
+
+    /// A time that has come, by the store's own clock.
+    pub fn latest_change(&self) -> i64 {
+        self.files.iter().map(|file| file.modified).max().unwrap_or(0)
+    }
+
+    /// The size of a backup's own archive and of its stages.
+    pub fn size_with_stages(&self, backup: &Named) -> u64 {
+        let first = self.archives.partition_point(|archive| archive.name < backup.name);
+        self.archives[first..]
+            .iter()
+            .take_while(|archive| archive.name.id == backup.name.id)
+            .map(|archive| archive.size)
+            .sum()
+    }
+
+    pub fn report_foreign(&self, reporter: &Reporter) {
+        for path in &self.foreign {
+            reporter.say(NoticeKind::Remark, path, "is not named as a backup, and is left alone");
+        }
+    }
 }
 
 impl Shelf {
-    fn add(&mut self, path: &Path, is_pruned: bool) -> Result<()> {
-        let file = match File::open(path) {
-            // It has just been pruned.
-            Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(()),
-            file => file.map_err(|error| Error::io(path, "open", error))?,
-        };
-        let input = Input::new(file, path, &std::env::temp_dir())?;
-        match read_label(&input)? {
-            Ok((archive_id, label)) => {
-                self.archives.push(Shelved { path: path.into(), size: input.len, archive_id, label, is_pruned });
-            }
-            Err(Fault::Damaged(cause)) => self.unreadable.push((path.into(), cause)),
-            Err(Fault::Newer(what)) => {
-                return Err(Error::new(ErrorKind::NeedsNewer, path, format!("needs a newer arc: it uses {what}")));
-            }
-        }
-        Ok(())
-    }
-
     pub fn backups(&self) -> impl DoubleEndedIterator<Item = &Shelved> {
         self.archives.iter().filter(|archive| !archive.is_pruned)
     }
 
-    pub fn has(&self, id: &ArchiveId) -> bool {
-        self.archives.iter().any(|archive| archive.archive_id == *id)
+    pub fn with_id(&self, id: &ArchiveId) -> Option<&Shelved> {
+        self.archives.iter().find(|archive| archive.archive_id == *id)
     }
 
-    /// `kind` is what an unreadable backup counts as.
-    pub fn report(&self, kind: NoticeKind, reporter: &Reporter) {
-        for (path, cause) in &self.unreadable {
-            reporter.say(kind, path, format!("is named as a backup, but {cause}; see `arc verify` and `arc repair`"));
-        }
-        for path in &self.foreign {
-            reporter.say(NoticeKind::Remark, path, "is not named as a backup, and is left alone");
-        }
+    pub fn has_bases_of(&self, backup: &Shelved) -> bool {
+        backup.label.needs.iter().all(|id| self.with_id(id).is_some())
+    }
+}
+
+/// `kind` is what an unreadable backup counts as.
+pub(super) fn report_unreadable(unreadable: &[(Named, Corrupt)], kind: NoticeKind, reporter: &Reporter) {
+    for (file, cause) in unreadable {
+        reporter.say(kind, &file.path, format!("is named as a backup, but {cause}; see `arc verify` and `arc repair`"));
     }
 }
 
@@ -203,24 +297,4 @@ fn read_label(input: &Input) -> Result<Result<(ArchiveId, Label), Fault>> {
 
 pub(super) fn mark_of(archive: &Path) -> PathBuf {
     archive.with_extension(PRUNED)
-}
-
-const TIME_IN_NAME: &str = "%Y-%m-%dT%H%M%SZ";
-
-pub(super) fn id_text(label: &Label) -> String {
-    label.id.iter().map(|byte| format!("{byte:02x}")).collect()
-}
-
-/// Names sort by time.
-pub(super) fn name_of(label: &Label) -> String {
-    let time = jiff::Timestamp::from_second(label.time.seconds).unwrap_or_default();
-    format!("{}-{:.12}.arc", time.strftime(TIME_IN_NAME), id_text(label))
-}
-
-/// In seconds; `None` if the file is not named as a backup.
-pub(super) fn time_in_name(path: &Path) -> Option<i64> {
-    let (time, id) = path.file_name()?.to_str()?.strip_suffix(".arc")?.rsplit_once('-')?;
-    let time = jiff::civil::DateTime::strptime(TIME_IN_NAME, time).ok()?;
-    let is_id = id.len() == 12 && id.bytes().all(|digit| digit.is_ascii_hexdigit());
-    Some(jiff::tz::Offset::UTC.to_timestamp(time).ok().filter(|_| is_id)?.as_second())
 }

@@ -1,6 +1,6 @@
 //! Checks a whole store.
 
-use super::shelf::Store;
+use super::shelf::{Store, report_unreadable};
 use crate::archive::{Archive, ReadOptions};
 use crate::error::{ErrorKind, Result};
 use crate::report::{Monitor, Notice, NoticeKind, Reporter, Summary};
@@ -42,12 +42,13 @@ impl Store {
 
     fn verify_each(&self, options: &ReadOptions, check: Check, monitor: &dyn Monitor) -> Result<Summary> {
         let reporter = Reporter::new(monitor);
-        let _lock = self.has_backups().then(|| self.lock(false, &reporter).ok());
-        let shelf = self.shelf()?;
+        let (listing, _lock) = self.open(Some(false), &reporter)?;
+        let shelf = self.read_labels(&listing.archives)?;
         if shelf.backups().next().is_none() && shelf.unreadable.is_empty() {
-            return Err(self.error(ErrorKind::NotFound, "holds no backup"));
+            return Err(self.error(ErrorKind::NotFound, "holds no finished backup"));
         }
-        shelf.report(NoticeKind::Damage, &reporter);
+        listing.report_foreign(&reporter);
+        report_unreadable(&shelf.unreadable, NoticeKind::Damage, &reporter);
         monitor.begin(None);
         let needed: HashSet<_> = shelf.backups().flat_map(|backup| &backup.label.needs).collect();
         let mut sound = HashSet::new();
@@ -55,7 +56,7 @@ impl Store {
         for shelved in
             shelf.archives.iter().filter(|archive| !archive.is_pruned || needed.contains(&archive.archive_id))
         {
-            let has_bases = !shelved.is_pruned && shelved.label.needs.iter().all(|id| shelf.has(id));
+            let has_bases = !shelved.is_pruned && shelf.has_bases_of(shelved);
             match Archive::open(&shelved.path, options).and_then(|archive| check(&archive, has_bases, &Part(&reporter)))
             {
                 Ok(summary) if summary.is_damaged() => repairable = repairable.and(summary.repairable).min(repairable),
@@ -69,7 +70,7 @@ impl Store {
         }
         for backup in shelf.backups() {
             let needs = &backup.label.needs;
-            if !needs.iter().all(|id| shelf.has(id)) {
+            if !shelf.has_bases_of(backup) {
                 reporter.say(NoticeKind::Damage, &backup.path, "needs a base that is not in the store");
                 repairable = None;
             } else if !needs.iter().all(|id| sound.contains(id)) {
@@ -79,7 +80,7 @@ impl Store {
                     "has content in a damaged base; verify it to see what it loses",
                 );
             }
-            reporter.entry(&backup.path, backup.size);
+            reporter.entry(&backup.path, listing.size_with_stages(backup));
         }
         let summary = reporter.summary(shelf.archives.iter().map(|archive| archive.size).sum());
         Ok(Summary { repairable: repairable.filter(|_| summary.is_damaged()), ..summary })

@@ -1,24 +1,28 @@
-//! Takes the jobs' steps in order, gives their content its place, and writes the catalog records.
+//! Takes the jobs' steps in order, gives their content its place, and has their entries recorded.
 
 use super::base::BaseIndex;
+use super::borrower::Borrower;
 use super::dedup::Seen;
 use super::items::Items;
 use super::options::PackOptions;
-use super::series::Packed;
+use super::recorder::{Recorder, Table};
+use super::series::{Archives, StageEnd};
 use super::step::Step;
+use super::writer::Writer;
 use crate::archive::restorable::restorable;
 use crate::error::{Error, ErrorKind, Result, cannot};
-use crate::format::bases::{Chunk, Digest, Fingerprint, Snapshot};
+use crate::format::bases::{Chunk, Digest, Fingerprint};
 use crate::format::catalog::{self, Part};
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::extent::{Extent, Unit, size_of_file, size_of_stored};
-use crate::format::frame::FrameKind;
 use crate::format::path;
+use crate::format::seal::Key;
 use crate::fs::{as_path, machine};
 use crate::report::{Notice, NoticeKind, Reporter};
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{HashMap, HashSet};
 use std::io;
 use std::ops::Range;
+use std::sync::Arc;
 
 /// An entry between its `Begin` and `End`.
 struct Current {
@@ -47,13 +51,6 @@ struct PlacedPart {
     has_new_chunk: bool,
 }
 
-/// The content of a frame that holds no file content: a catalog, a snapshot or the top folder.
-pub struct Table {
-    pub kind: FrameKind,
-    pub position: u64,
-    pub content: Vec<u8>,
-}
-
 /// What is to be written for a job.
 pub struct Catalogued {
     /// The number of its first frame.
@@ -62,6 +59,9 @@ pub struct Catalogued {
     /// Where its new content goes in the content stream, and the parts of its buffer that hold it.
     pub position: u64,
     pub kept: Vec<Range<usize>>,
+    /// That of the archive which it goes into.
+    pub key: Option<Arc<Key>>,
+    pub stage_end: Option<StageEnd>,
 }
 
 /// What calls for another walk.
@@ -77,12 +77,13 @@ pub struct Cataloguer<'a> {
     base: &'a BaseIndex,
     reporter: &'a Reporter<'a>,
     current: Option<Current>,
-    catalog: catalog::Writer,
-    tables: Vec<Table>,
+    pub recorder: Recorder,
+    /// In a backup.
+    pub borrower: Option<Borrower<'a>>,
+    key: Option<Arc<Key>>,
     seen: Seen,
     /// The parts of this job's buffer that are to be stored.
     kept: Vec<Range<usize>>,
-    snapshot: Snapshot,
     /// The entries that came from a stream, since a later one may link to them or replace them.
     imported: HashMap<Box<[u8]>, Entry>,
     imported_bytes: u64,
@@ -92,44 +93,40 @@ pub struct Cataloguer<'a> {
     link_groups: u64,
     /// The length of the content stream so far.
     position: u64,
-    records: u64,
     /// Whether the entry that began last has a chunk that was not stored before.
     has_new_chunk: bool,
     parts: HashMap<usize, PlacedPart>,
     open_part: Option<usize>,
     pub postponed: Vec<usize>,
     pub unfinished: Unfinished,
-    /// The bases that its records name.
-    pub sources: BTreeSet<u32>,
-    pub packed: Option<Packed>,
 }
 
 impl<'a> Cataloguer<'a> {
-    pub fn new(options: &'a PackOptions, base: &'a BaseIndex, reporter: &'a Reporter, sequence: u64) -> Self {
+    pub fn new(options: &'a PackOptions, base: &'a BaseIndex, reporter: &'a Reporter, archives: &Archives) -> Self {
+        let series = archives.series.as_deref();
+        let in_stages = series.map(|series| Recorder::in_stages(base.names.len(), series.remember.is_some()));
+        let borrower = series.map(|_| Borrower::new(base));
         Self {
             options,
             base,
             reporter,
             current: None,
-            catalog: catalog::Writer::default(),
-            tables: Vec::new(),
+            recorder: in_stages.unwrap_or_default(),
+            key: archives.writer.key.clone(),
             seen: Seen::default(),
             kept: Vec::new(),
-            snapshot: Snapshot::default(),
             imported: HashMap::new(),
             imported_bytes: 0,
             memory: machine::memory().max(options.resources.memory.unwrap_or(0)),
-            sequence,
-            link_groups: 0,
+            sequence: archives.writer.sequence,
+            link_groups: borrower.as_ref().map_or(0, Borrower::highest_link_group),
+            borrower,
             position: 0,
-            records: 0,
             has_new_chunk: false,
             parts: HashMap::new(),
             open_part: None,
             postponed: Vec::new(),
             unfinished: Unfinished::default(),
-            sources: BTreeSet::new(),
-            packed: None,
         }
     }
 
@@ -142,27 +139,32 @@ impl<'a> Cataloguer<'a> {
                 return Err(Error::general(ErrorKind::OverLimit, "the entries' metadata does not fit in memory"));
             }
         }
-        self.announce(self.position > position);
-        self.end_catalog_frame();
-        if let Some(packed) = &mut self.packed {
-            packed.snapshot.chunks.extend(&self.snapshot.chunks);
-            packed.snapshot.fingerprints.extend(&self.snapshot.fingerprints);
+        let (sequence, key, start) = (self.sequence, self.key.clone(), self.recorder.start());
+        let stage_end = match self.recorder.stage_size() {
+            Some(size) if self.position - start >= size => Some(self.end_stage()?),
+            _ => {
+                self.announce(self.position > position);
+                self.recorder.end_job();
+                self.sequence += self.recorder.tables.len() as u64 + u64::from(self.position > position);
+                None
+            }
+        };
+        let (tables, kept) = (std::mem::take(&mut self.recorder.tables), std::mem::take(&mut self.kept));
+        Ok(Catalogued { sequence, tables, position: position - start, kept, key, stage_end })
+    }
+
+    /// A file that goes on in the next stage is no entry of this one. Its chunks are found there all the same.
+    pub fn end_stage(&mut self) -> Result<StageEnd> {
+        if let Some(current) = self.current.as_mut().filter(|current| current.announced) {
+            self.recorder.add_records(&current.entry, &[], Part { withdrawn: true, ..Part::default() });
+            current.announced = false;
+            current.unannounced = current.extents.clone();
         }
-        if self.snapshot != Snapshot::default() {
-            self.tables.push(Table {
-                kind: FrameKind::SNAPSHOT,
-                position: 0,
-                content: std::mem::take(&mut self.snapshot).to_bytes(),
-            });
-        }
-        let sequence = self.sequence;
-        self.sequence += self.tables.len() as u64 + u64::from(self.position > position);
-        Ok(Catalogued {
-            sequence,
-            tables: std::mem::take(&mut self.tables),
-            position,
-            kept: std::mem::take(&mut self.kept),
-        })
+        let recorded = self.recorder.end_stage(self.position);
+        let next_key = self.options.new_key(true)?;
+        self.key = next_key.as_ref().map(|new| new.key.clone());
+        self.sequence = Writer::frames_before_stage(self.key.is_some());
+        Ok(StageEnd { recorded, next_key, next_size: self.recorder.stage_size() })
     }
 
     /// Records as much of a file as has been seen, so that an archive cut inside it can name it and give its start. The
@@ -177,17 +179,14 @@ impl<'a> Cataloguer<'a> {
         }
         let part = Part { continues: current.announced, unfinished: true, withdrawn: false };
         current.announced = true;
-        let entry = current.entry.clone();
-        let extents = std::mem::take(&mut current.unannounced);
-        self.record_all(&entry, &extents, part);
+        self.recorder.add_records(&current.entry, &std::mem::take(&mut current.unannounced), part);
     }
 
-    /// Reports the imported entries that `unpack` would refuse, and gives the number of records.
-    pub fn finish(&mut self) -> u64 {
+    /// Reports the imported entries that `unpack` would refuse.
+    pub fn finish(&mut self) {
         let mut entries: Vec<_> = std::mem::take(&mut self.imported).into_values().collect();
         entries.sort_unstable_by(|a, b| path::compare(&a.path, &b.path));
         restorable(entries, 0, self.reporter);
-        self.records
     }
 
     /// Gives content its place in the content stream: that of an earlier copy, or the end.
@@ -203,7 +202,7 @@ impl<'a> Cataloguer<'a> {
                 None => self.has_new_chunk = true,
             }
             if self.options.wants_snapshot() {
-                self.snapshot.chunks.push(Chunk { digest, position: self.position, len });
+                self.recorder.add_chunk(Chunk { digest, position: self.position, len });
             }
         }
         match self.kept.last_mut() {
@@ -245,8 +244,7 @@ impl<'a> Cataloguer<'a> {
             (Step::Unsettled, _) => self.unfinished.is_unsettled = true,
             (Step::Top(mut folder), _) => {
                 items.redact(&mut folder);
-                self.tables.retain(|table| table.kind != FrameKind::TOP);
-                self.tables.push(Table { kind: FrameKind::TOP, position: 0, content: catalog::write_top(&folder) });
+                self.recorder.set_top(catalog::write_top(&folder));
             }
             (Step::Postponed(item), _) => self.postponed.push(item),
             (Step::Link { path, to }, _) => self.link(path, &to),
@@ -309,29 +307,30 @@ impl<'a> Cataloguer<'a> {
         if let Some(error) = failure {
             report(NoticeKind::LeftOut, &cannot("read", error));
             if announced {
-                self.record(&entry, &[], Part { withdrawn: true, ..Part::default() });
+                self.recorder.add_records(&entry, &[], Part { withdrawn: true, ..Part::default() });
             }
             return;
         } else if entry.changed {
             report(NoticeKind::Changed, "changed while it was being read");
         }
-        self.snapshot.fingerprints.extend(fingerprint.filter(|_| !entry.changed));
         let other_names = items.other_names(item);
         if !other_names.is_empty() {
-            self.link_groups += 1;
-            entry.extras.get_or_insert_default().link_group = self.link_groups;
+            let old_group = self.borrower.as_mut().and_then(|borrower| borrower.old_link_group(&entry.path));
+            self.link_groups += u64::from(old_group.is_none());
+            entry.extras.get_or_insert_default().link_group = old_group.unwrap_or(self.link_groups);
         }
-        self.add_entry(&entry, &extents);
+        // What has been announced must have its last record here.
+        self.add_entry(&entry, &extents, fingerprint.filter(|_| !entry.changed), !announced);
         for &other in other_names {
             entry.path = items.tree.items[other].stored.clone();
-            self.add_entry(&entry, &extents);
+            self.add_entry(&entry, &extents, None, true);
         }
     }
 
     /// As in tar, a later entry takes the place of an earlier one with its name.
     fn import(&mut self, mut entry: Entry) {
         entry.replaces = self.imported.contains_key(&entry.path);
-        self.add_entry(&entry, &entry.extents);
+        self.add_entry(&entry, &entry.extents, None, false);
         self.imported_bytes += entry.footprint();
         self.imported.insert(entry.path.clone(), entry);
     }
@@ -353,49 +352,16 @@ impl<'a> Cataloguer<'a> {
         self.import(Entry { path, ..entry });
     }
 
-    fn add_entry(&mut self, entry: &Entry, extents: &[Extent]) {
+    fn add_entry(&mut self, entry: &Entry, extents: &[Extent], fingerprint: Option<Fingerprint>, may_borrow: bool) {
         if !entry.replaces {
             self.reporter.entry(entry.path(), size_of_file(extents));
             if entry.kind == EntryKind::File && self.base.exists {
                 self.reporter.count_file(self.base.compare(entry, extents, self.has_new_chunk));
             }
         }
-        if let Some(packed) = self.packed.as_mut().filter(|_| entry.kind == EntryKind::File) {
-            packed.files.push(Entry { extents: extents.into(), ..entry.clone() });
-        }
-        self.record_all(entry, extents, Part::default());
-    }
-
-    /// Like `record`, in as many records as the extents take.
-    fn record_all(&mut self, entry: &Entry, extents: &[Extent], mut part: Part) {
-        let mut rest = extents;
-        while rest.len() > catalog::Writer::MAX_EXTENTS {
-            let last = rest[..catalog::Writer::MAX_EXTENTS].iter().rposition(|extent| !extent.is_part);
-            let (first, later) = rest.split_at(1 + last.expect("a unit fits in one record"));
-            self.record(entry, first, Part { unfinished: true, ..part });
-            part.continues = true;
-            rest = later;
-        }
-        self.record(entry, rest, part);
-    }
-
-    fn record(&mut self, entry: &Entry, extents: &[Extent], part: Part) {
-        self.catalog.push(entry, extents, part);
-        self.sources.extend(extents.iter().filter(|extent| extent.is_in_base()).map(|extent| extent.source));
-        self.records += 1;
-        if self.catalog.is_full() {
-            self.end_catalog_frame();
-        }
-    }
-
-    fn end_catalog_frame(&mut self) {
-        if self.catalog.records() > 0 {
-            let first_record = self.records - self.catalog.records() as u64;
-            self.tables.push(Table {
-                kind: FrameKind::CATALOG,
-                position: first_record,
-                content: std::mem::take(&mut self.catalog).finish(),
-            });
+        let borrower = self.borrower.as_mut().filter(|_| may_borrow);
+        if !borrower.is_some_and(|borrower| borrower.borrow(entry, extents, fingerprint)) {
+            self.recorder.add_entry(entry, extents, fingerprint);
         }
     }
 }

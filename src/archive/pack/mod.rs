@@ -9,16 +9,21 @@
 //! - The `Planner` decides what goes into each frame. A `Job` is its list of `Task`s: the reads that are to be done.
 //! - The `Loader` does those reads, and says what it found as `Step`s: "an entry begins", "these bytes", "it ends".
 //! - A `Stream` (a pipe, a tar, a zip, another archive) can be read only in order, so the planner itself reads its steps.
-//! - The `Cataloguer` drops the chunks that are already stored, and turns the steps into catalog records.
+//! - The `Cataloguer` drops the chunks that are already stored, and turns the steps into entries for the `Recorder`.
 //!
 //! What a job holds depends on the tree alone, never on the threads.
 
+mod aging;
 mod base;
+mod base_loading;
+mod borrower;
+mod catalog_copy;
 mod cataloguer;
 mod chunks;
 mod dedup;
 mod items;
 mod large_file;
+mod layer;
 mod loader;
 mod options;
 mod order;
@@ -26,6 +31,7 @@ mod packer;
 mod pipeline;
 mod planner;
 mod recompress;
+mod recorder;
 mod remembered;
 mod repack;
 mod rescan;
@@ -37,15 +43,16 @@ pub(super) mod step;
 pub(super) mod stream;
 mod writer;
 
+pub(crate) use aging::Standing;
 pub(crate) use base::BaseIndex;
+pub(crate) use base_loading::Loading;
 pub use options::PackOptions;
-pub(crate) use series::{Packed, Series};
+pub(crate) use series::{Series, Written};
 pub use sources::Source;
 
-use crate::error::{Error, ErrorKind, Result};
-use crate::format::bases::ArchiveId;
+use crate::error::Result;
 use crate::report::{Monitor, Reporter, Summary};
-use crate::storage::output::Target;
+use crate::storage::output::{Output, Target};
 use run::Input;
 
 /// Packs `sources` into a new archive.
@@ -73,20 +80,25 @@ pub fn pack(sources: Vec<Source>, target: Target, options: &PackOptions, monitor
     run::run(input_of(sources, options, &reporter)?, target, options, &reporter)
 }
 
-/// Packs a backup, on the series' own base.
-pub(crate) fn pack_in_series(
+/// Packs a backup on `base`, and leaves its commit to the caller. If the series is to be remembered, `base` becomes the index of
+/// the new backup.
+pub(crate) fn pack_in_series<'w>(
     sources: Vec<Source>,
-    target: Target,
     options: &PackOptions,
-    series: &mut Series,
+    base: &mut BaseIndex,
+    series: &mut Series<'w>,
     reporter: &Reporter,
-) -> Result<(Summary, ArchiveId)> {
-    let (summary, id) =
-        run::run_in_series(input_of(sources, options, reporter)?, target, options, Some(series), reporter)?;
-    Ok((
-        summary,
-        id.ok_or_else(|| Error::general(ErrorKind::Usage, "a backup has no dry run; that of a pack lists the same"))?,
-    ))
+) -> Result<Written<'w>> {
+    options.check(false)?;
+    let input = input_of(sources, options, reporter)?;
+    let output = Output::create(&(series.stage_path)(1))?;
+    let (mut written, loans) = run::write(input, output, options, base, Some(series), reporter)?;
+    if !written.layers.is_empty() {
+        base.keep_borrowed(&loans);
+        std::mem::take(&mut written.layers).into_iter().for_each(|layer| base.overlay(layer));
+        base.forget_unused_catalogs();
+    }
+    Ok(written)
 }
 
 fn input_of<'a>(sources: Vec<Source<'a>>, options: &PackOptions, reporter: &Reporter) -> Result<Input<'a>> {

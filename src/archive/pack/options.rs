@@ -1,6 +1,6 @@
 //! The choices of a pack.
 
-use crate::archive::keys::{Encryption, Keys};
+use crate::archive::keys::{Encryption, Keys, NewKey};
 use crate::archive::workers::Resources;
 use crate::codec::Method;
 use crate::error::{Error, ErrorKind, Result};
@@ -80,6 +80,15 @@ pub struct PackOptions {
 impl PackOptions {
     pub(super) fn wants_snapshot(&self) -> bool {
         self.snapshot || !self.bases.is_empty()
+    }
+
+    /// A store's archives share the costly part of a passphrase's wrapping.
+    pub(super) fn new_key(&self, is_backup: bool) -> Result<Option<NewKey>> {
+        let fresh = Keys::default();
+        self.encryption
+            .as_ref()
+            .map(|encryption| encryption.new_key(if is_backup { &self.keys } else { &fresh }))
+            .transpose()
     }
 
     pub(super) fn recompresses(&self) -> bool {

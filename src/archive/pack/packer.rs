@@ -9,18 +9,15 @@ use super::order::Order;
 use super::pipeline::{Pipeline, worker_memory};
 use super::planner::{MOST_UNUSED, Planner, Work};
 use super::recompress::{Expansions, PromisingFiles, Recompressing, Setting};
-use super::series::Packed;
+use super::recorder::Table;
+use super::series::{Archives, StageEnd, Written};
 use super::sources::NamedReader;
 use super::step::Step;
 use super::stream::{DeviceStream, Import, ReaderStream, Stream};
-use super::writer::Writer;
 use crate::archive::workers::Workers;
-use crate::error::{Error, ErrorKind, Result};
-use crate::format::bases::ArchiveId;
-use crate::format::block::EncodedFrame;
-use crate::format::extent::Extent;
+use crate::error::Result;
+use crate::format::borrowed::{Loan, write_loans};
 use crate::format::frame::FrameKind;
-use crate::format::label::{About, Label, MAX_LABEL};
 use crate::fs::tree::{Item, Tree};
 use crate::fs::{as_path, status};
 use crate::lock;
@@ -38,20 +35,20 @@ pub struct Packer<'a, 'w> {
     workers: &'a Workers,
     reporter: &'a Reporter<'a>,
     cataloguer: Cataloguer<'a>,
-    writer: Writer<'w>,
+    archives: Archives<'a, 'w>,
     has_begun: bool,
 }
 
 impl<'a, 'w> Packer<'a, 'w> {
     pub fn new(
-        writer: Writer<'w>,
+        archives: Archives<'a, 'w>,
         options: &'a PackOptions,
         base: &'a BaseIndex,
         workers: &'a Workers,
         reporter: &'a Reporter,
     ) -> Self {
-        let cataloguer = Cataloguer::new(options, base, reporter, writer.sequence);
-        Self { options, base, workers, reporter, cataloguer, writer, has_begun: false }
+        let cataloguer = Cataloguer::new(options, base, reporter, &archives);
+        Self { options, base, workers, reporter, cataloguer, archives, has_begun: false }
     }
 
     /// Packs the tree, then the readers, and then the import.
@@ -67,6 +64,10 @@ impl<'a, 'w> Packer<'a, 'w> {
         if !self.has_begun {
             self.has_begun = true;
             reporter.monitor.begin(total(&order));
+            let recovery = 100 + u64::from(options.recovery);
+            if let Some(content) = self.cataloguer.recorder.stage_size().or(total(&order)) {
+                self.archives.writer.output.expect((content / 100).saturating_mul(recovery));
+            }
         }
         if options.recompresses() {
             let packed = self.recompress_files(&Items::new(tree, &order, base, options))?;
@@ -123,40 +124,42 @@ impl<'a, 'w> Packer<'a, 'w> {
             false => stream as Box<dyn Stream>,
         });
         let planner = Planner::new(items, Work { streams: streams.collect(), ..work }, frame_size);
-        Pipeline::new(items, planner, largest, &expansions, &mut self.cataloguer, &mut self.writer, setting.monitor)
+        Pipeline::new(items, planner, largest, &expansions, &mut self.cataloguer, &mut self.archives, setting.monitor)
             .run(self.workers, count)
     }
 
-    /// Has it keep what `finish` gives back.
-    pub fn keep(&mut self, packed: Option<Packed>) {
-        self.cataloguer.packed = packed;
-    }
-
-    /// Commits the archive. A backup's label and description are completed and written.
-    pub fn finish(mut self, backup: Option<(&mut Label, &mut About)>) -> Result<Finished> {
-        let records = self.cataloguer.finish();
-        let summary = self.reporter.summary(0);
-        self.writer.output.spare_old_file(&summary)?;
-        let mut last = Vec::new();
-        if let Some((label, about)) = backup {
-            let id = |&source: &u32| self.base.names[(source - Extent::FIRST_BASE) as usize].id;
-            label.needs = self.cataloguer.sources.iter().map(id).collect();
-            (about.entries, about.content_bytes) = (summary.entries, summary.content_bytes);
-            last.push(EncodedFrame::opaque(FrameKind::ABOUT, about.to_bytes()));
-            last.push(EncodedFrame::opaque(FrameKind::LABEL, label.to_bytes()));
-            if About::parse(&last[0].body).is_err() || last.iter().any(|frame| frame.body.len() > MAX_LABEL) {
-                return Err(Error::general(ErrorKind::OverLimit, "too many sources for a backup; use --files-from"));
-            }
+    /// Ends the archive, and gives what it has borrowed too.
+    pub fn finish(self) -> Result<(Written<'w>, Vec<Loan>)> {
+        let Self { mut cataloguer, mut archives, reporter, .. } = self;
+        cataloguer.finish();
+        let summary = reporter.summary(0);
+        archives.writer.output.spare_old_file(&summary)?;
+        if cataloguer.recorder.has_stages() || !archives.do_without_stages() {
+            let end = cataloguer.end_stage()?;
+            archives.writer.write_tables(std::mem::take(&mut cataloguer.recorder.tables))?;
+            archives.end_stage(StageEnd { next_size: None, ..end })?;
+            cataloguer.recorder.repeat_stages();
         }
-        let (size, id) = self.writer.finish(records, last)?;
-        Ok(Finished { size, id, packed: self.cataloguer.packed })
+        let mut recorded = cataloguer.recorder.end_archive();
+        let mut tables = cataloguer.recorder.tables;
+        let mut loans = Vec::new();
+        if let Some(borrower) = cataloguer.borrower {
+            loans = borrower.loans();
+            recorded.sources.extend(borrower.sources);
+        }
+        if !loans.is_empty() {
+            // Most names hang on it, so it stands twice, and apart where there is anything to stand between.
+            let table = || Table { kind: FrameKind::BORROWED, position: 0, content: write_loans(&loans) };
+            tables.insert(0, table());
+            tables.push(table());
+        }
+        archives.writer.write_tables(tables)?;
+        if let Some(series) = &mut archives.series {
+            series.about.entries = summary.entries;
+            series.about.content_bytes = summary.content_bytes;
+        }
+        Ok((archives.finish(recorded)?, loans))
     }
-}
-
-pub struct Finished {
-    pub size: u64,
-    pub id: ArchiveId,
-    pub packed: Option<Packed>,
 }
 
 fn stream_of<'a>(NamedReader { stored, reader, device }: NamedReader<'a>, items: &Items) -> Box<dyn Stream + 'a> {

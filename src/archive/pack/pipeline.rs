@@ -6,7 +6,7 @@ use super::loader::Loader;
 use super::options::PackOptions;
 use super::planner::{Job, Planner};
 use super::recompress::Expansions;
-use super::writer::Writer;
+use super::series::{Archives, StageEnd};
 use crate::archive::workers::{Gate, Workers};
 use crate::codec::{Decoder, Encoder, Method};
 use crate::entropy::scratch;
@@ -14,11 +14,10 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::format::block::EncodedFrame;
 use crate::format::catalog;
 use crate::format::frame::FrameKind;
-use crate::format::seal::Key;
 use crate::lock;
 use crate::report::Monitor;
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex};
+use std::sync::Mutex;
 
 /// Jobs in flight for each worker: one being compressed, and one waiting for its turn to be written.
 const JOBS_PER_WORKER: usize = 2;
@@ -34,25 +33,24 @@ struct Inbox<'a, 's> {
     next_ticket: usize,
 }
 
-/// Finished jobs that wait for earlier ones. Whoever finds the writer here and the next job ready does the writing.
-struct Outbox<'a, 'w> {
-    writer: Option<&'a mut Writer<'w>>,
+/// Finished jobs that wait for earlier ones. Whoever finds the archives here and the next job ready does the writing.
+struct Outbox<'a, 'c, 'w> {
+    archives: Option<&'a mut Archives<'c, 'w>>,
     next_ticket: usize,
-    waiting: BTreeMap<usize, Vec<EncodedFrame>>,
+    waiting: BTreeMap<usize, (Vec<EncodedFrame>, Option<StageEnd>)>,
     spare_bodies: Vec<Vec<u8>>,
 }
 
 pub struct Pipeline<'a, 's, 'c, 'w> {
     items: &'a Items<'a>,
     monitor: &'a dyn Monitor,
-    key: Option<Arc<Key>>,
     /// The largest frame that there may be.
     frame_size: usize,
     expansions: &'a Expansions,
     inbox: Mutex<Inbox<'a, 's>>,
     cataloguer: Mutex<&'a mut Cataloguer<'c>>,
     catalogued: Gate,
-    outbox: Mutex<Outbox<'a, 'w>>,
+    outbox: Mutex<Outbox<'a, 'c, 'w>>,
     written: Gate,
 }
 
@@ -63,20 +61,19 @@ impl<'a, 's, 'c, 'w> Pipeline<'a, 's, 'c, 'w> {
         frame_size: usize,
         expansions: &'a Expansions,
         cataloguer: &'a mut Cataloguer<'c>,
-        writer: &'a mut Writer<'w>,
+        archives: &'a mut Archives<'c, 'w>,
         monitor: &'a dyn Monitor,
     ) -> Self {
         Self {
             items,
             monitor,
-            key: writer.key.clone(),
             frame_size,
             expansions,
             inbox: Mutex::new(Inbox { planner, next_ticket: 0 }),
             cataloguer: Mutex::new(cataloguer),
             catalogued: Gate::default(),
             outbox: Mutex::new(Outbox {
-                writer: Some(writer),
+                archives: Some(archives),
                 next_ticket: 0,
                 waiting: BTreeMap::new(),
                 spare_bodies: Vec::new(),
@@ -103,7 +100,8 @@ impl<'a, 's, 'c, 'w> Pipeline<'a, 's, 'c, 'w> {
             if !self.catalogued.wait_for(ticket) {
                 break;
             }
-            let Catalogued { sequence, tables, position, kept } = lock(&self.cataloguer).take(steps, self.items)?;
+            let Catalogued { sequence, tables, position, kept, key, stage_end } =
+                lock(&self.cataloguer).take(steps, self.items)?;
             self.catalogued.pass();
             let read = loader.filled;
             loader.keep(kept);
@@ -116,7 +114,7 @@ impl<'a, 's, 'c, 'w> Pipeline<'a, 's, 'c, 'w> {
                 if let Some(checker) = &mut checker {
                     checker.check(&frame, raw)?;
                 }
-                frames.push(frame.numbered(sequence + frames.len() as u64, self.key.as_deref()));
+                frames.push(frame.numbered(sequence + frames.len() as u64, key.as_deref()));
                 Ok(())
             };
             for table in tables {
@@ -126,7 +124,7 @@ impl<'a, 's, 'c, 'w> Pipeline<'a, 's, 'c, 'w> {
                 let body = lock(&self.outbox).spare_bodies.pop().unwrap_or_default();
                 encode(FrameKind::DATA, position, &loader.buffer[..loader.filled], &mut data_encoder, body)?;
             }
-            self.deliver(ticket, frames)?;
+            self.deliver(ticket, frames, stage_end)?;
         }
         Ok(())
     }
@@ -149,22 +147,25 @@ impl<'a, 's, 'c, 'w> Pipeline<'a, 's, 'c, 'w> {
         Ok(Some((ticket, job)))
     }
 
-    fn deliver(&self, ticket: usize, frames: Vec<EncodedFrame>) -> Result<()> {
+    fn deliver(&self, ticket: usize, frames: Vec<EncodedFrame>, stage_end: Option<StageEnd>) -> Result<()> {
         let mut outbox = lock(&self.outbox);
-        outbox.waiting.insert(ticket, frames);
-        let Some(writer) = outbox.writer.take() else { return Ok(()) };
+        outbox.waiting.insert(ticket, (frames, stage_end));
+        let Some(archives) = outbox.archives.take() else { return Ok(()) };
         loop {
             let next = outbox.next_ticket;
-            let Some(frames) = outbox.waiting.remove(&next) else { break };
+            let Some((frames, stage_end)) = outbox.waiting.remove(&next) else { break };
             drop(outbox);
-            frames.iter().try_for_each(|frame| writer.write(frame))?;
+            frames.iter().try_for_each(|frame| archives.writer.write(frame))?;
+            if let Some(end) = stage_end {
+                archives.end_stage(end)?;
+            }
             outbox = lock(&self.outbox);
             outbox.next_ticket += 1;
             let data_frames = frames.into_iter().filter(|frame| frame.header.kind.is_data());
             outbox.spare_bodies.extend(data_frames.map(|frame| frame.body));
             self.written.pass();
         }
-        outbox.writer = Some(writer);
+        outbox.archives = Some(archives);
         Ok(())
     }
 }

@@ -31,10 +31,11 @@ impl Archive {
         }
         let mut options = options.clone();
         options.comment = options.comment.or(self.intact_comment(&reporter)?);
+        let lenders = self.open_lenders("")?;
         let catalog = catalog::load(self, &|_| true, &reporter)?;
         let entries = restorable(catalog.entries, 0, &reporter);
         let bases = self.open_bases(&needed_by(&entries))?;
-        let archives = bases.iter().map(|&(_, base)| base).chain([self]);
+        let archives = bases.iter().chain(&lenders).map(|&(_, base)| base).chain([self]);
         let protected = archives.filter_map(|archive| archive.input.identity()).collect();
 
         let notices = NoticesOnly(&reporter);

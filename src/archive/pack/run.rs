@@ -1,18 +1,19 @@
 //! One pack from start to end: open the output and the base, walk, pack, and walk again if the tree has changed.
 
 use super::base::BaseIndex;
+use super::base_loading::Loading;
 use super::options::PackOptions;
 use super::packer::Packer;
 use super::rescan::Rescan;
-use super::series::Series;
+use super::series::{Archives, Series, Written};
 use super::sources::{self, NamedReader};
 use super::step::Step;
 use super::stream::{Import, Stream};
-use super::writer::Writer;
-use crate::archive::read::ReadOptions;
+use super::writer::Opening;
+use crate::archive::read::{Archive, ReadOptions};
 use crate::archive::workers::Workers;
 use crate::error::{Error, ErrorKind, Result};
-use crate::format::bases::ArchiveId;
+use crate::format::borrowed::Loan;
 use crate::fs::as_path;
 use crate::fs::status::Identity;
 use crate::fs::tree::{Root, Tree};
@@ -36,37 +37,66 @@ pub struct Input<'a> {
 }
 
 pub fn run(input: Input, target: Target, options: &PackOptions, reporter: &Reporter) -> Result<Summary> {
-    run_in_series(input, target, options, None, reporter).map(|(summary, _)| summary)
-}
-
-/// Gives the archive's id too, unless it is a dry run.
-pub fn run_in_series(
-    input: Input,
-    target: Target,
-    options: &PackOptions,
-    mut series: Option<&mut Series>,
-    reporter: &Reporter,
-) -> Result<(Summary, Option<ArchiveId>)> {
-    let Input { roots, readers, import, whole_folder, protected } = input;
     options.check(false)?;
     let output = if options.dry_run { None } else { Some(Output::open(target, options.force)?) };
-    let base = match &mut series {
-        Some(series) => std::mem::take(&mut series.base),
-        None => open_base(options, reporter)?,
+    let base = open_base(options, reporter)?;
+    let Some(output) = output else {
+        let Input { roots, readers, import, .. } = input;
+        let (_, tree) = walk(roots, &readers, Vec::new(), options, &workers_for(options)?, reporter)?;
+        report_names(&tree, &readers, reporter);
+        if let Some(import) = import {
+            report_imported_names(import.stream, reporter)?;
+        }
+        return Ok(reporter.summary(0));
     };
+    output.refuse_to_replace(&[&input.protected[..], &base.identities].concat())?;
+    if options.encryption.is_none() {
+        output.warn_if_replacing_encrypted(reporter);
+    }
+    let (written, _) = write(input, output, options, &base, None, reporter)?;
+    written.output.commit()?;
+    Ok(reporter.summary(written.size))
+}
+
+/// Gives what it has borrowed from its bases too.
+pub fn write<'w>(
+    Input { roots, readers, import, whole_folder, .. }: Input,
+    output: Output<'w>,
+    options: &PackOptions,
+    base: &BaseIndex,
+    series: Option<&mut Series<'w>>,
+    reporter: &Reporter,
+) -> Result<(Written<'w>, Vec<Loan>)> {
     // Otherwise a recompressed file that is read again would be stored again.
     let recompress = options.recompress.or(base.has_units().then_some(true));
     let options = &PackOptions { recompress, ..options.clone() };
-    if let Some(output) = &output {
-        output.refuse_to_replace(&[&protected[..], &base.identities].concat())?;
-        if options.encryption.is_none() {
-            output.warn_if_replacing_encrypted(reporter);
-        }
+    let workers = workers_for(options)?;
+    let itself = output.identities.iter().copied().chain(series.as_ref().and_then(|series| series.store)).collect();
+    let (walker, tree) = walk(roots, &readers, itself, options, &workers, reporter)?;
+    if base.exists {
+        reporter.start_counting_files(base.file_count());
     }
+    let rescan = Rescan::new(readers.iter().map(|reader| reader.stored[..].into()).collect());
+    let archives = Archives::start(output, Opening::new(whole_folder, &tree, &base.names, options), options, series)?;
+    let mut packer = Packer::new(archives, options, base, &workers, reporter);
+    let unfinished = packer.add(&tree, readers, import)?;
+    rescan.run(tree, unfinished, &walker, &mut packer, &workers, reporter)?;
+    packer.finish()
+}
 
-    let workers = Workers::new(options.resources.workers(0, SMALLEST_WORKER))?;
-    let mut itself = output.as_ref().map(|output| output.identities.clone()).unwrap_or_default();
-    itself.extend(series.as_ref().map(|series| series.store));
+fn workers_for(options: &PackOptions) -> Result<Workers> {
+    Workers::new(options.resources.workers(0, SMALLEST_WORKER))
+}
+
+/// `itself` is what is being written, and is left out.
+fn walk<'a>(
+    roots: Vec<Root>,
+    readers: &[NamedReader],
+    itself: Vec<Identity>,
+    options: &'a PackOptions,
+    workers: &Workers,
+    reporter: &'a Reporter,
+) -> Result<(Walker<'a>, Tree)> {
     let named_roots = roots.iter().filter(|root| !root.listed).count() as u64;
     let mut walker = Walker::new(roots, &options.selection, itself, reporter)?;
     let tree = workers.install(|| walker.walk())?;
@@ -74,37 +104,23 @@ pub fn run_in_series(
     if is_empty && named_roots > 1 && reporter.summary(0).excluded >= named_roots {
         return Err(Error::general(ErrorKind::Usage, "every source is excluded"));
     }
-    sources::check_reader_names(&readers, &tree)?;
-
-    let Some(output) = output else {
-        report_names(&tree, &readers, reporter);
-        if let Some(import) = import {
-            report_imported_names(import.stream, reporter)?;
-        }
-        return Ok((reporter.summary(0), None));
-    };
-    if base.exists {
-        reporter.start_counting_files(base.file_count());
-    }
-    let rescan = Rescan::new(readers.iter().map(|reader| reader.stored[..].into()).collect());
-    let writer = Writer::start(output, whole_folder, &tree, &base.names, options)?;
-    let mut packer = Packer::new(writer, options, &base, &workers, reporter);
-    packer.keep(series.as_mut().and_then(|series| series.packed.take()));
-    let unfinished = packer.add(&tree, readers, import)?;
-    rescan.run(tree, unfinished, &walker, &mut packer, &workers, reporter)?;
-    let finished = packer.finish(series.as_mut().map(|series| (&mut series.label, &mut series.about)))?;
-    if let Some(series) = series {
-        (series.base, series.packed) = (base, finished.packed);
-    }
-    Ok((reporter.summary(finished.size), Some(finished.id)))
+    sources::check_reader_names(readers, &tree)?;
+    Ok((walker, tree))
 }
 
 /// Loads the base, if there is one, and warns where its encryption is not that of the new archive.
 fn open_base(options: &PackOptions, reporter: &Reporter) -> Result<BaseIndex> {
     let Some((path, places)) = options.bases.split_first() else { return Ok(BaseIndex::default()) };
     let keys = options.keys.noting_readers();
-    let reading = ReadOptions { resources: options.resources, keys: keys.clone(), bases: places.into(), spool: None };
-    let base = BaseIndex::load(path, &reading, options, reporter)?;
+    let reading = ReadOptions {
+        resources: options.resources,
+        keys: keys.clone(),
+        bases: places.into(),
+        ..ReadOptions::default()
+    };
+    let loading = Loading { verifies: options.verify, takes_only_needed: false };
+    let mut base = BaseIndex::load(&Archive::open(path, &reading)?, loading, reporter)?;
+    base.rereads = options.reread;
     options.check(base.is_encrypted)?;
     if let Some(encryption) = &options.encryption {
         if let Some(plain) = &base.unencrypted {

@@ -1,70 +1,158 @@
-//! Packing one of a store's series of backups: which bases it keeps, and what it leaves for the next.
+//! The archives that one pack writes: one, or for a large backup, its stages and then its own.
 
 use super::base::BaseIndex;
-use crate::format::bases::{BaseName, Snapshot};
-use crate::format::entry::Entry;
+use super::options::PackOptions;
+use super::recorder::Recorded;
+use super::writer::{Opening, Role, Writer};
+use crate::archive::keys::NewKey;
+use crate::error::{Error, ErrorKind, Result};
+use crate::format::bases::{ArchiveId, BaseName};
+use crate::format::block::EncodedFrame;
 use crate::format::extent::Extent;
-use crate::format::label::{About, Label};
+use crate::format::frame::FrameKind;
+use crate::format::label::{About, Label, MAX_LABEL};
+use crate::format::limits::MAX_BASES;
 use crate::format::path;
+use crate::fs::as_bytes;
 use crate::fs::status::Identity;
+use crate::storage::output::Output;
+use std::path::{Path, PathBuf};
+use std::thread::JoinHandle;
 
-/// A restore opens every base, so their number is kept small.
-const MOST_BASES: usize = 24;
-/// A base of which less than one part in this many is used is let go, so that pruning can free it.
-const LEAST_USED_PART: u64 = 3;
+/// Is given the path of a stage that is about to be committed, and the index of that alone.
+pub type Remember<'a> = &'a (dyn Fn(&Path, &BaseIndex) + Sync);
 
-pub struct Series {
-    pub base: BaseIndex,
+/// What makes a pack one of a store's series of backups.
+pub struct Series<'a> {
     /// The pack fills in what it needs, and how much it holds.
     pub label: Label,
     pub about: About,
+    pub path: PathBuf,
+    /// For each stage's number, from 1.
+    pub stage_path: &'a (dyn Fn(usize) -> PathBuf + Sync),
     /// The store's folder, which is not packed.
-    pub store: Identity,
-    /// If there is one, the pack fills it.
-    pub packed: Option<Packed>,
+    pub store: Option<Identity>,
+    /// For a host that cannot read what it writes.
+    pub remember: Option<Remember<'a>>,
 }
 
-/// What a new archive has: its files, and its own chunks and fingerprints.
-#[derive(Default)]
-pub struct Packed {
-    pub files: Vec<Entry>,
-    pub snapshot: Snapshot,
+/// A stage has had its last job.
+pub struct StageEnd {
+    pub recorded: Recorded,
+    pub next_key: Option<NewKey>,
+    /// The most content of the next stage; `None` if the backup's own archive comes next.
+    pub next_size: Option<u64>,
 }
 
-impl BaseIndex {
-    /// Lets go of the bases that are gone, mostly unused, or too many. What is still wanted of them is stored again.
-    pub(crate) fn retire_bases(&mut self, is_present: impl Fn(&BaseName) -> bool) {
-        let place = |extent: &Extent| (extent.source - Extent::FIRST_BASE) as usize;
-        let [mut used, mut held] = [(); 2].map(|()| vec![0u64; self.names.len()]);
-        for extent in self.entries.iter().flat_map(|entry| &entry.extents).filter(|extent| extent.is_in_base()) {
-            used[place(extent)] = used[place(extent)].saturating_add(extent.len);
+/// All has been written, but for the commit of the last archive.
+pub struct Written<'w> {
+    pub output: Output<'w>,
+    /// Of all the archives.
+    pub size: u64,
+    pub id: ArchiveId,
+    /// The bases without which it cannot be restored.
+    pub needs: Vec<BaseName>,
+    /// If they are to be remembered, the index of each archive alone.
+    pub layers: Vec<BaseIndex>,
+}
+
+pub struct Archives<'a, 'w> {
+    pub writer: Writer<'w>,
+    options: &'a PackOptions,
+    pub series: Option<&'a mut Series<'w>>,
+    /// That of the archive which is being written.
+    opening: Opening,
+    stages: usize,
+    size: u64,
+    layers: Vec<BaseIndex>,
+    /// Packing goes on while the last stage is synced or sent.
+    commit: Option<JoinHandle<Result<()>>>,
+}
+
+impl<'a, 'w> Archives<'a, 'w> {
+    pub fn start(
+        output: Output<'w>,
+        opening: Opening,
+        options: &'a PackOptions,
+        series: Option<&'a mut Series<'w>>,
+    ) -> Result<Self> {
+        let key = options.new_key(series.is_some())?;
+        let writer = Writer::start(output, &opening, key, options.comment.as_deref())?;
+        Ok(Self { writer, options, series, opening, stages: 0, size: 0, layers: Vec::new(), commit: None })
+    }
+
+    /// Makes the first stage the backup's own archive. False if it is too late for that.
+    pub fn do_without_stages(&mut self) -> bool {
+        self.series.as_ref().is_none_or(|series| self.writer.output.rename(&series.path))
+    }
+
+    /// Commits the current archive as a stage, and starts the next.
+    pub fn end_stage(&mut self, StageEnd { recorded, next_key, next_size }: StageEnd) -> Result<()> {
+        let series = self.series.as_deref().expect("only a backup has stages");
+        if self.opening.bases.len() == MAX_BASES {
+            return Err(Error::general(ErrorKind::OverLimit, "the backup needs more bases than the format allows"));
         }
-        self.chunks.values().for_each(|chunk| held[place(chunk)] = held[place(chunk)].saturating_add(chunk.len));
-        let mut kept: Vec<_> = (0..self.names.len())
-            .filter(|&base| used[base] > held[base] / LEAST_USED_PART && is_present(&self.names[base]))
-            .collect();
-        kept.sort_by_key(|&base| std::cmp::Reverse(used[base]));
-        kept.truncate(MOST_BASES - 1);
+        self.stages += 1;
+        let label = Label { needs: Vec::new(), ..series.label.clone() };
+        let id = self.writer.close(
+            recorded.records,
+            vec![EncodedFrame::opaque(FrameKind::LABEL, label.to_bytes())],
+            Role::Stage,
+        )?;
+        let stage = self.writer.output.label.clone();
+        let name = name_of(&stage, id);
+        if let Some((layer, remember)) = recorded.layer.zip(series.remember) {
+            let layer = BaseIndex::of_layer(layer, &self.opening.bases, name.clone());
+            remember(&stage, &layer);
+            self.layers.push(layer);
+        }
+        self.opening.bases.push(name);
 
-        let mut sources = vec![Self::RETIRED; self.names.len()];
-        kept.iter().zip(Extent::FIRST_BASE..).for_each(|(&base, source)| sources[base] = source);
-        self.names = kept.iter().map(|&base| self.names[base].clone()).collect();
-        let extents = self.entries.iter_mut().flat_map(|entry| &mut entry.extents).chain(self.chunks.values_mut());
-        extents.filter(|extent| extent.is_in_base()).for_each(|extent| extent.source = sources[place(extent)]);
-        self.chunks.retain(|_, chunk| chunk.source != Self::RETIRED);
+        let mut output =
+            Output::create(&next_size.map_or(series.path.clone(), |_| (series.stage_path)(self.stages + 1)))?;
+        output.expect(next_size.unwrap_or(0));
+        let comment = self.options.comment.as_deref().filter(|_| next_size.is_none());
+        let next = Writer::start(output, &self.opening, next_key, comment)?;
+        let finished = std::mem::replace(&mut self.writer, next).output;
+        self.size += finished.written();
+        self.await_commit()?;
+        let started = std::thread::Builder::new().spawn(finished.into_commit());
+        self.commit = Some(started.map_err(|error| Error::io(stage, "write", error))?);
+        Ok(())
     }
 
-    /// What loading the archive that was packed on this base would give.
-    pub(crate) fn followed_by(mut self, name: BaseName, Packed { mut files, snapshot }: Packed) -> Self {
-        let source = self.list(name);
-        let extents = files.iter_mut().flat_map(|entry| &mut entry.extents);
-        extents.filter(|extent| extent.source == Extent::OWN).for_each(|extent| extent.source = source);
-        // Of the entries with one path, the last counts.
-        files.reverse();
-        files.sort_by(|a, b| path::compare(&a.path, &b.path));
-        files.dedup_by(|a, b| a.path == b.path);
-        let chunks = snapshot.chunks.iter().map(|chunk| (chunk.digest, Extent::new(source, chunk.position, chunk.len)));
-        self.chunks.extend(chunks);
-        Self { exists: true, entries: files, fingerprints: snapshot.fingerprints.into_iter().collect(), ..self }
+    fn await_commit(&mut self) -> Result<()> {
+        self.commit
+            .take()
+            .map_or(Ok(()), |thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
     }
+
+    /// Ends the last archive. A backup's label is completed and written.
+    pub fn finish(mut self, recorded: Recorded) -> Result<Written<'w>> {
+        let base = |source: &u32| self.opening.bases[(source - Extent::FIRST_BASE) as usize].clone();
+        let needs: Vec<_> = recorded.sources.iter().map(base).collect();
+        let mut last = Vec::new();
+        if let Some(Series { label, about, .. }) = self.series.as_deref_mut() {
+            label.needs = needs.iter().map(|name| name.id).collect();
+            last.push(EncodedFrame::opaque(FrameKind::ABOUT, about.to_bytes()));
+            last.push(EncodedFrame::opaque(FrameKind::LABEL, label.to_bytes()));
+            if About::parse(&last[0].body).is_err() || last.iter().any(|frame| frame.body.len() > MAX_LABEL) {
+                return Err(Error::general(ErrorKind::OverLimit, "too many sources for a backup; use --files-from"));
+            }
+        }
+        let id = self.writer.close(
+            recorded.records,
+            last,
+            if self.series.is_some() { Role::Backup } else { Role::Archive },
+        )?;
+        self.await_commit()?;
+        let output = self.writer.output;
+        let name = name_of(&output.label, id);
+        self.layers.extend(recorded.layer.map(|layer| BaseIndex::of_layer(layer, &self.opening.bases, name)));
+        Ok(Written { size: self.size + output.written(), output, id, needs, layers: self.layers })
+    }
+}
+
+fn name_of(archive: &Path, id: ArchiveId) -> BaseName {
+    BaseName { id, name: path::split(as_bytes(archive)).1.into() }
 }

@@ -1,6 +1,9 @@
 //! Writes frames front to back, and ends with the index, any recovery data and the end record.
 
+use super::catalog_copy::CatalogCopy;
 use super::options::PackOptions;
+use super::recorder::Table;
+use crate::archive::keys::NewKey;
 use crate::archive::recovery;
 use crate::codec::{Encoder, Method};
 use crate::error::{Error, ErrorKind, Result};
@@ -17,10 +20,30 @@ use crate::fs::tree::Tree;
 use crate::storage::output::Output;
 use std::sync::Arc;
 
+/// How many requests it may take to read a catalog that has no copy. A backup is the likelier to lie on a server.
+const REQUESTS_FOR_AN_ARCHIVE: usize = 64;
+const REQUESTS_FOR_A_BACKUP: usize = 2;
+
+/// What an archive starts with.
+pub struct Opening {
+    whole_folder: bool,
+    pub bases: Vec<BaseName>,
+    tree_check: u32,
+    recovery: u8,
+}
+
+#[derive(Clone, Copy)]
+pub enum Role {
+    Archive,
+    Backup,
+    Stage,
+}
+
 pub struct Writer<'a> {
     pub output: Output<'a>,
     pub key: Option<Arc<Key>>,
     recovery: u8,
+    catalog_copy: CatalogCopy,
     header: Header,
     /// Is mixed into the tag.
     tree_check: u32,
@@ -50,29 +73,41 @@ fn check_of(tree: &Tree, options: &PackOptions) -> u32 {
     hasher.finalize()
 }
 
+impl Opening {
+    pub fn new(whole_folder: bool, tree: &Tree, bases: &[BaseName], options: &PackOptions) -> Self {
+        // A key frame is unlike any other already, and the tag must give nothing away.
+        let tree_check = if options.encryption.is_some() { 0 } else { check_of(tree, options) };
+        Self { whole_folder, bases: bases.into(), tree_check, recovery: options.recovery }
+    }
+}
+
 impl<'a> Writer<'a> {
+    /// How many frames `start` writes for a stage that is not the first: any key, and the bases.
+    pub fn frames_before_stage(is_encrypted: bool) -> u64 {
+        u64::from(is_encrypted) + 1
+    }
+
     pub fn start(
         mut output: Output<'a>,
-        whole_folder: bool,
-        tree: &Tree,
-        bases: &[BaseName],
-        options: &PackOptions,
+        opening: &Opening,
+        key: Option<NewKey>,
+        comment: Option<&[u8]>,
     ) -> Result<Self> {
-        let (key, wrapped) = options.encryption.as_ref().map(|encryption| encryption.new_key()).transpose()?.unzip();
+        let &Opening { whole_folder, ref bases, tree_check, recovery } = opening;
+        let (key, wrapped) = key.map(|NewKey { key, wrapped }| (key, wrapped)).unzip();
         let mut vital = Vec::from_iter(wrapped.map(|wrapped| EncodedFrame::opaque(FrameKind::KEY, wrapped)));
         vital.extend((!bases.is_empty()).then(|| table_frame(FrameKind::BASES, 0, &write_bases(bases))));
-        if options.recovery > 0 {
+        if recovery > 0 {
             output.keep_readable()?;
             output.hasher = Some(blake3::Hasher::new());
         }
         let header = Header::new(whole_folder, key.is_some(), !bases.is_empty());
         output.write(&header.to_bytes())?;
-        // A key frame is unlike any other already, and the tag must give nothing away.
-        let tree_check = if key.is_some() { 0 } else { check_of(tree, options) };
         let mut writer = Self {
             output,
-            key: key.map(Arc::new),
-            recovery: options.recovery,
+            key,
+            recovery,
+            catalog_copy: CatalogCopy::default(),
             header,
             tree_check,
             tag: None,
@@ -81,13 +116,19 @@ impl<'a> Writer<'a> {
             vital: vital.clone(),
             index: vec![(0, Vec::new())],
         };
-        let comment = options.comment.clone().map(|comment| EncodedFrame::opaque(FrameKind::COMMENT, comment));
+        let comment = comment.map(|comment| EncodedFrame::opaque(FrameKind::COMMENT, comment.into()));
         vital.into_iter().chain(comment).try_for_each(|frame| writer.write(&writer.next(frame)))?;
         Ok(writer)
     }
 
     fn next(&self, frame: EncodedFrame) -> EncodedFrame {
         frame.numbered(self.sequence, self.key.as_deref())
+    }
+
+    pub fn write_tables(&mut self, tables: Vec<Table>) -> Result<()> {
+        tables
+            .iter()
+            .try_for_each(|table| self.write(&self.next(table_frame(table.kind, table.position, &table.content))))
     }
 
     /// Writes a frame that has been given the next number.
@@ -98,6 +139,9 @@ impl<'a> Writer<'a> {
         index::write_row(&frame.header, &frame.blocks, &mut self.index.last_mut().expect("one was just added").1);
         if let Some(digest) = &frame.digest {
             self.id.update(digest);
+        }
+        if frame.header.kind == FrameKind::CATALOG {
+            self.catalog_copy.add(frame, self.output.written());
         }
         self.emit(frame)
     }
@@ -111,9 +155,15 @@ impl<'a> Writer<'a> {
         self.output.write_frame(frame, *self.tag.get_or_insert(frame.header.body_crc ^ self.tree_check))
     }
 
-    /// Commits the archive, and gives its size and id. The `last` frames stand just before the index.
-    pub fn finish(mut self, records: u64, last: Vec<EncodedFrame>) -> Result<(u64, ArchiveId)> {
-        std::mem::take(&mut self.vital).into_iter().chain(last).try_for_each(|frame| self.write(&self.next(frame)))?;
+    /// Ends the archive, and gives its id. The `last` frames stand just before the index.
+    pub fn close(&mut self, records: u64, last: Vec<EncodedFrame>, role: Role) -> Result<ArchiveId> {
+        let tolerated_requests = match role {
+            Role::Archive => REQUESTS_FOR_AN_ARCHIVE,
+            Role::Backup => REQUESTS_FOR_A_BACKUP,
+            Role::Stage => usize::MAX,
+        };
+        let copy = std::mem::take(&mut self.catalog_copy).into_frames(tolerated_requests, self.output.written());
+        copy.chain(std::mem::take(&mut self.vital)).chain(last).try_for_each(|frame| self.write(&self.next(frame)))?;
         let end = EndRecord { index_offset: self.output.written(), id: ArchiveId(self.id.finalize().into()) };
         for (first_row, rows) in std::mem::take(&mut self.index) {
             let content = [Preamble { header: self.header, records, id: end.id }.to_bytes(), rows].concat();
@@ -127,7 +177,6 @@ impl<'a> Writer<'a> {
             }
             None => self.emit(&self.next(EncodedFrame::opaque(FrameKind::END, end.to_bytes())))?,
         }
-        let size = self.output.written();
-        self.output.commit().map(|()| (size, end.id))
+        Ok(end.id)
     }
 }

@@ -31,6 +31,9 @@ pub struct ReadOptions {
     pub keys: Keys,
     /// Bases, or folders with bases in them, that are not beside the archive.
     pub bases: Vec<PathBuf>,
+    /// On a server, fetch the header of every recovery frame, though each costs a request. Otherwise their
+    /// [`Frame::body_crc`] is 0.
+    pub all_headers: bool,
 }
 
 /// An archive's bases, each opened when it is first needed.
@@ -94,6 +97,10 @@ impl Archive {
 
     pub(crate) fn data_frames(&self) -> impl Iterator<Item = &Frame> {
         self.frames.iter().filter(|frame| frame.kind().is_data() && frame.raw_size() > 0)
+    }
+
+    pub(crate) fn frames_of(&self, kind: FrameKind) -> impl Iterator<Item = &Frame> {
+        self.frames.iter().filter(move |frame| frame.kind() == kind)
     }
 
     /// Whether its frames are sealed.

@@ -11,7 +11,9 @@ use crate::format::frame::{FrameHeader, FrameKind};
 use crate::format::path;
 use crate::fs::{as_bytes, as_path};
 use crate::storage::input::{Input, files_in};
+use crate::storage::remote::{for_all, is_address};
 use std::collections::BTreeSet;
+use std::convert::Infallible;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
@@ -106,6 +108,7 @@ impl Archive {
     pub(crate) fn open_bases_or_advise(&self, sources: &BTreeSet<u32>, advice: &str) -> Result<Vec<(u32, &Archive)>> {
         let mut found = Vec::new();
         let mut missing = Vec::new();
+        for_all(self.input.is_remote(), &Vec::from_iter(sources), |source| self.find_base(**source))?;
         for &source in sources {
             match self.find_base(source)? {
                 Some(base) => found.push((source, base)),
@@ -127,38 +130,48 @@ impl Archive {
 
     fn search_for(&self, base: &BaseName) -> Result<Option<Archive>> {
         let parent = |path: &Path| PathBuf::from(as_path(path::split(as_bytes(path)).0));
-        let (given_folders, given_files): (Vec<_>, Vec<_>) =
-            self.options.bases.iter().cloned().partition(|path| path.is_dir());
+        // Only its name tells what an address stands for.
+        let is_folder = |path: &PathBuf| path.is_dir() || (is_address(path) && !as_bytes(path).ends_with(b".arc"));
+        let (given_folders, given_files): (Vec<_>, Vec<_>) = self.options.bases.iter().cloned().partition(is_folder);
         let folders: Vec<_> =
             given_folders.into_iter().chain(self.path.iter().chain(&given_files).map(|path| parent(path))).collect();
         let id_at_end = |path: &Path| Some(find_end(&Input::of_file_or_disk(path)?).ok()??.record.id);
         // Only the last component, so that an archive cannot send us to any file it likes.
         let hinted = folders.iter().map(|folder| folder.join(as_path(path::split(&base.name).1)));
         let likely: Vec<_> = given_files.iter().cloned().chain(hinted).collect();
+        let options = ReadOptions { bases: Vec::new(), ..self.options.clone() };
+        let accept = |mut archive: Archive| {
+            if (self.is_encrypted() || self.bases.is_vouched_for) && !archive.is_encrypted() {
+                archive.hold_to_id(base.id)?;
+            }
+            Ok(Some(archive))
+        };
+        // On a server, a look is not taken twice, and one that fails does not count as finding nothing.
+        for path in likely.iter().filter(|path| is_address(path)) {
+            if let Some(input) = Input::of_file_if_any(path)?
+                && find_end(&input)?.is_some_and(|end| end.record.id == base.id)
+                && let archive = Archive::from_input(input, Some(path), &options)?
+                && archive.id()? == base.id
+            {
+                return accept(archive);
+            }
+        }
         let nearby = || {
-            let files = || {
-                folders
-                    .iter()
-                    .flat_map(|folder| files_in(folder))
-                    .filter_map(|path| Some((id_at_end(&path)?, path)))
-                    .collect()
+            let ids = || {
+                let files: Vec<_> = folders.iter().flat_map(|folder| files_in(folder)).collect();
+                let Ok(ids) =
+                    for_all(files.iter().any(is_address), &files, |path| Ok::<_, Infallible>(id_at_end(path)));
+                ids.into_iter().zip(files).filter_map(|(id, path)| Some((id?, path))).collect()
             };
-            self.bases.nearby.get_or_init(files).get(&base.id)
+            self.bases.nearby.get_or_init(ids).get(&base.id)
         };
         let claimed = likely.iter().find(|path| id_at_end(path) == Some(base.id)).or_else(nearby);
         // A base that has lost its end record has to be read to be recognised.
         let unlabelled =
             likely.iter().filter(|path| Input::of_file_or_disk(path).is_some() && id_at_end(path).is_none());
-        let options = ReadOptions { bases: Vec::new(), ..self.options.clone() };
-        let vouches = self.is_encrypted() || self.bases.is_vouched_for;
         for path in claimed.into_iter().chain(unlabelled) {
             match Archive::open(path, &options) {
-                Ok(mut archive) if archive.id()? == base.id => {
-                    if vouches && !archive.is_encrypted() {
-                        archive.hold_to_id(base.id)?;
-                    }
-                    return Ok(Some(archive));
-                }
+                Ok(archive) if archive.id()? == base.id => return accept(archive),
                 Err(error) if Some(path) == claimed => return Err(error),
                 _ => {}
             }

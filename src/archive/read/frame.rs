@@ -14,11 +14,13 @@ pub struct Frame {
     pub(crate) blocks: Vec<BlockShape>,
     /// The hash of its stored body, once verifying has read it.
     pub(super) digest: OnceLock<Digest>,
+    /// Its header has not been read. All but its `body_crc` follows from the frame before.
+    pub(super) is_presumed: bool,
 }
 
 impl Frame {
     pub(super) fn new(header: FrameHeader, at: u64, blocks: Vec<BlockShape>) -> Self {
-        Self { header, at, blocks, digest: OnceLock::new() }
+        Self { header, at, blocks, digest: OnceLock::new(), is_presumed: false }
     }
 
     /// What the frame holds.

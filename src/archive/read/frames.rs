@@ -9,6 +9,10 @@ use crate::error::Result;
 use crate::format::block::{BlockShape, Losses, decode_blocks};
 use crate::format::frame::FrameHeader;
 use crate::report::Reporter;
+use crate::storage::ahead::ReadAhead;
+use crate::storage::input::Input;
+use std::ops::Range;
+use std::sync::Arc;
 
 /// A frame's content, or the start of it. Nothing in a lost range may be used.
 pub struct Loaded<'a> {
@@ -40,18 +44,80 @@ pub fn memory_for(frame: &Frame) -> u64 {
     frame.raw_size() + frame.stored_size() + models + most(&|codec| !codec.learns())
 }
 
+/// As much of a frame as is read to get the start of its content.
+#[derive(Clone, Copy)]
+struct Start {
+    blocks: usize,
+    raw_size: usize,
+    body_size: usize,
+    is_whole: bool,
+    blocks_fill_body: bool,
+}
+
+impl Start {
+    fn of(frame: &Frame, needed: usize) -> Self {
+        let mut blocks = 0;
+        let mut raw_size = 0;
+        let mut body_size = 0;
+        while raw_size < needed
+            && let Some(block) = frame.blocks.get(blocks)
+        {
+            blocks += 1;
+            raw_size += block.raw_size as usize;
+            body_size += block.total_size();
+        }
+        let has_all_blocks = blocks == frame.blocks.len();
+        let blocks_fill_body =
+            !has_all_blocks || !frame.kind().has_blocks() || body_size as u64 == frame.header.plain_size();
+        if has_all_blocks && frame.kind().has_blocks() {
+            raw_size = frame.header.raw_size as usize;
+        }
+        // A frame whose hash is known must still have it, though its file may have been rewritten since.
+        let is_whole = has_all_blocks || frame.header.is_sealed() || frame.digest.get().is_some();
+        if is_whole {
+            body_size = frame.header.body_size as usize;
+        }
+        Self { blocks, raw_size, body_size, is_whole, blocks_fill_body }
+    }
+}
+
 #[derive(Default)]
 pub struct FrameReader {
     stored: Vec<u8>,
     content: Vec<u8>,
     decoder: Decoder,
     takes_digests: bool,
+    ahead: Option<Arc<ReadAhead>>,
 }
 
 impl FrameReader {
-    /// With `takes_digests`, the frames that are loaded whole need not be read again for the archive's id.
-    pub fn new(takes_digests: bool) -> Self {
-        Self { takes_digests, ..Self::default() }
+    /// For loading these frames in this order, each up to so many bytes of its content.
+    pub fn ahead_of<'a>(frames: impl IntoIterator<Item = (&'a Archive, &'a Frame, usize)>) -> Self {
+        Self::ahead_of_places(frames.into_iter().filter(|(archive, ..)| archive.input.is_remote()).map(
+            |(archive, frame, needed)| {
+                (&archive.input, frame.at..frame.at + (FrameHeader::SIZE + Start::of(frame, needed).body_size) as u64)
+            },
+        ))
+    }
+
+    pub fn ahead_of_places<'a>(places: impl IntoIterator<Item = (&'a Input, Range<u64>)>) -> Self {
+        Self { ahead: ReadAhead::start(places), ..Self::default() }
+    }
+
+    /// One for another thread, which shares what is fetched ahead. With `takes_digests`, the frames that are loaded whole need
+    /// not be read again for the archive's id.
+    pub fn fellow(&self, takes_digests: bool) -> Self {
+        Self { ahead: self.ahead.clone(), takes_digests, ..Self::default() }
+    }
+
+    /// Fills `stored` from `start` to `end` with the bytes at `offset`, and says up to where there were any.
+    fn fetch(&mut self, input: &Input, offset: u64, Range { start, end }: Range<usize>) -> Result<usize> {
+        let out = &mut scratch(&mut self.stored, end)[start..];
+        let read = match &self.ahead {
+            Some(ahead) => ahead.read(input, offset, out)?,
+            None => input.read(offset, out)?,
+        };
+        Ok(start + read.len())
     }
 
     /// Refuses a frame that this version or this much memory cannot decode.
@@ -62,8 +128,8 @@ impl FrameReader {
 
     /// Whether the frame's stored bytes pass their checks.
     pub fn is_stored_intact(&mut self, archive: &Archive, frame: &Frame) -> Result<bool> {
-        let stored = archive.input.read(frame.at, scratch(&mut self.stored, frame.stored_size() as usize))?;
-        let (header, body) = stored.split_at(stored.len().min(FrameHeader::SIZE));
+        let len = self.fetch(&archive.input, frame.at, 0..frame.stored_size() as usize)?;
+        let (header, body) = self.stored[..len].split_at(len.min(FrameHeader::SIZE));
         Ok(FrameHeader::parse(header) == Ok(frame.header.visible()) && crc32fast::hash(body) == frame.header.body_crc)
     }
 
@@ -92,31 +158,35 @@ impl FrameReader {
         progress: Progress,
     ) -> Result<Loaded<'_>> {
         Self::admit(archive, frame)?;
-        let mut count = 0;
-        let mut raw_size = 0;
-        let mut body_size = 0;
-        while raw_size < needed
-            && let Some(block) = frame.blocks.get(count)
-        {
-            count += 1;
-            raw_size += block.raw_size as usize;
-            body_size += block.total_size();
+        let start = Start::of(frame, needed);
+        let len = self.fetch(&archive.input, frame.at, 0..FrameHeader::SIZE + start.body_size)?;
+        let found = FrameHeader::parse(&self.stored[..len.min(FrameHeader::SIZE)]);
+        if let Some(FrameHeader { body_crc, .. }) = found.ok().filter(|_| frame.is_presumed) {
+            let frame = Frame::new(FrameHeader { body_crc, ..frame.header }, frame.at, Vec::new());
+            return Ok(self.decode(archive, &frame, start, len, progress));
         }
-        let has_all_blocks = count == frame.blocks.len();
-        let blocks_fill_body =
-            !has_all_blocks || !frame.kind().has_blocks() || body_size as u64 == frame.header.plain_size();
-        if has_all_blocks && frame.kind().has_blocks() {
-            raw_size = frame.header.raw_size as usize;
-        }
-        // A frame whose hash is known must still have it, though its file may have been rewritten since.
-        let known_digest = frame.digest.get().filter(|_| !frame.header.is_sealed());
-        let is_whole = has_all_blocks || frame.header.is_sealed() || known_digest.is_some();
-        if is_whole {
-            body_size = frame.header.body_size as usize;
-        }
+        Ok(self.decode(archive, frame, start, len, progress))
+    }
 
-        let stored = archive.input.read(frame.at, scratch(&mut self.stored, FrameHeader::SIZE + body_size))?;
-        let (header, body) = stored.split_at_mut(stored.len().min(FrameHeader::SIZE));
+    /// Reads the copy of the frame's body that stands `at`, and says whether it passes the frame's checksum.
+    pub fn read_copy(&mut self, archive: &Archive, frame: &Frame, at: u64) -> Result<bool> {
+        Self::admit(archive, frame)?;
+        let len = self.fetch(&archive.input, at, FrameHeader::SIZE..frame.stored_size() as usize)?;
+        self.stored[..FrameHeader::SIZE].copy_from_slice(&frame.header.visible().to_bytes());
+        Ok(len as u64 == frame.stored_size()
+            && crc32fast::hash(&self.stored[FrameHeader::SIZE..len]) == frame.header.body_crc)
+    }
+
+    /// Loads the frame from what `read_copy` has just read.
+    pub fn decode_copy(&mut self, archive: &Archive, frame: &Frame) -> Loaded<'_> {
+        self.decode(archive, frame, Start::of(frame, usize::MAX), frame.stored_size() as usize, &mut drop)
+    }
+
+    /// `len` bytes of the frame have been read.
+    fn decode(&mut self, archive: &Archive, frame: &Frame, start: Start, len: usize, progress: Progress) -> Loaded<'_> {
+        let Start { blocks: count, raw_size, is_whole, blocks_fill_body, .. } = start;
+        let known_digest = frame.digest.get().filter(|_| is_whole && !frame.header.is_sealed());
+        let (header, body) = self.stored[..len].split_at_mut(len.min(FrameHeader::SIZE));
         if self.takes_digests && is_whole && frame.kind().is_identifying() {
             frame.digest.get_or_init(|| blake3::hash(body).into());
         }
@@ -152,7 +222,7 @@ impl FrameReader {
             // The index has said all that the header would.
             Err(cause) => losses.cause = losses.cause.or(Some(cause)),
         }
-        Ok(Loaded { content, body, losses })
+        Loaded { content, body, losses }
     }
 
     /// The buffer that starts with what was last loaded.

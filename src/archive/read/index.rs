@@ -9,7 +9,7 @@ use super::scan::examine;
 use crate::entropy::bytes::Cursor;
 use crate::entropy::{Corrupt, Decoded, require};
 use crate::error::{Error, Result};
-use crate::format::frame::FrameKind;
+use crate::format::frame::{FrameHeader, FrameKind};
 use crate::format::header::Header;
 use crate::format::index::{Preamble, Row, read_row};
 
@@ -97,6 +97,11 @@ fn try_to_read(archive: &Archive) -> Result<Index, Unusable> {
             described.add_rows(&mut rows, &end, archive)?;
         }
         closing.push(frame);
+        if header.kind == FrameKind::RECOVERY && archive.input.is_remote() && !archive.options.all_headers {
+            let presumed = presumed_after(header, &end);
+            at += presumed.len() as u64 * header.total_size();
+            closing.extend(presumed);
+        }
     }
     let covers_all = at == archive.input.len && described.next_offset == end.record.index_offset;
     require(covers_all, "the index does not cover the archive")?;
@@ -106,4 +111,18 @@ fn try_to_read(archive: &Archive) -> Result<Index, Unusable> {
     require(frames.iter().zip(0..).all(|(frame, number)| frame.number() == number), "frames are misnumbered")?;
     let preamble = preamble.filter(|preamble| preamble.id == end.record.id);
     Ok(Index { frames, preamble: preamble.ok_or(Corrupt("the index and the end record disagree"))? })
+}
+
+/// Recovery frames have one size, and reach up to the end frame. None if that does not come out even.
+fn presumed_after(first: FrameHeader, end: &End) -> Vec<Frame> {
+    /// Those of 64 TB. It bounds what a server can make us hold by claiming a length.
+    const MOST: u64 = 1 << 22;
+    let count = end.header.sequence.saturating_sub(first.sequence);
+    let fits = count <= MOST && first.offset + count * first.total_size() == end.header.offset;
+    let frame = |number: u64| {
+        let offset = first.offset + number * first.total_size();
+        let header = FrameHeader { sequence: first.sequence + number, offset, body_crc: 0, ..first };
+        Frame { is_presumed: true, ..Frame::new(header, offset, Vec::new()) }
+    };
+    (1..count).take_while(|_| fits).map(frame).collect()
 }

@@ -12,12 +12,14 @@
 mod archive;
 pub mod bases;
 pub mod catalog;
+pub mod catalog_frames;
 mod checked;
 mod delivery;
 mod frame;
 pub mod frames;
 pub mod headers;
 mod index;
+mod lenders;
 mod locate;
 mod notes;
 mod open;

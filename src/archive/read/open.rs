@@ -4,13 +4,14 @@ use super::archive::{Archive, ReadOptions};
 use super::locate::locate;
 use crate::error::{Error, ErrorKind, Result};
 use crate::storage::input::Input;
+use crate::storage::remote::is_address;
 use std::fs::File;
 use std::io::{IsTerminal, Read};
 use std::os::fd::AsFd;
 use std::path::Path;
 
 impl Archive {
-    /// Opens the archive at `path`, which may be a FIFO.
+    /// Opens the archive at `path`, which may be a FIFO or an [address](crate::is_address).
     pub fn open(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
         Self::from_input(open_input(Some(path.as_ref()), options)?, Some(path.as_ref()), options)
     }
@@ -25,9 +26,9 @@ impl Archive {
         Self::from_input(Input::spooled(&mut reader, Path::new("input"), &options.spool())?, None, options)
     }
 
-    fn from_input(input: Input, path: Option<&Path>, options: &ReadOptions) -> Result<Self> {
+    pub(super) fn from_input(input: Input, path: Option<&Path>, options: &ReadOptions) -> Result<Self> {
         // A misspelt base would otherwise go unnoticed.
-        for base in &options.bases {
+        for base in options.bases.iter().filter(|base| !is_address(base)) {
             base.metadata().map_err(|error| Error::io(base, "open the base", error))?;
         }
         let mut archive = Self::unread(input, path, options);
@@ -40,6 +41,9 @@ impl Archive {
 /// Opens a path, or stdin.
 pub fn open_input(path: Option<&Path>, options: &ReadOptions) -> Result<Input> {
     let label = path.unwrap_or(Path::new("stdin"));
+    if is_address(label) {
+        return Input::of_file(label).map_err(|error| Error::io(label, "open", error));
+    }
     let file = path.map_or_else(|| std::io::stdin().as_fd().try_clone_to_owned().map(File::from), File::open);
     let file = file.map_err(|error| Error::io(label, "open", error))?;
     if file.is_terminal() {

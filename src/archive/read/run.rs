@@ -1,6 +1,7 @@
 //! Carries out a plan: visits each frame once, in parallel, and rebuilds each unit as soon as its parts have come.
 
 use super::archive::Archive;
+use super::catalog_frames::prefers_copy;
 use super::delivery::{Delivery, Piece};
 use super::frame::Frame;
 use super::frames::FrameReader;
@@ -66,7 +67,13 @@ impl Plan<'_> {
                 waiting: Mutex::new(Waiting::new(self.room_for_units(workers.count()), favoured)),
                 agenda: Agenda::new(jobs.len(), workers.count()),
             };
-            workers.run(jobs.len() + self.units.len(), &[], || pass.work(&jobs, &mut state()))?;
+            let ahead = FrameReader::ahead_of(jobs.iter().filter_map(|job| match *job {
+                Job::Frame(archive, frame, pieces) => Some((archive, frame, pass.needed_for(pieces))),
+                Job::Bare(_) => None,
+            }));
+            workers.run(jobs.len() + self.units.len(), &[], || {
+                pass.work(&jobs, ahead.fellow(pass.checks_everything), &mut state())
+            })?;
             let put_off = std::mem::take(&mut lock(&pass.waiting).put_off);
             if put_off.is_empty() {
                 return Ok(());
@@ -78,8 +85,10 @@ impl Plan<'_> {
     fn unneeded_frames(&self, are_wanted: bool) -> impl Iterator<Item = (&Archive, &Frame)> {
         let needed: HashSet<_> = self.by_frame(&self.pieces).map(|((_, frame), _)| std::ptr::from_ref(frame)).collect();
         // The catalog of the archive itself has just been read.
-        let is_read =
-            |archive, frame: &Frame| std::ptr::eq(archive, self.archive) && frame.kind() == FrameKind::CATALOG;
+        let has_read_catalog = !prefers_copy(self.archive);
+        let is_read = move |archive, frame: &Frame| {
+            has_read_catalog && std::ptr::eq(archive, self.archive) && frame.kind() == FrameKind::CATALOG
+        };
         self.all_frames()
             .take_while(move |_| are_wanted)
             .filter(move |&(archive, frame)| !is_read(archive, frame) && !needed.contains(&std::ptr::from_ref(frame)))
@@ -87,8 +96,7 @@ impl Plan<'_> {
 }
 
 impl<S> Pass<'_, S> {
-    fn work(&self, jobs: &[Job], state: &mut S) -> Result<()> {
-        let mut reader = FrameReader::new(self.checks_everything);
+    fn work(&self, jobs: &[Job], mut reader: FrameReader, state: &mut S) -> Result<()> {
         self.agenda.work(|errand| match errand {
             Errand::Extra(gathered) => self.deliver_unit(gathered, state),
             Errand::Job(number) => match jobs[number] {
@@ -103,6 +111,13 @@ impl<S> Pass<'_, S> {
         })
     }
 
+    /// How much of their frame is read.
+    fn needed_for(&self, pieces: &[Piece]) -> usize {
+        // Only a whole frame shows whether blocks that pass their own checks belong to it.
+        let reads_whole = self.checks_everything || self.plan.goal == Goal::Remains;
+        pieces.iter().map(|piece| piece.range().end).max().filter(|_| !reads_whole).unwrap_or(usize::MAX)
+    }
+
     fn visit(
         &self,
         archive: &Archive,
@@ -111,9 +126,6 @@ impl<S> Pass<'_, S> {
         reader: &mut FrameReader,
         state: &mut S,
     ) -> Result<()> {
-        // Only a whole frame shows whether blocks that pass their own checks belong to it.
-        let reads_whole = self.checks_everything || self.plan.goal == Goal::Remains;
-        let needed = pieces.iter().map(|piece| piece.range().end).max().filter(|_| !reads_whole);
         let worth: u64 = pieces.iter().filter(|_| self.is_first).map(|piece| self.plan.progress_of(piece)).sum();
         let mut left = worth;
         let mut advance = |bytes: usize| {
@@ -121,7 +133,7 @@ impl<S> Pass<'_, S> {
             self.reporter.monitor.advance(share);
             left -= share;
         };
-        let loaded = reader.load_with_progress(archive, frame, needed.unwrap_or(usize::MAX), &mut advance)?;
+        let loaded = reader.load_with_progress(archive, frame, self.needed_for(pieces), &mut advance)?;
         if self.is_first {
             loaded.report_damage(archive, frame, self.reporter);
         }

@@ -8,7 +8,8 @@ use crate::error::Result;
 use crate::format::block::Losses;
 use crate::lock;
 use crate::report::Reporter;
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::ops::Range;
 use std::sync::Mutex;
 
 /// A piece, and its bytes unless they are damaged.
@@ -22,12 +23,20 @@ const PIECE_OVERHEAD: u64 = 64;
 const LOOKAHEAD: usize = 1 << 14;
 /// For each further thread, the bytes of units that are rebuilt ahead.
 const UNITS_AHEAD: u64 = 48 << 20;
+const FEW_FRAMES: usize = 3;
+
+/// How much of a frame the pieces with these indices need.
+fn needed_for(uses: &[usize], pieces: &[Piece]) -> usize {
+    uses.iter().map(|&index| pieces[index].range().end).max().unwrap_or(0)
+}
 
 pub struct Sequence<'a> {
     /// Its pieces are in the order of their entries, and within those by offset.
     plan: Plan<'a>,
     reporter: &'a Reporter<'a>,
     workers: Workers,
+    /// The others are its fellows.
+    ahead: FrameReader,
     readers: Mutex<Vec<FrameReader>>,
     /// For each frame, the indices of its pieces.
     uses: HashMap<u32, Vec<usize>>,
@@ -58,8 +67,14 @@ impl<'a> Sequence<'a> {
             Some(*total)
         };
         let costs = plan.pieces.iter().scan(0, add).collect();
+        let first_uses = plan.pieces.iter().enumerate().filter(|(index, piece)| uses[&piece.frame][0] == *index);
+        let ahead = FrameReader::ahead_of(first_uses.map(|(_, piece)| {
+            let (archive, frame) = plan.map.frames[piece.frame as usize];
+            (archive, frame, needed_for(&uses[&piece.frame], &plan.pieces))
+        }));
         Ok(Self {
             plan,
+            ahead,
             reporter,
             workers,
             readers: Mutex::default(),
@@ -80,15 +95,10 @@ impl<'a> Sequence<'a> {
         let of_entry = |end: usize| self.plan.pieces.partition_point(|piece| (piece.entry as usize) < end);
         let pieces = of_entry(entry)..of_entry(entry + 1);
         self.next = pieces.start;
+        self.check_stored(pieces.clone())?;
         for index in pieces {
             let piece = self.plan.pieces[index];
-            if !self.sound.contains_key(&piece.frame) {
-                let (archive, frame) = self.plan.map.frames[piece.frame as usize];
-                let mut reader = lock(&self.readers).pop().unwrap_or_default();
-                self.sound.insert(piece.frame, reader.is_stored_intact(archive, frame)?);
-                lock(&self.readers).push(reader);
-            }
-            if self.sound[&piece.frame] {
+            if self.sound.get(&piece.frame) == Some(&true) {
                 continue;
             } else if !self.losses.contains_key(&piece.frame) {
                 self.decode_from(index)?;
@@ -98,6 +108,22 @@ impl<'a> Sequence<'a> {
             }
         }
         Ok(self.plan.missing.binary_search(&entry).is_err())
+    }
+
+    /// Looks at the stored bytes of these pieces' frames. A few on a server are left to be decoded, which fetches them once.
+    fn check_stored(&mut self, pieces: Range<usize>) -> Result<()> {
+        let frames = self.plan.pieces[pieces].iter().map(|piece| piece.frame);
+        let is_new = |frame: &u32| !self.sound.contains_key(frame) && !self.losses.contains_key(frame);
+        let numbers: BTreeSet<_> = frames.filter(is_new).collect();
+        let frames = || numbers.iter().map(|&number| self.plan.map.frames[number as usize]);
+        if numbers.len() <= FEW_FRAMES && frames().all(|(archive, _)| archive.input.is_remote()) {
+            return Ok(());
+        }
+        let mut reader = FrameReader::ahead_of(frames().map(|(archive, frame)| (archive, frame, usize::MAX)));
+        for (&number, (archive, frame)) in numbers.iter().zip(frames()) {
+            self.sound.insert(number, reader.is_stored_intact(archive, frame)?);
+        }
+        Ok(())
     }
 
     /// The entry's next piece, if it has one.
@@ -223,9 +249,8 @@ impl<'a> Sequence<'a> {
             || (),
             |(), job| {
                 let (archive, frame) = self.plan.map.frames[frames[job] as usize];
-                let needed = self.uses[&frames[job]].iter().map(|&index| self.plan.pieces[index].range().end).max();
-                let mut reader = lock(&self.readers).pop().unwrap_or_default();
-                let loaded = reader.load(archive, frame, needed.unwrap_or(0))?;
+                let mut reader = lock(&self.readers).pop().unwrap_or_else(|| self.ahead.fellow(false));
+                let loaded = reader.load(archive, frame, needed_for(&self.uses[&frames[job]], &self.plan.pieces))?;
                 let (cache, losses) = &mut *lock(&decoded);
                 if !losses.contains_key(&frames[job]) {
                     loaded.report_damage(archive, frame, self.reporter);

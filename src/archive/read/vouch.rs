@@ -29,7 +29,8 @@ impl Archive {
         if self.has_id(id)? {
             self.bases.is_vouched_for = true;
             // A false chunk hash would make the next incremental point to the wrong bytes.
-            self.bases.set_aside = self.frames.extract_if(.., |frame| frame.kind() == FrameKind::SNAPSHOT).collect();
+            let is_uncovered = |frame: &mut Frame| matches!(frame.kind(), FrameKind::SNAPSHOT | FrameKind::BORROWED);
+            self.bases.set_aside = self.frames.extract_if(.., is_uncovered).collect();
         } else {
             self.frames.retain(|frame| !frame.kind().is_identifying() && frame.kind() != FrameKind::SNAPSHOT);
             self.damage.push(

@@ -10,6 +10,7 @@ use crate::format::header::Header;
 use crate::report::{Monitor, NoticeKind, Reporter, Summary};
 use crate::storage::input::Input;
 use crate::storage::output::{Output, Target};
+use crate::storage::remote::is_address;
 use std::collections::BTreeSet;
 use std::os::unix::fs::FileTypeExt;
 use std::path::Path;
@@ -63,6 +64,7 @@ pub fn repair(
     if Header::parse(&start).is_ok_and(|header| !header.encrypted) {
         output.warn_if_replacing_encrypted(&reporter);
     }
+    output.expect(layout.archive_size());
     output.keep_readable()?;
     monitor.begin(Some(layout.protected));
 
@@ -105,7 +107,8 @@ pub fn repair(
 
 fn holds_data(target: &Target) -> bool {
     let Target::Path(path) = target else { return false };
-    path.metadata().is_ok_and(|metadata| metadata.is_file() || metadata.file_type().is_block_device())
+    (is_address(path) && Input::of_file(path).is_ok())
+        || path.metadata().is_ok_and(|metadata| metadata.is_file() || metadata.file_type().is_block_device())
 }
 
 /// A group that is still damaged keeps the recovery frames that it had. New ones would vouch for its bad shards.

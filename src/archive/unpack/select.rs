@@ -59,6 +59,9 @@ impl Archive {
     }
 
     pub(super) fn choose(&self, options: &UnpackOptions, reporter: &Reporter) -> Result<Chosen> {
+        if !options.salvage {
+            self.open_lenders(", or restore all that does not need it with --salvage")?;
+        }
         let strip = options.strip_components;
         let (mut catalog, above) = self.load_matching(options, reporter)?;
         exclude(&mut catalog, options, reporter)?;

@@ -187,7 +187,8 @@ impl<const SYMBOLS: usize, const SLOTS: usize> Table<SYMBOLS, SLOTS> {
     fn find(&self, bits: u64) -> Option<(usize, u32)> {
         let mut entry = self.slots[bits as usize % SLOTS];
         if entry == 0 {
-            entry = self.long.iter().find(|&&(entry, code)| low_bits(bits, u32::from(entry % 16)) == code.into())?.0;
+            entry =
+                self.long.iter().find(|&&(entry, code)| low_bits(bits, u32::from(entry % 16)) == u64::from(code))?.0;
         }
         Some((usize::from(entry >> 4), u32::from(entry % 16)))
     }

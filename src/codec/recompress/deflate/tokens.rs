@@ -76,7 +76,7 @@ impl Corrector {
         } else {
             let len = code_length(channel, situation, found, actual.len.into());
             require((MIN_MATCH..=MAX_MATCH.min(left)).contains(&len), "a corrected match has an impossible length")?;
-            let kind = if len != found.len.into() { 0 } else { 1 + usize::from(predicted.is_literal()) };
+            let kind = if len != usize::from(found.len) { 0 } else { 1 + usize::from(predicted.is_literal()) };
             let distance = self.code_distance(channel, predictor, at, len, kind, actual.distance.into())?;
             require((1..=WINDOW.min(at)).contains(&distance), "a corrected match has an impossible distance")?;
             Token { len: len as u16, distance: distance as u16 }
@@ -107,7 +107,7 @@ impl Corrector {
             };
             way = match predictor.finder.sources(at, len, is_last) == Some(actual) {
                 true if hops == 0 => NEAREST,
-                _ if actual == self.last_distance.into() => AS_BEFORE,
+                _ if actual == usize::from(self.last_distance) => AS_BEFORE,
                 true => BY_HOPS,
                 false => BY_DISTANCE,
             };

@@ -1,0 +1,117 @@
+//! Which bases a store's next backup goes on using. What it still wants of the others, it stores again.
+//!
+//! Storing again costs room for as long as older backups need the first copy. Keeping a base costs its dead content, a row in
+//! every later backup, and a file to open.
+
+use super::base::BaseIndex;
+use crate::format::bases::BaseName;
+use crate::format::extent::Extent;
+use std::cmp::Reverse;
+use std::ops::Range;
+
+/// What the store knows of a base.
+#[derive(Clone, Copy)]
+pub enum Standing {
+    Absent,
+    /// It is older than every backup that is left, so pruning would soon free it.
+    Outlived,
+    Current,
+}
+
+/// What a record weighs against bytes of content.
+const RECORD_WEIGHT: u64 = 64;
+/// For bases of which so many bytes are used, the most that there may be. Larger ones are always worth their file.
+const MOST_BASES: [(Range<u64>, usize); 2] = [(0..64 << 10, 8), (64 << 10..16 << 20, 96)];
+/// Even one file of a backup cannot be had without reading all its lenders.
+const MOST_LENDERS: usize = 3;
+/// Fewer records cost next to nothing to repeat.
+const FEWEST_LENT: u64 = 256;
+
+impl Standing {
+    /// A base is let go once no more than one part in this many is used.
+    fn least_used_part(self) -> u64 {
+        match self {
+            Self::Absent => 1,
+            Self::Outlived => 3,
+            Self::Current => 10,
+        }
+    }
+}
+
+/// Leaves at most `most`, by merging the smallest into the new archive. Those that are small beside the merged ones go too, so
+/// that the same bytes are not stored again every day.
+fn thin(mut candidates: Vec<usize>, most: usize, size: impl Fn(usize) -> u64) -> Vec<usize> {
+    candidates.sort_by_key(|&candidate| Reverse(size(candidate)));
+    if candidates.len() > most {
+        let mut merged = candidates.drain(most - most / 8..).map(&size).fold(0, u64::saturating_add);
+        while let Some(next) = candidates.pop_if(|next| size(*next) <= merged / 2) {
+            merged = merged.saturating_add(size(next));
+        }
+    }
+    candidates
+}
+
+impl BaseIndex {
+    /// Lets go of the bases that are gone, mostly unused, or too many, and chooses those whose records may be borrowed.
+    pub(crate) fn retire_bases(&mut self, standing: impl Fn(&BaseName) -> Standing) {
+        let place = |source: u32| (source - Extent::FIRST_BASE) as usize;
+        let [mut used, mut held, mut live_records, mut records] = [(); 4].map(|()| vec![0u64; self.names.len()]);
+        let homes: Vec<_> = self.catalogs.iter().map(|catalog| self.source_of(catalog.archive).map(place)).collect();
+        for known in &self.entries {
+            for extent in known.entry.extents.iter().filter(|extent| extent.is_in_base()) {
+                used[place(extent.source)] = used[place(extent.source)].saturating_add(extent.len);
+            }
+            if let Some(home) = homes[known.catalog as usize] {
+                live_records[home] += 1;
+                records[home] = self.catalogs[known.catalog as usize].records;
+            }
+        }
+        for chunk in self.chunks.values() {
+            held[place(chunk.source)] = held[place(chunk.source)].saturating_add(chunk.len);
+        }
+        let is_worth_keeping = |&base: &usize| {
+            let weight = |bytes: u64, records: u64| bytes.saturating_add(records.saturating_mul(RECORD_WEIGHT));
+            let standing = standing(&self.names[base]);
+            !matches!(standing, Standing::Absent)
+                && weight(used[base], live_records[base])
+                    > weight(held[base], records[base]) / standing.least_used_part()
+        };
+        let worthy: Vec<_> = (0..self.names.len()).filter(is_worth_keeping).collect();
+        let may_lend = |&base: &usize| live_records[base] >= FEWEST_LENT.max(records[base] / 3);
+        let lenders = thin(worthy.iter().copied().filter(may_lend).collect(), MOST_LENDERS, |base| live_records[base]);
+
+        let mut others: Vec<_> = worthy.into_iter().filter(|base| used[*base] > 0 && !lenders.contains(base)).collect();
+        for (sizes, most) in MOST_BASES {
+            let class = others.extract_if(.., |base| sizes.contains(&used[*base])).collect();
+            others.extend(thin(class, most, |base| used[base]));
+        }
+        let mut kept = [&lenders[..], &others].concat();
+        kept.sort_unstable();
+        let mut sources = vec![Self::RETIRED; self.names.len()];
+        kept.iter().zip(Extent::FIRST_BASE..).for_each(|(&base, source)| sources[base] = source);
+        for (catalog, home) in self.catalogs.iter_mut().zip(homes) {
+            catalog.lends_as = home.filter(|home| lenders.contains(home)).map(|home| sources[home]);
+        }
+        self.names = kept.iter().map(|&base| self.names[base].clone()).collect();
+        self.renumber(&sources);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_year_of_equal_additions_is_stored_again_about_once() {
+        let (mut sizes, mut stored_again) = (Vec::new(), 0);
+        for _ in 0..365 {
+            let kept: Vec<_> =
+                thin((0..sizes.len()).collect(), 96, |base| sizes[base]).iter().map(|&base| sizes[base]).collect();
+            let merged = sizes.iter().sum::<u64>() - kept.iter().sum::<u64>();
+            assert!(kept.len() <= 96);
+            stored_again += merged;
+            sizes = [kept, vec![merged + 1]].concat();
+        }
+        assert!((1..365).contains(&stored_again), "{stored_again}");
+    }
+}
