@@ -1,10 +1,10 @@
 //! Drives the real binary in scratch folders.
 
 mod basics;
+mod borrowing;
 mod browsing;
 mod churn;
 mod converting;
-mod cron;
 mod damage;
 mod dedup;
 mod diff;
@@ -26,6 +26,7 @@ mod promises;
 mod random;
 mod recompress;
 mod recovery;
+mod remote;
 mod restoring;
 mod scripting;
 mod selection;

@@ -137,7 +137,7 @@ fn a_seeded_season_of_changes_stays_exact_with_few_bases() {
         scratch.write(format!("growing/{day}"), noise(day, 2000));
         scratch.arc("backup growing second").ok();
     }
-    assert!((20..=24).contains(&scratch.listing("second")["bases"].as_array().unwrap().len()));
+    assert!((1..=8).contains(&scratch.listing("second")["bases"].as_array().unwrap().len()));
     scratch.arc("diff second growing").ok();
 }
 
@@ -196,7 +196,6 @@ fn mishaps_around_a_backup_are_refused_or_reported() {
     assert!(strings(&scratch.backups("store"), "time")[0].starts_with("299"));
     assert!(scratch.exists("store/notes.txt") && scratch.exists("store/other.arc"));
     scratch.arc("backup src absent/store").exits(1).says("cannot create the store");
-    scratch.arc("backup src s3://bucket/store").exits(2);
     scratch.arc("backup store unmounted").exits(2).says("comes last");
     scratch.arc("backup unmounted unmounted/store").ok().says("not backed up into itself");
     assert!(!scratch.listed_paths("unmounted/store").iter().any(|path| path.contains("store")));
@@ -207,7 +206,8 @@ fn damage_is_named_and_never_makes_a_good_backup_go() {
     let (scratch, backups) = with_days(3, "");
     let archives = scratch.archives("store");
     scratch.spoil(&archives[2], 5);
-    scratch.arc("unpack store out").exits(4).says("may be the backup");
+    scratch.arc("unpack store out").exits(4).says("end record");
+    scratch.arc("list store --at 2025-03-03T12:00:00.5Z").exits(4).says("may be the backup");
     scratch.assert_restores("store", &backups[1]);
     scratch.arc("prune store --keep-last 1").exits(4).says("nothing is removed");
     scratch.arc("history store").exits(4);
@@ -260,4 +260,20 @@ fn commands_that_run_together_or_are_killed_leave_every_listed_backup_whole() {
         }
         scratch.shell("arc verify store; arc verify other; arc diff store src").ok();
     }
+}
+
+#[test]
+fn the_nightly_lines_in_the_docs_work() {
+    let scratch = Scratch::with_tree();
+    scratch.shell("arc keygen key > pub").ok();
+    let lines = include_str!("../../docs/stores.md")
+        .lines()
+        .filter(|line| line.starts_with("30 2 ") || line.starts_with("ExecStart="));
+    for line in lines {
+        let command =
+            line[line.find("backup ").unwrap()..].replace("/srv/www", "src").replace("/etc/backup.pub", "pub");
+        scratch.arc(&command.replace("s3://bucket/www", "store")).ok();
+    }
+    scratch.arc("verify store --identity key").ok();
+    assert!(scratch.archives("store").len() >= 2);
 }

@@ -65,8 +65,23 @@ pub struct Archives<'a, 'w> {
     stages: usize,
     size: u64,
     layers: Vec<BaseIndex>,
-    /// Packing goes on while the last stage is synced or sent.
-    commit: Option<JoinHandle<Result<()>>>,
+    commit: Commit,
+}
+
+/// That of the last stage, during which packing goes on. It is waited for even after a failure, so that the stage is not lost.
+#[derive(Default)]
+struct Commit(Option<JoinHandle<Result<()>>>);
+
+impl Commit {
+    fn wait(&mut self) -> Result<()> {
+        self.0.take().map_or(Ok(()), |thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+    }
+}
+
+impl Drop for Commit {
+    fn drop(&mut self) {
+        let _ = self.0.take().map(JoinHandle::join);
+    }
 }
 
 impl<'a, 'w> Archives<'a, 'w> {
@@ -78,7 +93,7 @@ impl<'a, 'w> Archives<'a, 'w> {
     ) -> Result<Self> {
         let key = options.new_key(series.is_some())?;
         let writer = Writer::start(output, &opening, key, options.comment.as_deref())?;
-        Ok(Self { writer, options, series, opening, stages: 0, size: 0, layers: Vec::new(), commit: None })
+        Ok(Self { writer, options, series, opening, stages: 0, size: 0, layers: Vec::new(), commit: Commit::default() })
     }
 
     /// Makes the first stage the backup's own archive. False if it is too late for that.
@@ -115,16 +130,10 @@ impl<'a, 'w> Archives<'a, 'w> {
         let next = Writer::start(output, &self.opening, next_key, comment)?;
         let finished = std::mem::replace(&mut self.writer, next).output;
         self.size += finished.written();
-        self.await_commit()?;
+        self.commit.wait()?;
         let started = std::thread::Builder::new().spawn(finished.into_commit());
-        self.commit = Some(started.map_err(|error| Error::io(stage, "write", error))?);
+        self.commit.0 = Some(started.map_err(|error| Error::io(stage, "write", error))?);
         Ok(())
-    }
-
-    fn await_commit(&mut self) -> Result<()> {
-        self.commit
-            .take()
-            .map_or(Ok(()), |thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
     }
 
     /// Ends the last archive. A backup's label is completed and written.
@@ -145,7 +154,7 @@ impl<'a, 'w> Archives<'a, 'w> {
             last,
             if self.series.is_some() { Role::Backup } else { Role::Archive },
         )?;
-        self.await_commit()?;
+        self.commit.wait()?;
         let output = self.writer.output;
         let name = name_of(&output.label, id);
         self.layers.extend(recorded.layer.map(|layer| BaseIndex::of_layer(layer, &self.opening.bases, name)));

@@ -24,7 +24,7 @@ const SHORTEST_STREAM: usize = 24;
 /// Between streams, a stretch of less than this is taken for their container's own bytes.
 const LONGEST_GLUE: usize = 2048;
 /// A picture that deflate has shrunk more than this is a drawing, and gains most from lying beside its like.
-const MOST_RICH_RATIO: usize = 14;
+const MOST_RICH_RATIO: usize = 17;
 /// Of its deflated size. Above this, the level's codec does as well with the plain pixels.
 const MOST_MODELLED_PERCENT: usize = 85;
 /// A stream is looked into only where it and its nodes would still be within the limit.

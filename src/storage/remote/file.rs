@@ -4,6 +4,7 @@ use super::server::{Object, Opened, Server};
 use crate::lock;
 use std::collections::VecDeque;
 use std::io;
+use std::panic::AssertUnwindSafe;
 use std::sync::{Arc, Mutex};
 
 /// The least that is asked for.
@@ -14,7 +15,8 @@ const LONGEST_RUN: usize = 8 << 20;
 const MOST_KEPT: usize = 1 << 20;
 
 pub struct RemoteFile {
-    object: Box<dyn Object>,
+    /// It only reads, so a panic leaves nothing half done.
+    object: AssertUnwindSafe<Box<dyn Object>>,
     pub len: u64,
     /// What the latest requests gave, each with its offset.
     kept: Mutex<VecDeque<(u64, Vec<u8>)>>,
@@ -23,7 +25,7 @@ pub struct RemoteFile {
 impl RemoteFile {
     pub fn open(server: Arc<dyn Server>, key: &str) -> io::Result<Self> {
         let Opened { object, len, tail } = server.open(key, PAGE)?;
-        Ok(Self { object, len, kept: Mutex::new([(len - tail.len() as u64, tail)].into()) })
+        Ok(Self { object: AssertUnwindSafe(object), len, kept: Mutex::new([(len - tail.len() as u64, tail)].into()) })
     }
 
     /// Fills `out`, which must not pass the end.

@@ -51,11 +51,18 @@ pub struct Scratch {
     folder: tempfile::TempDir,
     /// Run as this user, so that permissions count.
     user: Option<u32>,
+    variables: Vec<(&'static str, String)>,
 }
 
 impl Scratch {
     pub fn new() -> Self {
-        Self { folder: tempfile::tempdir().unwrap(), user: None }
+        Self { folder: tempfile::tempdir().unwrap(), user: None, variables: Vec::new() }
+    }
+
+    /// For all commands from now on.
+    #[cfg(feature = "remote")]
+    pub fn set_variable(&mut self, name: &'static str, value: &str) {
+        self.variables.push((name, value.into()));
     }
 
     /// From now on commands run without root's powers. Files that exist keep their owners.
@@ -108,9 +115,20 @@ impl Scratch {
 
     fn program(&self, program: impl AsRef<OsStr>) -> Command {
         let mut command = Command::new(program);
-        let search = format!("{}:{}", self.binary().parent().unwrap().display(), std::env::var("PATH").unwrap());
+        let (own, binary) = (self.path(".programs"), self.binary());
+        let search =
+            format!("{}:{}:{}", binary.parent().unwrap().display(), own.display(), std::env::var("PATH").unwrap());
         command.current_dir(self.folder.path()).env("PATH", search).env_remove("SOURCE_DATE_EPOCH");
         command.env("XDG_CACHE_HOME", self.path(".cache"));
+        // No test may find the user's keys, or reach any server but its own.
+        for (name, _) in std::env::vars_os() {
+            let upper = name.to_string_lossy().to_uppercase();
+            if upper.starts_with("AWS_") || upper.ends_with("_PROXY") {
+                command.env_remove(name);
+            }
+        }
+        command.env("AWS_CONFIG_FILE", self.path(".aws/config")).env("AWS_EC2_METADATA_DISABLED", "true");
+        command.env("AWS_SHARED_CREDENTIALS_FILE", self.path(".aws/credentials")).envs(self.variables.iter().cloned());
         command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
         if let Some(user) = self.user {
             command.uid(user).gid(user);
