@@ -33,7 +33,7 @@ impl Scratch {
     }
 
     fn last_added(&self) -> u64 {
-        self.stat(self.archives("store").last().unwrap()).len()
+        self.backups("store").as_array().unwrap().last().unwrap()["added_bytes"].as_u64().unwrap()
     }
 
     fn spoil(&self, file: &str, from_the_end: usize) {

@@ -71,7 +71,7 @@ fn every_command_works_on_seaweedfs() {
 #[test]
 fn every_command_works_through_ssh_and_over_dropped_connections() {
     let scratch = Scratch::with_tree();
-    if !scratch.has("/usr/s.programs/sshd") || !scratch.has("ssh") {
+    if !scratch.has("/usr/sbin/sshd") || !scratch.has("ssh") {
         return;
     } else if scratch.shell("mkdir -p /run/sshd").code != Some(0) && is_root() {
         return skip("sshd has no /run/sshd");
@@ -95,7 +95,7 @@ fn every_command_works_through_ssh_and_over_dropped_connections() {
         format!("#!/bin/bash\n[ -n \"${{CUT:-}}\" ] || exec {ssh}\n{ssh} < <({cut}) | {cut} &\nexec <&- >&-\nwait\n"),
     );
     scratch.shell("chmod +x .programs/ssh").ok();
-    let _server = Server::start(&scratch, &format!("/usr/s.programs/sshd -D -e -f {here}sshd"), || listens(port));
+    let _server = Server::start(&scratch, &format!("/usr/sbin/sshd -D -e -f {here}sshd"), || listens(port));
 
     let far = format!("sftp://127.0.0.1:{port}{here}far");
     scratch.use_every_command(&far);
