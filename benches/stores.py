@@ -58,7 +58,8 @@ def digest_of(tree: Path) -> str:
 
 
 def first(source: Path) -> None:
-    run(f"cp -a {source} tree; restic -q -r restic init; borg init -e repokey borg 2>/dev/null")
+    """Tools take turns, and a time is the best of two rounds."""
+    run(f"cp -a {source} tree")
     tools = {
         "arc": (f"{ARC} backup -q tree arc --recipient pub", f"{ARC} unpack -q arc out --identity key"),
         "restic": ("restic -q -r restic backup tree", "restic -q -r restic restore latest -t out"),
@@ -67,16 +68,22 @@ def first(source: Path) -> None:
             "mkdir out; cd out; borg extract ../borg::$(borg list --short --last 1 ../borg)",
         ),
     }
-    for step in ("first", "unchanged", "ten files changed"):
-        if step == "ten files changed":
-            for path in random.Random(1).sample(files_of(Path("tree")), 10):
-                path.write_bytes(path.read_bytes() + b"/* changed */\n")
-        for tool, (backup, _) in tools.items():
-            before = size_of(tool)
-            print(f"{step:<18} {tool:<7} {timed(backup):6.2f} s {size_of(tool) - before:>13,} bytes", flush=True)
-    for tool, (_, restore) in tools.items():
-        print(f"{'restore':<18} {tool:<7} {timed(restore):6.2f} s", flush=True)
-        run("diff -r --no-dereference tree out/tree; rm -rf out")
+    results: dict[tuple[str, str], list[tuple[float, int]]] = {}
+    for _ in range(2):
+        run("rm -rf arc restic borg cache .config; restic -q -r restic init; borg init -e repokey borg 2>/dev/null")
+        for step in ("first", "unchanged", "ten files changed"):
+            if step == "ten files changed":
+                for path in random.Random(1).sample(files_of(Path("tree")), 10):
+                    path.write_bytes(path.read_bytes() + b"/* changed */\n")
+            for tool, (backup, _restore) in tools.items():
+                before = size_of(tool)
+                results.setdefault((step, tool), []).append((timed(backup), size_of(tool) - before))
+        for tool, (_backup, restore) in tools.items():
+            results.setdefault(("restore", tool), []).append((timed(restore), 0))
+            run("diff -r --no-dereference tree out/tree; rm -rf out")
+    for (step, tool), rounds in results.items():
+        seconds, added = min(rounds)
+        print(f"{step:<18} {tool:<7} {seconds:6.2f} s {added:>13,} bytes")
 
 
 def change(files: list[Path], rng: random.Random, day: int) -> None:

@@ -18,6 +18,15 @@ pub fn reading(packing: &PackOptions) -> ReadOptions {
     ReadOptions { resources: packing.resources, keys: packing.keys.clone(), ..ReadOptions::default() }
 }
 
+/// When the month began, if the backup at `now` is the first in its last days. Nobody knows which will be its very last.
+fn closing_month(last: i64, now: i64) -> Option<i64> {
+    const LAST_DAYS: i8 = 5;
+    let now = jiff::Timestamp::from_second(now).ok()?.to_zoned(jiff::tz::TimeZone::system());
+    let start_of = |day: i8| Some(now.with().day(day).build().ok()?.start_of_day().ok()?.timestamp().as_second());
+    let closing = start_of(now.days_in_month() + 1 - LAST_DAYS)?;
+    start_of(1).filter(|_| last < closing && closing <= now.timestamp().as_second())
+}
+
 /// Gathers it for the backup with this `label`. What cannot be built on is no error: its content is stored afresh.
 pub struct BaseLoader<'a> {
     pub store: &'a Store,
@@ -35,6 +44,7 @@ impl BaseLoader<'_> {
             self.store.intended(Aim::Drop, &self.listing.files, self.listing.latest_change() - HEEDED_SECONDS)?;
         let series = Name::of(self.label).series;
         let oldest = self.listing.backups().find(|backup| backup.name.series == series).map(|backup| &backup.name);
+        let closing_month = last.and_then(|last| closing_month(last.label.time.seconds, self.label.time.seconds));
         let standing = |base: &BaseName| {
             let file = Name::parse(as_path(&base.name).as_os_str()).and_then(|name| self.listing.find(&name));
             match file.filter(|file| !dropped.contains(&file.name.to_string())) {
@@ -46,6 +56,7 @@ impl BaseLoader<'_> {
                 {
                     Standing::Outlived
                 }
+                Some(file) if closing_month.is_some_and(|start| file.name.seconds >= start) => Standing::Passing,
                 Some(_) => Standing::Current,
             }
         };

@@ -10,12 +10,14 @@ use std::cmp::Reverse;
 use std::ops::Range;
 
 /// What the store knows of a base.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Standing {
     Absent,
     /// It is older than every backup that is left, so pruning would soon free it.
     Outlived,
     Current,
+    /// It is of this month, whose last backup is coming. That one may be kept for a year, and the others not for long.
+    Passing,
 }
 
 /// What a record weighs against bytes of content.
@@ -27,13 +29,18 @@ const MOST_LENDERS: usize = 3;
 /// Fewer records cost next to nothing to repeat.
 const FEWEST_LENT: u64 = 256;
 
+/// The passing bases are merged if no more than this many percent of them are in use,
+const MOST_PERCENT_IN_PASSING: u64 = 85;
+/// as far as that stores again no more than one part in this many of the tree.
+const LARGEST_MERGED_PART: u64 = 3;
+
 impl Standing {
     /// A base is let go once no more than one part in this many is used.
     fn least_used_part(self) -> u64 {
         match self {
             Self::Absent => 1,
             Self::Outlived => 3,
-            Self::Current => 10,
+            Self::Current | Self::Passing => 10,
         }
     }
 }
@@ -49,6 +56,18 @@ fn thin(mut candidates: Vec<usize>, most: usize, size: impl Fn(usize) -> u64) ->
         }
     }
     candidates
+}
+
+/// Those of the `passing` bases to merge into the new archive, so that a lasting backup does not hold on to their dead content.
+fn to_merge(mut passing: Vec<usize>, used: &[u64], held: &[u64]) -> Vec<usize> {
+    let sum = |bases: &[usize], sizes: &[u64]| bases.iter().map(|&base| u128::from(sizes[base])).sum::<u128>();
+    let mut room = used.iter().copied().fold(0, u64::saturating_add) / LARGEST_MERGED_PART;
+    passing.sort_by_key(|&base| u128::from(used[base]) * 100 / u128::from(held[base].max(1)));
+    passing.retain(|&base| room.checked_sub(used[base]).map(|left| room = left).is_some());
+    if sum(&passing, used) * 100 > sum(&passing, held) * u128::from(MOST_PERCENT_IN_PASSING) {
+        passing.clear();
+    }
+    passing
 }
 
 impl BaseIndex {
@@ -69,14 +88,16 @@ impl BaseIndex {
         for chunk in self.chunks.values() {
             held[place(chunk.source)] = held[place(chunk.source)].saturating_add(chunk.len);
         }
+        let standings: Vec<_> = self.names.iter().map(standing).collect();
         let is_worth_keeping = |&base: &usize| {
             let weight = |bytes: u64, records: u64| bytes.saturating_add(records.saturating_mul(RECORD_WEIGHT));
-            let standing = standing(&self.names[base]);
-            !matches!(standing, Standing::Absent)
-                && weight(used[base], live_records[base])
-                    > weight(held[base], records[base]) / standing.least_used_part()
+            let least = weight(held[base], records[base]) / standings[base].least_used_part();
+            standings[base] != Standing::Absent && weight(used[base], live_records[base]) > least
         };
-        let worthy: Vec<_> = (0..self.names.len()).filter(is_worth_keeping).collect();
+        let mut worthy: Vec<_> = (0..self.names.len()).filter(is_worth_keeping).collect();
+        let passing = worthy.iter().copied().filter(|&base| standings[base] == Standing::Passing && used[base] > 0);
+        let merged = to_merge(passing.collect(), &used, &held);
+        worthy.retain(|base| !merged.contains(base));
         let may_lend = |&base: &usize| live_records[base] >= FEWEST_LENT.max(records[base] / 3);
         let lenders = thin(worthy.iter().copied().filter(may_lend).collect(), MOST_LENDERS, |base| live_records[base]);
 
@@ -100,6 +121,12 @@ impl BaseIndex {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn passing_bases_are_merged_only_where_that_frees_much_and_costs_little() {
+        assert_eq!(to_merge(vec![0, 1, 2], &[900, 50, 20], &[2000, 50, 60]), [2, 1]);
+        assert_eq!(to_merge(vec![0, 1, 2], &[900, 50, 55], &[2000, 50, 60]), [0; 0]);
+    }
 
     #[test]
     fn a_year_of_equal_additions_is_stored_again_about_once() {

@@ -117,8 +117,11 @@ impl<'a, 'w> Archives<'a, 'w> {
         let stage = self.writer.output.label.clone();
         let name = name_of(&stage, id);
         if let Some((layer, remember)) = recorded.layer.zip(series.remember) {
-            let layer = BaseIndex::of_layer(layer, &self.opening.bases, name.clone());
+            let mut layer = BaseIndex::of_layer(layer, &self.opening.bases, name.clone());
             remember(&stage, &layer);
+            // The backup's own archive will have them again.
+            layer.entries = Vec::new();
+            layer.catalogs = Vec::new();
             self.layers.push(layer);
         }
         self.opening.bases.push(name);

@@ -19,7 +19,7 @@ fn one_file_of_a_large_backup_takes_few_requests_and_a_damaged_catalog_has_its_c
     let mut scratch = Scratch::new();
     let bucket = Bucket::start(&mut scratch);
     (0..400).for_each(|number| scratch.write(format!("src/{number}"), noise(number, 100_000)));
-    scratch.arc("backup src s3://b/store --recovery 1%").ok();
+    scratch.shell("mkdir bucket; arc backup src bucket/store --recovery 1%").ok();
     scratch.write("src/7", "changed");
     scratch.arc("backup src s3://b/store").ok();
     bucket.traffic();

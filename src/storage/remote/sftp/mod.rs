@@ -1,5 +1,6 @@
 //! SFTP, through the user's `ssh`, which knows the hosts and the keys.
 
+mod names;
 mod session;
 mod upload;
 

@@ -1,5 +1,6 @@
 //! The connection to an SFTP server. It goes through the user's `ssh`, and is made anew when it drops.
 
+use super::names::relay;
 use crate::lock;
 use crate::storage::remote::retry::{Attempt, Failure, Retries};
 use bytes::BytesMut;
@@ -12,7 +13,7 @@ use std::pin::Pin;
 use std::process::Stdio;
 use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
-use tokio::io::AsyncSeek;
+use tokio::io::{AsyncSeek, BufReader};
 use tokio::runtime::Runtime;
 
 /// Every server takes reads and writes of this size.
@@ -104,7 +105,9 @@ impl Link {
         let mut ssh =
             ssh.map_err(|error| Failure::lasting(ErrorKind::Other, format!("SFTP needs the program ssh: {error}")))?;
         let (stdin, stdout) = ssh.stdin.take().zip(ssh.stdout.take()).expect("both are pipes");
-        let started = pollster::block_on(Sftp::new(stdin, stdout, SftpOptions::new().flush_interval(Duration::ZERO)));
+        let (relayed, answers) = tokio::io::duplex(8 * PACKET);
+        self.runtime.spawn(relay(BufReader::with_capacity(8 * PACKET, stdout), relayed));
+        let started = pollster::block_on(Sftp::new(stdin, answers, SftpOptions::new().flush_interval(Duration::ZERO)));
         match (*has_logged_in.get_or_insert(started.is_ok()), started) {
             (_, Ok(sftp)) => Ok(current.insert(Arc::new(Session { sftp, _ssh: ssh })).clone()),
             (true, Err(_)) => Err(Failure::passing("the connection was lost, and ssh could not make a new one")),
