@@ -21,10 +21,14 @@ pub fn reading(packing: &PackOptions) -> ReadOptions {
 /// When the month began, if the backup at `now` is the first in its last days. Nobody knows which will be its very last.
 fn closing_month(last: i64, now: i64) -> Option<i64> {
     const LAST_DAYS: i8 = 5;
-    let now = jiff::Timestamp::from_second(now).ok()?.to_zoned(jiff::tz::TimeZone::system());
-    let start_of = |day: i8| Some(now.with().day(day).build().ok()?.start_of_day().ok()?.timestamp().as_second());
-    let closing = start_of(now.days_in_month() + 1 - LAST_DAYS)?;
-    start_of(1).filter(|_| last < closing && closing <= now.timestamp().as_second())
+    let zone = jiff::tz::TimeZone::system();
+    let today = zone.to_datetime(jiff::Timestamp::from_second(now).ok()?).date();
+    let start_of = |day: i8| {
+        let date = jiff::civil::Date::new(today.year(), today.month(), day).ok()?;
+        Some(zone.to_timestamp(date.to_datetime(jiff::civil::Time::MIN)).ok()?.as_second())
+    };
+    let closing = start_of(today.days_in_month() + 1 - LAST_DAYS)?;
+    start_of(1).filter(|_| last < closing && closing <= now)
 }
 
 /// Gathers it for the backup with this `label`. What cannot be built on is no error: its content is stored afresh.
