@@ -99,14 +99,15 @@ pub fn run(mut arguments: Arguments, common: &Common) -> Outcome {
 
 impl Arguments {
     fn check_usage(&self, store: &Path, named: &[PathBuf]) -> Outcome<()> {
-        let is_new = !arc::is_address(store) && !Store::at(store).has_backups();
+        let is_new = !arc::is_address(store) && !is_store(store).unwrap_or(false);
         if !self.packing.has_source(named) {
             return Err(Failure::usage("name at least one source, and then the store: arc backup SOURCE... STORE"));
         } else if named.iter().any(|source| is_same_file(store, source)) {
             return Err(Failure::usage("the store is one of its own sources"));
-        } else if let Some(first) = named.first().filter(|first| is_store(first))
+        } else if let Some(first) = named.first().filter(|first| !arc::is_address(first))
             && is_new
             && has_other_files(store)
+            && is_store(first).unwrap_or(false)
         {
             return Err(Failure::usage(format!("{}: is a store, which comes last", escaped(first))));
         } else if is_new && has_other_files(store) {

@@ -97,8 +97,8 @@ fn may_be_store(path: &Path) -> bool {
     !(is_stdio(path) || arc::is_address(path) && path.as_os_str().as_encoded_bytes().ends_with(b".arc"))
 }
 
-pub fn is_store(path: &Path) -> bool {
-    may_be_store(path) && Store::at(path).has_backups()
+pub fn is_store(path: &Path) -> Outcome<bool> {
+    Ok(may_be_store(path) && Store::at(path).has_backups()?)
 }
 
 /// A store stands for one of its backups.

@@ -18,7 +18,7 @@ pub struct Arguments {
 
 pub fn run(arguments: Arguments, common: &Common) -> Outcome {
     let console = Console::new(common);
-    let is_store = arguments.input.at.is_none() && is_store(&arguments.input.archive);
+    let is_store = arguments.input.at.is_none() && is_store(&arguments.input.archive)?;
     let whole_store = is_store.then(|| Store::at(&arguments.input.archive));
     let summary = match (&whole_store, arguments.sample) {
         (Some(store), Some(percent)) => store.verify_sample(percent, &arguments.input.options(common)?, &console)?,

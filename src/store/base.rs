@@ -14,6 +14,9 @@ use crate::report::{NoticeKind, Reporter};
 use crate::storage::remote::for_all;
 use std::path::Path;
 
+/// If the oldest backup is no older than this, those that need a base today will be gone before long.
+const SHORT_HISTORY_SECONDS: i64 = 45 * 24 * 3600;
+
 pub fn reading(packing: &PackOptions) -> ReadOptions {
     ReadOptions { resources: packing.resources, keys: packing.keys.clone(), ..ReadOptions::default() }
 }
@@ -48,6 +51,7 @@ impl BaseLoader<'_> {
             self.store.intended(Aim::Drop, &self.listing.files, self.listing.latest_change() - HEEDED_SECONDS)?;
         let series = Name::of(self.label).series;
         let oldest = self.listing.backups().find(|backup| backup.name.series == series).map(|backup| &backup.name);
+        let oldest = oldest.filter(|oldest| self.label.time.seconds - oldest.seconds < SHORT_HISTORY_SECONDS);
         let closing_month = last.and_then(|last| closing_month(last.label.time.seconds, self.label.time.seconds));
         let standing = |base: &BaseName| {
             let file = Name::parse(as_path(&base.name).as_os_str()).and_then(|name| self.listing.find(&name));

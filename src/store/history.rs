@@ -8,9 +8,7 @@ use crate::format::entry::Timestamp;
 use crate::format::label::{About, Lock};
 use crate::fs::as_path;
 use crate::report::{Monitor, NoticeKind, Reporter, Summary};
-use crate::storage::folder;
 use crate::storage::remote::for_all;
-use std::io::ErrorKind::{NotADirectory, NotFound, PermissionDenied, Unsupported};
 use std::path::PathBuf;
 
 /// One backup in a store.
@@ -122,16 +120,7 @@ impl Store {
 
     /// The backup that is meant; `None` if this is no store. It mostly takes no more than a listing of the folder.
     pub fn find(&self, when: &When) -> Result<Option<Found>> {
-        let listing = match folder::list(&self.folder) {
-            Ok(files) => Listing::of(&self.folder, files),
-            Err(error) if matches!(error.kind(), NotFound | NotADirectory | Unsupported | PermissionDenied) => {
-                return Ok(None);
-            }
-            Err(error) => return Err(Error::io(&self.folder, "open", error)),
-        };
-        if listing.archives.is_empty() {
-            return Ok(None);
-        }
+        let Some(listing) = self.listing_if_store()? else { return Ok(None) };
         let (found, problem) = match when {
             When::Latest => (self.last_until(None, &listing)?, "holds no finished backup"),
             When::Until(time) => {

@@ -6,8 +6,8 @@
 use super::name::hexadecimal;
 use super::shelf::Store;
 use crate::error::{Error, ErrorKind, Result};
-use crate::fs::temporary::LastStep;
 use crate::storage::folder::{self, Listed};
+use crate::storage::remote::is_address;
 use std::collections::HashSet;
 use std::path::PathBuf;
 use std::time::{Duration, Instant, SystemTime};
@@ -39,15 +39,23 @@ impl Aim {
     }
 }
 
-/// It is withdrawn when it is dropped.
+/// It is withdrawn when it is dropped, unless it is left to expire.
 pub struct Intent {
     path: PathBuf,
     /// The first clock stands still while a laptop sleeps, and the second can be set back.
     since: (Instant, SystemTime),
-    _on_signal: LastStep,
+    may_be_withdrawn: bool,
 }
 
 impl Intent {
+    /// A request that has failed may still take effect, so the intent is then left to expire.
+    pub fn cover<T>(&mut self, work: impl FnOnce(&Self) -> Result<T>) -> Result<T> {
+        let outcome = work(self);
+        self.may_be_withdrawn =
+            !outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::Io) || !is_address(&self.path);
+        outcome
+    }
+
     pub fn is_fresh(&self) -> bool {
         self.since.0.elapsed() < FRESH && self.since.1.elapsed().unwrap_or_default() < FRESH
     }
@@ -55,7 +63,9 @@ impl Intent {
 
 impl Drop for Intent {
     fn drop(&mut self) {
-        let _ = folder::remove(&self.path);
+        if self.may_be_withdrawn {
+            let _ = folder::remove(&self.path);
+        }
     }
 }
 
@@ -75,9 +85,7 @@ impl Store {
         let mut id = [0; 8];
         getrandom::fill(&mut id).map_err(|error| self.error(ErrorKind::Io, format!("cannot make an id: {error}")))?;
         let path = self.folder.join(format!(".arc-{}{}", hexadecimal(&id), aim.ending()));
-        let own_path = path.clone();
-        let _on_signal = LastStep::new(move || _ = folder::remove(&own_path));
-        let intent = Intent { path, since: (Instant::now(), SystemTime::now()), _on_signal };
+        let intent = Intent { path, since: (Instant::now(), SystemTime::now()), may_be_withdrawn: true };
         let lines: String = names.iter().flat_map(|name| [name, "\n"]).collect();
         folder::put(&intent.path, lines.as_bytes()).map_err(|error| Error::io(&self.folder, "write", error))?;
         Ok(intent)
@@ -87,16 +95,25 @@ impl Store {
     /// fulfilled and withdrawn meanwhile.
     pub(super) fn opposed(&self, own: &Intent, aim: Aim) -> Result<HashSet<String>> {
         let files = self.files()?;
-        let now = files.iter().find(|file| Some(&*file.name) == own.path.file_name()).map(|file| file.modified);
+        self.intended(aim, &files, self.time_of(own, &files)? - HEEDED_SECONDS)
+    }
+
+    fn time_of(&self, own: &Intent, files: &[Listed]) -> Result<i64> {
+        let listed = files.iter().find(|file| Some(&*file.name) == own.path.file_name());
         let problem = "does not list a file that has just been written, so it is not safe for backups";
-        self.intended(aim, &files, now.ok_or_else(|| self.error(ErrorKind::Io, problem))? - HEEDED_SECONDS)
+        listed.map(|file| file.modified).ok_or_else(|| self.error(ErrorKind::Io, problem))
+    }
+
+    /// The time by the store's own clock.
+    pub(super) fn now(&self) -> Result<i64> {
+        self.time_of(&self.announce(Aim::Drop, &[])?, &self.files()?)
     }
 
     /// Does `commit`, which adds the archive `new`, only if those that it `needs` are there and will stay.
     pub(super) fn commit_beside(&self, new: &str, needs: &[String], commit: impl FnOnce() -> Result<()>) -> Result<()> {
         let names = [needs, &[new.into()]].concat();
-        let intent = self.secure(&names, needs)?;
-        commit()?;
+        let mut intent = self.secure(&names, needs)?;
+        intent.cover(|_| commit())?;
         if intent.is_fresh() { Ok(()) } else { self.secure(&names, &names).map(drop) }
     }
 

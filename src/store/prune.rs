@@ -9,8 +9,9 @@ use super::retention::{Retention, Rule};
 use super::shelf::{Listing, Shelf, Shelved, Store, mark_of, report_unreadable};
 use crate::error::{Error, ErrorKind, Result};
 use crate::report::{Monitor, NoticeKind, Reporter};
-use crate::storage::folder;
+use crate::storage::folder::{self, Listed};
 use crate::storage::remote::for_all;
+use std::cell::LazyCell;
 use std::collections::{BTreeMap, HashSet};
 use std::path::Path;
 
@@ -125,7 +126,7 @@ impl Store {
         if names.is_empty() {
             return Ok(());
         }
-        let intent = self.announce(Aim::Drop, &names)?;
+        let mut intent = self.announce(Aim::Drop, &names)?;
         let wanted = self.opposed(&intent, Aim::Keep)?;
         let listing = self.listing()?;
         let arrivals = listing.backups().filter(|backup| !kept.iter().any(|known| known.name == backup.name));
@@ -141,29 +142,31 @@ impl Store {
             let message = "some archives stay until the next prune, since a backup or a copy has just asked for them";
             reporter.say(NoticeKind::Remark, &self.folder, message);
         }
-        for_all(self.is_remote(), unneeded, |archive| remove(&archive.path, &intent))?;
+        intent.cover(|intent| for_all(self.is_remote(), unneeded, |archive| remove(&archive.path, intent)))?;
         self.sync()?;
         let is_still_stray = |name: &&Name| listing.find(name).is_none() && !wanted.contains(&name.to_string());
         let marked = unneeded.iter().map(|archive| &archive.name).filter(|name| name.stage.is_none());
         let marks: Vec<_> =
             marked.chain(stray_marks.iter().filter(is_still_stray)).map(|name| mark_of(&self.path_of(name))).collect();
-        for_all(self.is_remote(), &marks, |mark| remove(mark, &intent)).map(drop)
+        intent.cover(|intent| for_all(self.is_remote(), &marks, |mark| remove(mark, intent))).map(drop)
     }
 
     /// Clears away what killed runs have left. Nothing hangs on that, and not every key is allowed to.
     fn sweep(&self, listing: &Listing) {
-        let now = listing.latest_change();
-        for file in &listing.files {
+        let is_stale = |file: &Listed, now: i64| {
             let is_temporary =
                 file.name.to_str().is_some_and(|name| name.starts_with(".arc-") && name.ends_with(".part"));
             let age = now - file.modified;
-            if (Aim::of(file).is_some() && age > 2 * HEEDED_SECONDS) || (is_temporary && age > DAY) {
-                let _ = folder::remove(&self.folder.join(&file.name));
-            }
+            (Aim::of(file).is_some() && age > 2 * HEEDED_SECONDS) || (is_temporary && age > DAY)
+        };
+        // A file's time may be from a clock that was wrong, so it only tells whether to ask.
+        let guess = listing.latest_change();
+        let now = LazyCell::new(|| self.now().unwrap_or(0));
+        for file in listing.files.iter().filter(|file| is_stale(file, guess) && is_stale(file, *now)) {
+            let _ = folder::remove(&self.folder.join(&file.name));
         }
-        let _ = folder::sweep(&self.folder, &|name, begun| {
-            Name::parse(name.as_ref()).is_some() && now - begun > UPLOADS_WAIT
-        });
+        let is_old = |begun: i64| guess - begun > UPLOADS_WAIT && *now - begun > UPLOADS_WAIT;
+        let _ = folder::sweep(&self.folder, &|name, begun| Name::parse(name.as_ref()).is_some() && is_old(begun));
     }
 }
 

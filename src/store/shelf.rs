@@ -100,9 +100,18 @@ impl Store {
         Self { folder: folder.into() }
     }
 
-    /// Whether the folder can be listed, and holds a file that is named as a backup.
-    pub fn has_backups(&self) -> bool {
-        self.listing().is_ok_and(|listing| !listing.archives.is_empty())
+    /// Whether this is a folder that may be listed, and holds a file that is named as a backup.
+    pub fn has_backups(&self) -> Result<bool> {
+        Ok(self.listing_if_store()?.is_some())
+    }
+
+    pub(super) fn listing_if_store(&self) -> Result<Option<Listing>> {
+        use std::io::ErrorKind::{NotADirectory, NotFound, PermissionDenied, Unsupported};
+        match folder::list(&self.folder) {
+            Ok(files) => Ok(Some(Listing::of(&self.folder, files)).filter(|listing| !listing.archives.is_empty())),
+            Err(error) if matches!(error.kind(), NotFound | NotADirectory | Unsupported | PermissionDenied) => Ok(None),
+            Err(error) => Err(Error::io(&self.folder, "open", error)),
+        }
     }
 
     pub(super) fn is_remote(&self) -> bool {
@@ -209,7 +218,7 @@ impl Store {
 }
 
 impl Listing {
-    pub fn of(folder: &Path, files: Vec<Listed>) -> Self {
+    fn of(folder: &Path, files: Vec<Listed>) -> Self {
         let names: HashSet<_> = files.iter().map(|file| Path::new(&file.name)).collect();
         let mut listing = Self::default();
         for &Listed { name: ref file, size, modified } in &files {
@@ -236,9 +245,9 @@ impl Listing {
         self.archives.binary_search_by(|archive| archive.name.cmp(name)).ok().map(|place| &self.archives[place])
     }
 
-    /// A time that has come, by the store's own clock.
+    /// When the last archive was written, by the store's own clock.
     pub fn latest_change(&self) -> i64 {
-        self.files.iter().map(|file| file.modified).max().unwrap_or(0)
+        self.archives.iter().map(|file| file.modified).max().unwrap_or(0)
     }
 
     /// The size of a backup's own archive and of its stages.

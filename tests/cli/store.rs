@@ -277,3 +277,34 @@ fn the_nightly_lines_in_the_docs_work() {
     scratch.arc("verify store --identity key").ok();
     assert!(scratch.archives("store").len() >= 2);
 }
+
+#[test]
+fn a_months_last_backup_does_not_hold_on_to_each_days_versions() {
+    let scratch = Scratch::new();
+    scratch.write("src/lasting", noise(0, 1_500_000));
+    for day in 1..=28 {
+        // Two thirds of what a day adds are gone the next.
+        scratch.write("src/passing", noise(day, 30_000));
+        scratch.write(format!("src/{day}"), noise(100 + day, 15_000));
+        scratch.shell(&format!("TZ=UTC arc backup src store --time 2025-02-{day:02} --keep-monthly 2")).ok();
+    }
+    let size: u64 = scratch.archives("store").iter().map(|archive| scratch.stat(archive).len()).sum();
+    assert!(size < 1_500_000 + 28 * 15_000 + 7 * 33_000, "{size}");
+    scratch.arc("diff store src").ok();
+}
+
+#[test]
+fn a_prune_clears_away_what_killed_runs_left_long_ago_and_heeds_what_is_fresh() {
+    let (scratch, _) = with_days(2, "");
+    let first = scratch.archives("store")[0].replace("store/", "");
+    scratch
+        .shell("rm src/large src/notes.txt src/sub/photo.jpg src/sub/deep/main.c; touch -d 2099-01-01 store/*.arc")
+        .ok();
+    scratch
+        .shell(&format!("echo {first} > store/.arc-1.keep; touch -d '2 days ago' store/.arc-2.keep store/.arc-3.part"))
+        .ok();
+    scratch.arc("backup src store --keep-last 1").ok().says("stay until the next prune");
+    assert_eq!(scratch.names("store")[..3], [".arc-1.keep", ".lock", &first]);
+    scratch.shell("touch -d '90 minutes ago' store/.arc-1.keep; arc prune store --keep-last 1").ok();
+    assert_eq!(scratch.archives("store").len(), 1);
+}

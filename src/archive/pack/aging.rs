@@ -13,7 +13,7 @@ use std::ops::Range;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Standing {
     Absent,
-    /// It is older than every backup that is left, so pruning would soon free it.
+    /// It is older than every backup that is left, and those are not kept for long.
     Outlived,
     Current,
     /// It is of this month, whose last backup is coming. That one may be kept for a year, and the others not for long.

@@ -17,6 +17,9 @@ use std::convert::Infallible;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
+/// So many are worth threads to open, even on a disk.
+const MANY_BASES: usize = 32;
+
 /// An archive that another needs.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
@@ -108,7 +111,9 @@ impl Archive {
     pub(crate) fn open_bases_or_advise(&self, sources: &BTreeSet<u32>, advice: &str) -> Result<Vec<(u32, &Archive)>> {
         let mut found = Vec::new();
         let mut missing = Vec::new();
-        for_all(self.input.is_remote(), &Vec::from_iter(sources), |source| self.find_base(**source))?;
+        for_all(self.input.is_remote() || sources.len() >= MANY_BASES, &Vec::from_iter(sources), |source| {
+            self.find_base(**source)
+        })?;
         for &source in sources {
             match self.find_base(source)? {
                 Some(base) => found.push((source, base)),

@@ -49,13 +49,13 @@ pub fn identity(address: &Path) -> Identity {
     (u64::MAX, u64::from_le_bytes(*hash.as_bytes().first_chunk().expect("a hash is longer")))
 }
 
-/// Does `work` for each item, up to the first error. Where it waits for a server, many are done at once.
+/// Does `work` for each item, up to the first error. If that mostly waits, as for a server, many are done at once.
 pub fn for_all<'a, T: Sync, R: Send, E: Send>(
-    is_remote: bool,
+    is_slow: bool,
     items: &'a [T],
     work: impl Fn(&'a T) -> Result<R, E> + Sync,
 ) -> Result<Vec<R>, E> {
-    if !is_remote || items.len() < 2 {
+    if !is_slow || items.len() < 2 {
         return items.iter().map(work).collect();
     }
     let next = AtomicUsize::new(0);
