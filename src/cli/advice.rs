@@ -38,13 +38,17 @@ const COMMANDS: &[(&str, &str)] = &[
 
 /// The commands that a row is for (empty for all), the flags, and their advice. The first row that fits is taken.
 const FLAGS: &[(&str, &str, &str)] = &[
+    ("backup history prune copy", "-r --repo", "the store's name comes last, with no flag: arc backup SOURCE... STORE"),
+    ("backup prune", "--keep-within", "rules count backups or periods: --keep-daily 7 keeps one for each of 7 days"),
+    ("backup prune history", "--tag --keep-tag", "there are no tags; backups are told apart by host and sources"),
+    ("list cat unpack diff verify", "--host", "arc history STORE shows each backup's host, and --at ID chooses one"),
     ("pack", "-y", "symlinks are always stored as links, and --force replaces an existing archive"),
     ("pack", "-j", "no flag is needed to compress, and each source is stored under its last name"),
     ("unpack", "-j", "no flag is needed to decompress, and --strip-components N shortens the paths"),
     ("unpack", "-n", "existing files are kept unless --overwrite is given, and --dry-run shows what would be done"),
     ("unpack", "-p", "modes and owners are always kept, and arc cat ARCHIVE PATH prints a file"),
     (
-        "pack repack",
+        "pack repack backup",
         "--encrypt -e -p -P --password --password-file --key --gpg",
         "to encrypt, give --passphrase (or --passphrase-file FILE), or --recipient KEY with a key from arc keygen",
     ),

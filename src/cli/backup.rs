@@ -17,13 +17,16 @@ Examples:
   arc backup --recipient backup.pub --recovery 5% /srv/www /mnt/backups
   arc backup --command 'pg_dump shop' --name shop.sql /mnt/backups";
 
+/// A directory with more than this is more likely a source than a new store.
+const MOST_OTHER_FILES: usize = 4;
+
 #[derive(clap::Args)]
 #[command(override_usage = "arc backup [OPTIONS] SOURCE... STORE", after_help = EXAMPLES)]
 pub struct Arguments {
     /// The files and directories to back up, and last the store: a directory, or an s3:// or sftp:// address
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
-    /// Take a directory that is empty now and was not in the last backup
+    /// Take a source that is empty now, but had content at the last backup
     #[arg(long)]
     allow_empty: bool,
     /// Record this time, and not the present
@@ -73,7 +76,7 @@ pub fn run(mut arguments: Arguments, common: &Common) -> Outcome {
     let (backup, summary) =
         arguments.packing.with_sources(named, common, |sources| store.back_up(sources, &options, &console))?;
     let mut exit = arguments.packing.exit(&summary);
-    console.conclude("backed up", &summary);
+    console.conclude_backup(&summary, backup.is_encrypted);
 
     let mut pruning = PruneOptions::default();
     pruning.retention = arguments.keep.retention();
@@ -83,7 +86,14 @@ pub fn run(mut arguments: Arguments, common: &Common) -> Outcome {
         console::say("warning: nothing is pruned, since this backup lacks files that an older one may have");
     } else if !pruning.retention.is_empty() {
         match store.prune(&pruning, &console).map_err(Failure::from) {
-            Ok(outcome) => pruned = Some(prune::conclude(&outcome, false, common)),
+            Ok(outcome) => {
+                if outcome.verdicts.iter().any(|verdict| verdict.backup.id == backup.id && !verdict.is_kept) {
+                    console::say(
+                        "warning: no rule keeps the new backup, since others are later, and so it is removed again",
+                    );
+                }
+                pruned = Some(prune::conclude(&outcome, false, common));
+            }
             Err(failure) => {
                 console::say(&format!("the backup is made, but pruning failed: {}", failure.message));
                 exit = failure.exit;
@@ -106,20 +116,25 @@ impl Arguments {
             return Err(Failure::usage("the store is one of its own sources"));
         } else if let Some(first) = named.first().filter(|first| !arc::is_address(first))
             && is_new
-            && has_other_files(store)
+            && other_files(store) > 0
             && is_store(first).unwrap_or(false)
         {
             return Err(Failure::usage(format!("{}: is a store, which comes last", escaped(first))));
-        } else if is_new && has_other_files(store) {
+        } else if is_new && other_files(store) > MOST_OTHER_FILES {
+            let problem = "holds other files, and is no store; the store comes last, and may be a new directory";
+            return Err(Failure::usage(format!("{}: {problem}", escaped(store))));
+        } else if is_new && other_files(store) > 0 {
             console::say(&format!("warning: {}: holds other files, and now becomes a store too", escaped(store)));
         }
         self.packing.check_streams(named)
     }
 }
 
-fn has_other_files(folder: &Path) -> bool {
-    let mut names = folder.read_dir().into_iter().flatten().flatten().map(|entry| entry.file_name());
-    names.any(|name| name != "lost+found" && name != ".lock" && !name.as_encoded_bytes().starts_with(b".arc-"))
+fn other_files(folder: &Path) -> usize {
+    let names = folder.read_dir().into_iter().flatten().flatten().map(|entry| entry.file_name());
+    names
+        .filter(|name| name != "lost+found" && name != ".lock" && !name.as_encoded_bytes().starts_with(b".arc-"))
+        .count()
 }
 
 fn cache_folder() -> Option<PathBuf> {

@@ -82,6 +82,14 @@ impl<'a> Console<'a> {
 
     /// The closing line: what was done, such as "packed", and what went wrong.
     pub fn conclude(&self, verb: &str, summary: &Summary) {
+        self.conclude_with(verb, summary, "");
+    }
+
+    pub fn conclude_backup(&self, summary: &Summary, is_encrypted: bool) {
+        self.conclude_with("backed up", summary, if is_encrypted { "; encrypted" } else { "; not encrypted" });
+    }
+
+    fn conclude_with(&self, verb: &str, summary: &Summary, remark: &str) {
         self.sum_up_repeats();
         if self.common.quiet {
             return;
@@ -94,7 +102,7 @@ impl<'a> Console<'a> {
         } else if verb == "packed" {
             line += &format!(" into {} (ratio {:.2})", DecimalBytes(archive), ratio(content, archive));
         }
-        line += &format!(" in {:.2} s", self.seconds());
+        line += &format!(" in {:.2} s{remark}", self.seconds());
         if let Some(FileCounts { new, changed, unchanged, removed, .. }) = summary.files {
             line += &format!("; files: {new} new, {changed} changed, {unchanged} unchanged, {removed} removed");
         }

@@ -112,7 +112,7 @@ pub fn archive_path(path: &Path, at: Option<&When>) -> Outcome<PathBuf> {
     };
     if backup.has_other_series && !matches!(at, Some(When::Id(_))) {
         console::say(&format!(
-            "warning: {}: holds backups of several hosts or sources; this is {}, and `arc history` lists the others",
+            "warning: {}: holds backups of several hosts or sources; this is the one with the id {}. `arc history` lists them, and --at ID chooses another",
             escaped(path),
             backup.short_id
         ));
@@ -124,7 +124,17 @@ pub fn open_archive(path: &Path, options: &ReadOptions) -> Outcome<Archive> {
     let opened = if is_stdio(path) { Archive::from_stdin(options) } else { Archive::open(path, options) };
     opened.map_err(|error| {
         let is_foreign = error.kind() == arc::ErrorKind::NotAnArchive && starts_as_tar_or_zip(path);
+        let may_be_meant_as_store = error.kind() == arc::ErrorKind::Io
+            && error.path() == Some(path)
+            && (path.is_dir()
+                || (arc::is_address(path)
+                    && may_be_store(path)
+                    && !path.starts_with("http:")
+                    && !path.starts_with("https:")));
         let mut failure = Failure::from(error);
+        if may_be_meant_as_store {
+            failure.message += "; no backup was found in it either";
+        }
         if is_foreign {
             failure.message += "; `arc repack` converts a tar or a zip";
         }

@@ -98,7 +98,11 @@ pub fn run(arguments: Arguments, common: &Common) -> Outcome {
     } else if let Some(versions) = &versions {
         outcome::print(|out| print_versions(versions, out))
     } else {
-        if !common.quiet && backups.iter().any(|backup| backup.is_encrypted && backup.contents.is_none()) {
+        if !common.quiet
+            && options.keys.identities.is_empty()
+            && options.keys.passphrase.is_none()
+            && backups.iter().any(|backup| backup.is_encrypted && backup.contents.is_none())
+        {
             console::say("the hosts and sources of encrypted backups are shown with --identity or --passphrase");
         }
         outcome::print(|out| print_backups(&backups, out))
@@ -137,10 +141,14 @@ fn versions<'a>(
 }
 
 fn print_backups(backups: &[Backup], out: &mut dyn Write) -> io::Result<()> {
-    writeln!(out, "{:<12}  {:<19} {:>9} {:>10} {:>10}  host and sources", "id", "time", "entries", "size", "added")?;
+    writeln!(
+        out,
+        "{:<12}  {:<19} {:>9} {:>10} {:>10}  series    host and sources",
+        "id", "time", "entries", "size", "added"
+    )?;
     for backup in backups {
         let [entries, size, origin] = match &backup.contents {
-            None => ["-".into(), "-".into(), format!("series {:.8}", backup.series)],
+            None => ["-".into(), "-".into(), "-".into()],
             Some(contents) => {
                 let sources: Vec<_> = contents.sources.iter().map(|path| escaped(path).to_string()).collect();
                 let origin = format!("{}: {}", escaped(&contents.host), sources.join(" "));
@@ -150,19 +158,26 @@ fn print_backups(backups: &[Backup], out: &mut dyn Write) -> io::Result<()> {
         let added = DecimalBytes(backup.added_bytes).to_string();
         writeln!(
             out,
-            "{:.12}  {} {entries:>9} {size:>10} {added:>10}  {origin}",
+            "{:.12}  {} {entries:>9} {size:>10} {added:>10}  {:.8}  {origin}",
             backup.id,
-            times::local(backup.time)
+            times::local(backup.time),
+            backup.series
         )?;
     }
     Ok(())
 }
 
 fn print_versions(versions: &[(&Backup, Version)], out: &mut dyn Write) -> io::Result<()> {
-    writeln!(out, "{:<12}  {:<19} {:>14}  modified", "id", "time", "bytes")?;
+    writeln!(out, "{:<12}  {:<19}  series   {:>14}  modified", "id", "time", "bytes")?;
     for (backup, Version { size, local_time, changed, .. }) in versions {
         let remark = if *changed { "" } else { "  (as before)" };
-        writeln!(out, "{:.12}  {} {size:>14}  {local_time}{remark}", backup.id, times::local(backup.time))?;
+        writeln!(
+            out,
+            "{:.12}  {}  {:.8} {size:>14}  {local_time}{remark}",
+            backup.id,
+            times::local(backup.time),
+            backup.series
+        )?;
     }
     Ok(())
 }

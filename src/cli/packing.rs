@@ -159,10 +159,19 @@ impl PackingFlags {
             if names.is_empty() {
                 console::say(&format!("warning: {}: the list is empty", escaped(list)));
             }
-            sources.extend(names.into_iter().map(Source::listed));
+            let mut origin = OsString::from("names in ");
+            origin.push(if is_stdio(list) {
+                "stdin".into()
+            } else {
+                std::path::absolute(list).unwrap_or(list.clone())
+            });
+            sources.extend(names.into_iter().map(|name| Source::listed(name).known_as(&origin)));
         }
         if let Some(command) = self.command.clone() {
-            sources.push(Source::stream(name("stdout"), CommandOutput::new(command, wanted_stdin)));
+            // Its text may hold a password.
+            let origin = format!("output of command {:08x}", crc32fast::hash(command.as_encoded_bytes()));
+            let output = Source::stream(name("stdout"), CommandOutput::new(command, wanted_stdin));
+            sources.push(if self.name.is_some() { output } else { output.known_as(origin) });
         }
         Ok(sources)
     }

@@ -5,6 +5,8 @@ use std::fs::File;
 use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 
+const ADDRESSES: &str = "an address is s3://bucket/path or sftp://user@host/path; for a local name, start it with ./";
+
 pub fn is_stdio(path: &Path) -> bool {
     path.as_os_str() == "-"
 }
@@ -67,15 +69,24 @@ pub fn refuse_unknown_address(path: &Path) -> Outcome<()> {
     let is_for_scp =
         text.split('/').next().and_then(|first| first.split_once(':')).is_some_and(|(host, _)| host.contains('@'));
     if (has_scheme || is_restics || is_for_scp) && !arc::is_address(path) && !path.exists() {
-        let problem = "an address is s3://bucket/path or sftp://user@host/path; for a local name, start it with ./";
-        return Err(Failure::usage(format!("{}: {problem}", arc::escaped(path))));
+        return Err(Failure::usage(format!("{}: {ADDRESSES}", arc::escaped(path))));
     }
     Ok(())
 }
 
 pub fn store_at(path: &Path) -> Outcome<arc::Store> {
-    if is_stdio(path) {
-        return Err(Failure::usage("a store is a directory or an address, and cannot be a pipe"));
-    }
-    refuse_unknown_address(path).map(|()| arc::Store::at(path))
+    refuse_unknown_address(path)?;
+    let text = path.to_string_lossy();
+    let first = text.split('/').next().unwrap_or_default();
+    let problem = if is_stdio(path) {
+        "a store is a directory or an address, and cannot be a pipe"
+    } else if arc::is_address(path) && text.ends_with(".arc") {
+        "an address that ends in .arc stands for an archive, and cannot be a store"
+    } else if !arc::is_address(path) && first.contains(':') && !Path::new(first).exists() {
+        // As rclone, scp and borg would have it.
+        ADDRESSES
+    } else {
+        return Ok(arc::Store::at(path));
+    };
+    Err(Failure::usage(format!("{}: {problem}", arc::escaped(path))))
 }

@@ -37,9 +37,11 @@ pub fn run(arguments: Arguments, common: &Common) -> Outcome {
         });
     }
     let verb = match (whole_store, arguments.sample) {
-        (None, _) => "verified",
-        (_, None) => "verified a store of",
-        (_, Some(_)) => "sampled a store of",
+        (None, _) => "verified".into(),
+        (_, None) => "verified a store of".into(),
+        (_, Some(percent)) => {
+            format!("verified the catalogs, and each frame of data with a chance of {percent}%, in a store of")
+        }
     };
-    console.finish(verb, &summary, Exit::of(&summary))
+    console.finish(&verb, &summary, Exit::of(&summary))
 }

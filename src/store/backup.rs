@@ -2,6 +2,7 @@
 
 use super::base::{BaseLoader, reading};
 use super::cache::Cache;
+use super::emptiness::EmptinessGuard;
 use super::history::Backup;
 use super::name::Name;
 use super::shelf::{Listing, Named, Shelved, Store, report_unreadable};
@@ -10,10 +11,12 @@ use crate::archive::{Archive, Encryption, PackOptions, Source};
 use crate::error::{Error, ErrorKind, Result, cannot};
 use crate::format::entry::Timestamp;
 use crate::format::label::{About, Label, Lock};
+use crate::fs::as_bytes;
 use crate::fs::status::Status;
-use crate::fs::{as_bytes, as_path};
+use crate::lock;
 use crate::report::{Monitor, NoticeKind, Reporter, Summary};
 use std::path::{Path, PathBuf};
+use std::sync::Mutex;
 
 /// How to back up.
 #[derive(Debug, Clone, Default)]
@@ -27,7 +30,7 @@ pub struct BackupOptions {
     pub time: Option<Timestamp>,
     /// The host to record; by default this machine's name.
     pub host: Option<String>,
-    /// Take a folder that is empty now and was not in the last backup.
+    /// Take a source that is empty now, but had content at the last backup.
     pub allow_empty: bool,
     /// A private folder for what a host with only the public key must know to make incrementals.
     pub cache: Option<PathBuf>,
@@ -37,7 +40,7 @@ pub struct BackupOptions {
 struct Forerunners {
     /// Of its series.
     last: Option<Shelved>,
-    /// That, or else the last in the store, or else a stage.
+    /// That; or else the last of another series, by preference an encrypted one; or else a stage.
     model: Option<Shelved>,
     /// Some label could not be read.
     is_in_doubt: bool,
@@ -48,7 +51,7 @@ impl Store {
     /// though the next call goes on from what a large one has stored.
     pub fn back_up(
         &self,
-        sources: Vec<Source>,
+        mut sources: Vec<Source>,
         options: &BackupOptions,
         monitor: &dyn Monitor,
     ) -> Result<(Backup, Summary)> {
@@ -67,12 +70,17 @@ impl Store {
         let mut packing = PackOptions { snapshot: true, force: false, bases: Vec::new(), ..options.pack.clone() };
         packing.recovery = options.recovery.or(model.map(|model| model.label.recovery)).unwrap_or(packing.recovery);
         packing.encryption = self.encryption(&packing, &forerunners)?;
+        let guarded = last.filter(|_| !options.allow_empty).map(|last| &last.label);
+        let guard = Mutex::new(EmptinessGuard::start(&mut sources, &about.sources, guarded)?);
+        let approve = |label: &mut Label, about: &About| {
+            let mut guard = lock(&guard);
+            guard.finish(about.content_bytes).map(|()| label.empty_sources = guard.empty.clone())
+        };
         let mut label = Label {
             series,
             time: options.time.unwrap_or_else(|| self.present_after(last, &reporter)),
             lock: lock_of(packing.encryption.as_ref()),
             recovery: packing.recovery,
-            empty_sources: empty_sources(&about, last.filter(|_| !options.allow_empty))?,
             ..Label::default()
         };
         getrandom::fill(&mut label.id)
@@ -102,6 +110,7 @@ impl Store {
             path: self.path_of(&name),
             stage_path: &|number| self.path_of(&name.of_stage(number)),
             store: Status::at(rustix::fs::CWD, as_bytes(&self.folder), true).ok().map(|folder| folder.identity),
+            approve: &approve,
             remember: cache.map(|_| &remember as _),
         };
         let Written { mut output, size, id, needs, .. } =
@@ -113,6 +122,16 @@ impl Store {
             false => self.commit_beside(&name.to_string(), &needs, || output.commit())?,
         }
         save(None, &base);
+        if listing.archives.is_empty() {
+            reporter.say(NoticeKind::Remark, &self.folder, "is a new store");
+        }
+        if packing.encryption.is_none() && !packing.decrypt && !packing.keys.is_empty() {
+            reporter.say(
+                NoticeKind::Warning,
+                &self.folder,
+                "a key was given, but only --recipient or a passphrase encrypts",
+            );
+        }
         let file = Named { path: series.path, name: name.clone(), size, modified: 0, is_pruned: false };
         let shelved = Shelved { file, archive_id: id, label: series.label };
         Ok((shelved.as_backup(size, Some(series.about)), reporter.summary(size)))
@@ -120,15 +139,21 @@ impl Store {
 
     fn forerunners(&self, listing: &Listing, series: [u8; 16], reporter: &Reporter) -> Result<Forerunners> {
         let in_name = Name::of(&Label { series, ..Label::default() }).series;
-        let (own, others): (Vec<_>, Vec<_>) = listing.backups().partition(|backup| backup.name.series == in_name);
-        let stages = listing.archives.iter().filter(|archive| archive.name.stage.is_some()).collect();
+        let (own, mut others): (Vec<_>, Vec<_>) = listing.backups().partition(|backup| backup.name.series == in_name);
+        let stages = listing.archives.iter().filter(|archive| archive.name.stage.is_some());
         let mut unreadable = Vec::new();
         let last = self.latest(own, |label| label.series == series, &mut unreadable)?;
         let mut model = last.clone();
-        for candidates in [others, stages] {
-            if model.is_none() {
-                model = self.latest(candidates, |_| true, &mut unreadable)?;
+        if model.is_none() {
+            others.sort_by_key(|backup| &backup.name.series);
+            let mut lasts = Vec::new();
+            for backups in others.chunk_by(|a, b| a.name.series == b.name.series) {
+                lasts.extend(self.latest(backups.iter().copied(), |_| true, &mut unreadable)?);
             }
+            model = lasts.into_iter().max_by_key(|last| (last.label.lock != Lock::None, last.label.time));
+        }
+        if model.is_none() {
+            model = self.latest(stages, |_| true, &mut unreadable)?;
         }
         report_unreadable(&unreadable, NoticeKind::Warning, reporter);
         Ok(Forerunners { last, model, is_in_doubt: !unreadable.is_empty() })
@@ -200,20 +225,4 @@ fn lock_of(encryption: Option<&Encryption>) -> Lock {
             Lock::Recipients(keys.into_iter().collect())
         }
     }
-}
-
-/// A disk that is not mounted looks like an empty folder, and its backups would push out the good ones.
-fn empty_sources(about: &About, last: Option<&Shelved>) -> Result<Vec<u64>> {
-    let is_empty = |path: &Path| path.is_absolute() && path.read_dir().is_ok_and(|mut names| names.next().is_none());
-    let mut places = Vec::new();
-    for (source, place) in
-        about.sources.iter().map(|source| as_path(source)).zip(0..).filter(|(path, _)| is_empty(path))
-    {
-        if last.is_some_and(|last| !last.label.empty_sources.contains(&place)) {
-            let message = "is empty, and was not in the last backup; if its disk is mounted, give --allow-empty";
-            return Err(Error::new(ErrorKind::NotFound, source, message));
-        }
-        places.push(place);
-    }
-    Ok(places)
 }

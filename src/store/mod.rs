@@ -4,6 +4,7 @@ mod backup;
 mod base;
 mod cache;
 mod copy;
+mod emptiness;
 mod history;
 mod intent;
 mod name;

@@ -80,10 +80,13 @@ impl Store {
         let (removed, kept): (Vec<_>, Vec<_>) =
             shelf.archives.iter().partition(|archive| archive.is_pruned || doomed.contains(&&archive.path));
         // A whole backup must not make way for one that cannot be restored.
-        if let Some(broken) = kept.iter().find(|backup| !shelf.has_bases_of(backup)).filter(|_| !doomed.is_empty()) {
-            let message =
-                "needs a base that is not in the store, so nothing is removed; find that, or move this one away";
-            return Err(Error::new(ErrorKind::Damaged, &broken.path, message));
+        for broken in kept.iter().filter(|backup| !shelf.has_bases_of(backup)) {
+            if !doomed.is_empty() {
+                let message =
+                    "needs a base that is not in the store, so nothing is removed; find that, or move this one away";
+                return Err(Error::new(ErrorKind::Damaged, &broken.path, message));
+            }
+            reporter.say(NoticeKind::Warning, &broken.path, "needs a base that is not in the store");
         }
         let needed: HashSet<_> = kept.iter().flat_map(|backup| &backup.label.needs).collect();
         let stays = |archive: &&Shelved| {

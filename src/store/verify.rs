@@ -51,11 +51,13 @@ impl Store {
         report_unreadable(&shelf.unreadable, NoticeKind::Damage, &reporter);
         monitor.begin(None);
         let needed: HashSet<_> = shelf.backups().flat_map(|backup| &backup.label.needs).collect();
+        let mut content_bytes = 0;
         let mut sound = HashSet::new();
         let mut repairable = shelf.unreadable.is_empty().then_some(true);
         for shelved in
             shelf.archives.iter().filter(|archive| !archive.is_pruned || needed.contains(&archive.archive_id))
         {
+            content_bytes += shelved.size;
             let has_bases = !shelved.is_pruned && shelf.has_bases_of(shelved);
             match Archive::open(&shelved.path, options).and_then(|archive| check(&archive, has_bases, &Part(&reporter)))
             {
@@ -80,9 +82,9 @@ impl Store {
                     "has content in a damaged base; verify it to see what it loses",
                 );
             }
-            reporter.entry(&backup.path, listing.size_with_stages(backup));
+            reporter.entry(&backup.path, 0);
         }
         let summary = reporter.summary(shelf.archives.iter().map(|archive| archive.size).sum());
-        Ok(Summary { repairable: repairable.filter(|_| summary.is_damaged()), ..summary })
+        Ok(Summary { repairable: repairable.filter(|_| summary.is_damaged()), content_bytes, ..summary })
     }
 }

@@ -308,3 +308,34 @@ fn a_prune_clears_away_what_killed_runs_left_long_ago_and_heeds_what_is_fresh() 
     scratch.shell("touch -d '90 minutes ago' store/.arc-1.keep; arc prune store --keep-last 1").ok();
     assert_eq!(scratch.archives("store").len(), 1);
 }
+
+#[test]
+fn jobs_do_not_prune_each_other_and_empty_input_does_not_push_out_a_backup() {
+    let scratch = Scratch::with_tree();
+    scratch.shell("echo dump > a; echo dump > b; echo src/sub > list-a; echo src/notes.txt > list-b").ok();
+    let jobs = ["--command 'cat a'", "--files-from list-a", "- < a", "--command 'cat b'", "--files-from list-b"];
+    let run = |job: &str| scratch.shell(&format!("arc backup --keep-last 1 {job} store"));
+    jobs.iter().chain(&jobs).for_each(|job| _ = run(job).ok());
+    let ids = scratch.ids("store");
+    assert_eq!(ids.len(), jobs.len());
+    scratch.shell(": > a; rm -r src/sub/*").ok();
+    jobs[..3].iter().for_each(|job| _ = run(job).exits(1).says("--allow-empty"));
+    assert_eq!(scratch.ids("store"), ids);
+    run("--allow-empty - < a").ok();
+    run("- < a").ok();
+}
+
+#[test]
+fn a_series_is_the_same_from_any_directory_and_a_new_one_is_encrypted_if_any_is() {
+    let scratch = Scratch::with_tree();
+    scratch
+        .shell("arc keygen key > pub; arc backup src store --recipient pub")
+        .ok()
+        .says("is a new store")
+        .says("; encrypted");
+    scratch.shell("cd src/sub; arc backup ../../src ../../store").ok().says("0 new, 0 changed");
+    scratch.arc("backup pub store --decrypt").ok().says("not encrypted");
+    scratch.arc("backup key store").ok().says("; encrypted");
+    scratch.arc("backup src plain --identity key").ok().says("only --recipient or a passphrase encrypts");
+    scratch.arc("backup pub src").exits(2).says("the store comes last");
+}

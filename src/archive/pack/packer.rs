@@ -134,6 +134,11 @@ impl<'a, 'w> Packer<'a, 'w> {
         cataloguer.finish();
         let summary = reporter.summary(0);
         archives.writer.output.spare_old_file(&summary)?;
+        if let Some(series) = &mut archives.series {
+            series.about.entries = summary.entries;
+            series.about.content_bytes = summary.content_bytes;
+            (series.approve)(&mut series.label, &series.about)?;
+        }
         if cataloguer.recorder.has_stages() || !archives.do_without_stages() {
             let end = cataloguer.end_stage()?;
             archives.writer.write_tables(std::mem::take(&mut cataloguer.recorder.tables))?;
@@ -154,10 +159,6 @@ impl<'a, 'w> Packer<'a, 'w> {
             tables.push(table());
         }
         archives.writer.write_tables(tables)?;
-        if let Some(series) = &mut archives.series {
-            series.about.entries = summary.entries;
-            series.about.content_bytes = summary.content_bytes;
-        }
         Ok((archives.finish(recorded)?, loans))
     }
 }

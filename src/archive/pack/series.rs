@@ -32,6 +32,8 @@ pub struct Series<'a> {
     pub stage_path: &'a (dyn Fn(usize) -> PathBuf + Sync),
     /// The store's folder, which is not packed.
     pub store: Option<Identity>,
+    /// Has the last word once the sources have been read, and may complete the label.
+    pub approve: &'a (dyn Fn(&mut Label, &About) -> Result<()> + Sync),
     /// For a host that cannot read what it writes.
     pub remember: Option<Remember<'a>>,
 }

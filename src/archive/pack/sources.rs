@@ -10,10 +10,15 @@ use crate::fs::{as_bytes, as_path};
 use crate::report::{NoticeKind, Reporter};
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
-use std::path::PathBuf;
+use std::path::{Component, Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// Something to pack.
-pub struct Source<'a>(Kind<'a>);
+pub struct Source<'a> {
+    kind: Kind<'a>,
+    origin: Option<PathBuf>,
+}
 
 enum Kind<'a> {
     Path(PathBuf),
@@ -22,35 +27,76 @@ enum Kind<'a> {
 }
 
 impl<'a> Source<'a> {
+    fn of(kind: Kind<'a>) -> Self {
+        Self { kind, origin: None }
+    }
+
     /// A file or folder, stored under its last component. `.` stores what the current folder holds.
     pub fn path(path: impl Into<PathBuf>) -> Self {
-        Self(Kind::Path(path.into()))
+        Self::of(Kind::Path(path.into()))
     }
 
     /// One of a list of names. It keeps its path as given, less its root, and exclude patterns see all of that path.
     pub fn listed(path: impl Into<PathBuf>) -> Self {
-        Self(Kind::Listed(path.into()))
+        Self::of(Kind::Listed(path.into()))
     }
 
     /// A file called `name`, private to the current user, with all that `reader` gives. An error from the reader fails
     /// the whole pack.
     pub fn stream(name: impl Into<PathBuf>, reader: impl Read + Send + 'a) -> Self {
-        Self(Kind::Stream(name.into(), Box::new(reader)))
+        Self::of(Kind::Stream(name.into(), Box::new(reader)))
     }
 
-    /// What tells one series of backups from another. Lists change from day to day, so their names all count as one.
+    /// In a store, backups of the same sources make a series. This is what the source then counts as, in the place of its whole
+    /// path or its name. Without it, all listed names count as one source.
+    pub fn known_as(self, origin: impl Into<PathBuf>) -> Self {
+        Self { origin: Some(origin.into()), ..self }
+    }
+
+    /// For a stream, a flag that is raised once it has given a byte.
+    pub(crate) fn watch(&mut self) -> Option<Arc<AtomicBool>> {
+        let Kind::Stream(_, reader) = &mut self.kind else { return None };
+        let has_content = Arc::<AtomicBool>::default();
+        *reader = Box::new(Watched(std::mem::replace(reader, Box::new(std::io::empty())), has_content.clone()));
+        Some(has_content)
+    }
+
     pub(crate) fn origin(&self) -> PathBuf {
-        match &self.0 {
-            Kind::Path(path) => std::path::absolute(path).unwrap_or_else(|_| path.clone()).components().collect(),
+        if let Some(origin) = &self.origin {
+            return origin.clone();
+        }
+        match &self.kind {
+            Kind::Path(path) => whole_path(path),
             Kind::Listed(_) => "(a list of names)".into(),
             Kind::Stream(name, _) => as_path(&path::normalise(as_bytes(name))).into(),
         }
     }
 }
 
+/// Links are followed only as far as it takes to be rid of `..`.
+fn whole_path(path: &Path) -> PathBuf {
+    let whole = std::path::absolute(path).unwrap_or_else(|_| path.into());
+    let mut plain = PathBuf::new();
+    for component in whole.components() {
+        plain.push(component);
+        if component == Component::ParentDir {
+            plain = plain.canonicalize().unwrap_or(plain);
+        }
+    }
+    plain
+}
+
+struct Watched<R>(R, Arc<AtomicBool>);
+
+impl<R: Read> Read for Watched<R> {
+    fn read(&mut self, out: &mut [u8]) -> std::io::Result<usize> {
+        self.0.read(out).inspect(|&count| _ = self.1.fetch_or(count > 0, Relaxed))
+    }
+}
+
 impl std::fmt::Debug for Source<'_> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let (Kind::Path(name) | Kind::Listed(name) | Kind::Stream(name, _)) = &self.0;
+        let (Kind::Path(name) | Kind::Listed(name) | Kind::Stream(name, _)) = &self.kind;
         f.debug_tuple("Source").field(name).finish()
     }
 }
@@ -70,7 +116,7 @@ pub fn resolve<'a>(
 ) -> Result<(Vec<Root>, Vec<NamedReader<'a>>)> {
     let mut roots = Vec::new();
     let mut readers = Vec::new();
-    for Source(kind) in sources {
+    for Source { kind, .. } in sources {
         let root = match kind {
             Kind::Listed(typed) => Root::new(as_bytes(&typed).into(), without_root(as_bytes(&typed)), true),
             Kind::Path(typed) => named_root(typed, options, reporter)?,

@@ -114,9 +114,12 @@ fn an_archive_that_is_replaced_while_it_is_read_is_an_error_and_no_damage() {
 fn what_only_looks_like_an_address_does_not_become_a_file() {
     let mut scratch = Scratch::with_tree();
     let _bucket = Bucket::start(&mut scratch);
-    for place in ["gs://bucket/store", "s3:bucket", "me@vault:backups", "sftp:vault:/backups"] {
+    for place in
+        ["gs://bucket/store", "s3:bucket", "me@vault:backups", "nas:backups", "store::name", "sftp:vault:/backups"]
+    {
         scratch.arc(&format!("backup src {place}")).exits(2).says("s3://bucket/path");
     }
     scratch.arc("backup s3://b/store src").exits(2).says("comes last");
+    scratch.arc("backup src s3://b/store.arc").exits(2).says("cannot be a store");
     assert_eq!(scratch.names("."), ["src"]);
 }
