@@ -1,5 +1,6 @@
-"""catalog.md: from catalog frames to entries."""
+"""catalog.md and incremental.md: from catalog frames and loans to entries."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from container import CATALOG, TOP, Archive
@@ -181,23 +182,55 @@ def read_records(archive: Archive) -> list[Record]:
     return records
 
 
-def read_entries(archive: Archive) -> list[Record]:
-    entries: list[Record] = []
-    last_with_path: dict[bytes, int] = {}
+def read_own(archive: Archive) -> dict[int, Record]:
+    """The entries of an archive's own catalog, each by the number of its last record. None is replaced yet."""
+    entries: dict[int, Record] = {}
     unfinished: Record | None = None
-    for record in read_records(archive):
+    for number, record in enumerate(read_records(archive)):
         require(unfinished is None or unfinished.path == record.path, "a file's last record is missing")
         if record.flags & CONTINUES:
             require(unfinished is not None, "a file's first record is missing")
             record.extents[:0] = unfinished.extents if unfinished else []
         require(sum(extent.length for extent in record.extents) <= 1 << 50, "a file is too large")
         unfinished = record if record.flags & UNFINISHED else None
-        if record.flags & (UNFINISHED | WITHDRAWN):
-            continue
+        if not record.flags & (UNFINISHED | WITHDRAWN):
+            entries[number] = record
+    require(unfinished is None, "a file's last record is missing")
+    return entries
+
+
+def borrow(archive: Archive, lender: Archive, runs: list[range]) -> list[Record]:
+    """The entries of one loan, with their extents' sources numbered as the borrower numbers them."""
+    listed = {base_id: source for source, (base_id, _) in enumerate(archive.bases, FIRST_BASE)}
+    sources = {OWN: listed[lender.id], HOLE: HOLE}
+    for source, (base_id, _) in enumerate(lender.bases, FIRST_BASE):
+        if base_id in listed:
+            sources[source] = listed[base_id]
+    # An extent that names this one loses its file, and no other.
+    unlisted = FIRST_BASE + len(archive.bases)
+    own = read_own(lender)
+    require(all(number in own for run in runs for number in run), "a borrowed record is not the last of an entry")
+    entries = [own[number] for run in runs for number in run]
+    for entry in entries:
+        entry.flags &= ~REPLACES
+        for extent in entry.extents:
+            for part in extent.parts if isinstance(extent, Unit) else [extent]:
+                part.source = sources.get(part.source, unlisted)
+    return entries
+
+
+def read_entries(archive: Archive, source: Callable[[int], Archive]) -> list[Record]:
+    """`source` gives the archive that an extent's source stands for."""
+    records: list[Record] = []
+    for lender, runs in archive.loans.items():
+        records += borrow(archive, source(FIRST_BASE + lender), runs)
+    records += read_own(archive).values()
+    entries: list[Record] = []
+    last_with_path: dict[bytes, int] = {}
+    for record in records:
         if record.flags & REPLACES and record.path in last_with_path:
             entries[last_with_path[record.path]] = record
         else:
             last_with_path[record.path] = len(entries)
             entries.append(record)
-    require(unfinished is None, "a file's last record is missing")
     return entries

@@ -1,9 +1,10 @@
-"""container.md and incremental.md: frames, the index, the id and the list of bases."""
+"""container.md and incremental.md: frames, the index, the id, the list of bases and the loans."""
 
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 from zlib import crc32
 
 import blocks
@@ -11,8 +12,8 @@ import recovery
 from blake3 import blake3
 from notation import Reader, Unsupported, require
 
-DATA, CATALOG, INDEX, END, BASES, KEY = range(1, 7)
-COMMENT, SNAPSHOT, TOP, RECOVERY = 128, 129, 130, 192
+DATA, CATALOG, INDEX, END, BASES, KEY, BORROWED = range(1, 8)
+COMMENT, SNAPSHOT, TOP, RECOVERY, COPY = 128, 129, 130, 192, 194
 FIRST_SKIPPABLE = 128
 ENCRYPTED, HAS_BASES = 1, 2
 
@@ -54,7 +55,7 @@ def read_frame(reader: Reader, number: int) -> Frame:
     head = reader.take(46)
     require(head.startswith(b"\xa7frm") and crc32(head) == reader.unsigned(4), f"frame {number} has a bad header")
     kind, flags, tag, sequence, offset, position, raw_size, body_size, body_crc = struct.unpack("<4xBBIQQQIII", head)
-    if kind < FIRST_SKIPPABLE and (not DATA <= kind <= KEY or flags > 1):
+    if kind < FIRST_SKIPPABLE and (not DATA <= kind <= BORROWED or flags > 1):
         raise Unsupported(f"frame kind {kind} with flags {flags:#x}")
     require(kind != KEY and not flags & 1, "encrypted frames in a plain archive")
     require((sequence, offset) == (number, start), f"frame {number} is out of place")
@@ -63,10 +64,10 @@ def read_frame(reader: Reader, number: int) -> Frame:
     require(reader.left() >= body_size, "the archive is cut short")
     body = reader.take(body_size)
     require(crc32(body) == body_crc, f"frame {number} fails its CRC")
-    require(kind not in (END, BASES) or position == 0, f"frame {number} has a position")
-    require(kind != END or raw_size == 0, "the end frame has a raw size")
+    require(kind not in (END, BASES, BORROWED, COPY) or position == 0, f"frame {number} has a position")
+    require(kind not in (END, COPY) or raw_size == 0, f"frame {number} has a raw size")
     parts = []
-    if kind in (DATA, CATALOG, INDEX, BASES, SNAPSHOT, TOP):
+    if kind in (DATA, CATALOG, INDEX, BASES, BORROWED, SNAPSHOT, TOP):
         require(raw_size <= 1 << (27 if kind == DATA else 23), f"frame {number} is too large")
         parts = blocks.split(body, position, raw_size)
     return Frame(kind, flags, tag, offset, position, raw_size, body, parts)
@@ -78,7 +79,7 @@ def check_row(reader: Reader, frame: Frame) -> None:
     header = (frame.kind, frame.flags, frame.position, frame.raw_size, len(frame.body), crc32(frame.body))
     require(row == header, "a frame differs from its row in the index")
     # The body of an unknown kind may be blocks or not.
-    if frame.kind <= TOP:
+    if frame.kind <= TOP or frame.kind == COPY:
         found = [(block.codec, block.filter, block.raw_size, len(block.payload)) for block in frame.parts]
         require(parts == found, "a frame's blocks differ from its row in the index")
 
@@ -101,6 +102,8 @@ class Archive:
         self.id = blake3(b"".join(blake3(frame.body) for frame in self.of_kind(DATA, CATALOG, BASES)))
         self.records = self.check_index(data[8:16])
         self.bases = self.read_bases(bool(features & HAS_BASES))
+        self.loans = self.read_loans()
+        self.check_copy()
 
     def of_kind(self, *kinds: int) -> list[Frame]:
         return [frame for frame in self.frames if frame.kind in kinds]
@@ -129,6 +132,17 @@ class Archive:
         require(len(counts) == 1, "index frames differ in the number of records")
         return counts.pop()
 
+    def check_copy(self) -> None:
+        """Checks the copy of the catalog, if there is one."""
+        frames = self.of_kind(COPY)
+        if not frames:
+            return
+        require(frames[-1].offset < self.of_kind(INDEX)[0].offset, "a copy frame follows the index")
+        copies, bodies = [frame.body for frame in frames], [frame.body for frame in self.of_kind(CATALOG)]
+        require(b"".join(copies) == b"".join(bodies), "the catalog differs from its copy")
+        cuts = set(accumulate(map(len, bodies), initial=0))
+        require(cuts.issuperset(accumulate(map(len, copies))), "a catalog frame is split between copy frames")
+
     def check_recovery(self, data: bytes) -> None:
         """Checks the recovery frames, if there are any, against the archive's bytes."""
         frames = self.of_kind(RECOVERY)
@@ -153,6 +167,31 @@ class Archive:
         reader.finish()
         require(all(len(hint) <= 255 for _, hint in bases), "a hint is too long")
         return bases
+
+    def read_loans(self) -> dict[int, list[range]]:
+        """Each lender's number in the list of bases, and the runs of records that it lends."""
+        copies = [frame.content for frame in self.of_kind(BORROWED)]
+        if not copies:
+            return {}
+        require(len(copies) == 2, "the number of borrowed frames is wrong")
+        require(copies[0] == copies[1], "the borrowed frames differ")
+        reader = Reader(copies[0])
+        loans: dict[int, list[range]] = {}
+        previous, total = -1, 0
+        while reader.left():
+            lender, count = reader.varint(), reader.varint()
+            require(previous < lender, "loans are out of order")
+            require(lender < len(self.bases), "a loan names an unlisted base")
+            previous, total = lender, total + count
+            require(total <= 1 << 19, "loans have too many runs")
+            loans[lender] = []
+            end = 0
+            for _ in range(count):
+                start = end + reader.varint()
+                end = start + reader.varint()
+                require(start < end <= 1 << 32, "a run is empty or passes record 2^32")
+                loans[lender].append(range(start, end))
+        return loans
 
     def read(self, position: int, length: int) -> Iterator[bytes]:
         """A range of the content stream, in pieces."""

@@ -98,7 +98,7 @@ class Restorer:
 
     def run(self) -> list[str]:
         """Returns a message for each entry that was left out."""
-        entries = catalog.read_entries(self.archive)
+        entries = catalog.read_entries(self.archive, self.source)
         top = catalog.read_top(self.archive)
         if top and not os.path.lexists(self.dest):
             self.folders[self.dest] = top
