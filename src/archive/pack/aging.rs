@@ -34,6 +34,9 @@ const MOST_PERCENT_IN_PASSING: u64 = 85;
 /// as far as that stores again no more than one part in this many of the tree.
 const LARGEST_MERGED_PART: u64 = 3;
 
+/// A restore decodes dead content too, and all of it together is at most this many times the live.
+const MOST_DEAD_PER_LIVE: u64 = 2;
+
 impl Standing {
     /// A base is let go once no more than one part in this many is used.
     fn least_used_part(self) -> u64 {
@@ -58,11 +61,24 @@ fn thin(mut candidates: Vec<usize>, most: usize, size: impl Fn(usize) -> u64) ->
     candidates
 }
 
+fn percent_used(used: u64, held: u64) -> u128 {
+    u128::from(used) * 100 / u128::from(held.max(1))
+}
+
+/// Leaves out the emptiest bases, for as long as they would make a restore slow.
+fn without_ballast(mut bases: Vec<usize>, used: &[u64], held: &[u64]) -> Vec<usize> {
+    let dead = |base: usize| if used[base] == 0 { 0 } else { held[base].saturating_sub(used[base]) };
+    let mut room = used.iter().copied().fold(0, u64::saturating_add).saturating_mul(MOST_DEAD_PER_LIVE);
+    bases.sort_by_key(|&base| Reverse(percent_used(used[base], held[base])));
+    bases.retain(|&base| room.checked_sub(dead(base)).map(|left| room = left).is_some());
+    bases
+}
+
 /// Those of the `passing` bases to merge into the new archive, so that a lasting backup does not hold on to their dead content.
 fn to_merge(mut passing: Vec<usize>, used: &[u64], held: &[u64]) -> Vec<usize> {
     let sum = |bases: &[usize], sizes: &[u64]| bases.iter().map(|&base| u128::from(sizes[base])).sum::<u128>();
     let mut room = used.iter().copied().fold(0, u64::saturating_add) / LARGEST_MERGED_PART;
-    passing.sort_by_key(|&base| u128::from(used[base]) * 100 / u128::from(held[base].max(1)));
+    passing.sort_by_key(|&base| percent_used(used[base], held[base]));
     passing.retain(|&base| room.checked_sub(used[base]).map(|left| room = left).is_some());
     if sum(&passing, used) * 100 > sum(&passing, held) * u128::from(MOST_PERCENT_IN_PASSING) {
         passing.clear();
@@ -98,6 +114,7 @@ impl BaseIndex {
         let passing = worthy.iter().copied().filter(|&base| standings[base] == Standing::Passing && used[base] > 0);
         let merged = to_merge(passing.collect(), &used, &held);
         worthy.retain(|base| !merged.contains(base));
+        let worthy = without_ballast(worthy, &used, &held);
         let may_lend = |&base: &usize| live_records[base] >= FEWEST_LENT.max(records[base] / 3);
         let lenders = thin(worthy.iter().copied().filter(may_lend).collect(), MOST_LENDERS, |base| live_records[base]);
 
@@ -121,6 +138,12 @@ impl BaseIndex {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_emptiest_bases_go_once_most_of_a_restore_would_be_dead() {
+        assert_eq!(without_ballast(vec![0, 1, 2], &[100, 20, 30], &[150, 180, 100]), [0, 2, 1]);
+        assert_eq!(without_ballast(vec![0, 1, 2], &[100, 20, 30], &[150, 180, 200]), [0, 2]);
+    }
 
     #[test]
     fn passing_bases_are_merged_only_where_that_frees_much_and_costs_little() {
