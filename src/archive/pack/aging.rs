@@ -34,8 +34,8 @@ const MOST_PERCENT_IN_PASSING: u64 = 85;
 /// as far as that stores again no more than one part in this many of the tree.
 const LARGEST_MERGED_PART: u64 = 3;
 
-/// A restore decodes dead content too, and all of it together is at most this many times the live.
-const MOST_DEAD_PER_LIVE: u64 = 2;
+/// A restore decodes dead content too, and all of it together is at most this many percent of the live.
+const MOST_DEAD_PERCENT: u64 = 140;
 
 impl Standing {
     /// A base is let go once no more than one part in this many is used.
@@ -68,7 +68,7 @@ fn percent_used(used: u64, held: u64) -> u128 {
 /// Leaves out the emptiest bases, for as long as they would make a restore slow.
 fn without_ballast(mut bases: Vec<usize>, used: &[u64], held: &[u64]) -> Vec<usize> {
     let dead = |base: usize| if used[base] == 0 { 0 } else { held[base].saturating_sub(used[base]) };
-    let mut room = used.iter().copied().fold(0, u64::saturating_add).saturating_mul(MOST_DEAD_PER_LIVE);
+    let mut room = used.iter().copied().fold(0, u64::saturating_add).saturating_mul(MOST_DEAD_PERCENT) / 100;
     bases.sort_by_key(|&base| Reverse(percent_used(used[base], held[base])));
     bases.retain(|&base| room.checked_sub(dead(base)).map(|left| room = left).is_some());
     bases
@@ -141,8 +141,8 @@ mod tests {
 
     #[test]
     fn the_emptiest_bases_go_once_most_of_a_restore_would_be_dead() {
-        assert_eq!(without_ballast(vec![0, 1, 2], &[100, 20, 30], &[150, 180, 100]), [0, 2, 1]);
-        assert_eq!(without_ballast(vec![0, 1, 2], &[100, 20, 30], &[150, 180, 200]), [0, 2]);
+        assert_eq!(without_ballast(vec![0, 1, 2], &[100, 20, 30], &[150, 100, 100]), [0, 2, 1]);
+        assert_eq!(without_ballast(vec![0, 1, 2], &[100, 20, 30], &[150, 110, 130]), [0, 2]);
     }
 
     #[test]
