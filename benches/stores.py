@@ -108,14 +108,23 @@ def change(files: list[Path], rng: random.Random, day: int) -> None:
         log.write(b"".join(lines() for _ in range(20)))
 
 
-def best_times(day: str) -> str:
-    """Of five backups of the day's changes, each into a copy of the store, and of five restores."""
-    backups, restores = [], []
+def best_backup(day: str) -> float:
+    """Of five backups of the day's changes, each into a copy of the store."""
+    seconds = []
     for _ in range(5):
-        run("rm -rf trial out; cp -al arc trial")
-        backups.append(timed(f"{ARC} backup -q tree trial --identity key --time {day} {KEEP}"))
-        restores.append(timed(f"{ARC} unpack -q trial out --identity key"))
-    return f"backup {min(backups):.3f} s, restore {min(restores):.3f} s"
+        run("rm -rf trial; cp -al arc trial")
+        seconds.append(timed(f"{ARC} backup -q tree trial --identity key --time {day} {KEEP}"))
+    return min(seconds)
+
+
+def best_restores(stores: list[str]) -> list[float]:
+    """Of ten rounds, in which the stores take turns."""
+
+    def restore(store: str) -> float:
+        run("rm -rf out")
+        return timed(f"{ARC} unpack -q {store} out --identity key")
+
+    return [min(seconds) for seconds in zip(*([restore(store) for store in stores] for _ in range(10)), strict=True)]
 
 
 def year(source: Path) -> None:
@@ -126,12 +135,14 @@ def year(source: Path) -> None:
         if number:
             change(files, rng, number)
         if number in (1, 364):
-            print(f"day {number + 1}: {best_times(str(day))}", flush=True)
+            print(f"day {number + 1}: backup {best_backup(str(day)):.3f} s", flush=True)
+            run(f"mv trial day-{number + 1}")
         run(f"{ARC} backup -q tree arc --recipient pub --identity key --time {day} {KEEP}")
         # restic gets only the days that may be kept, which can only make its store smaller.
         if number >= 358 or (number >= 336 and day.weekday() == 6) or (day + datetime.timedelta(1)).day == 1:
             digests[str(day)] = digest_of(Path("tree"))
             run(f"restic -q -r restic backup tree --time '{day} 00:00:00'")
+    print("restore: day 2 {:.3f} s, day 365 {:.3f} s".format(*best_restores(["day-2", "day-365"])))
     run(f"restic -q -r restic forget {KEEP} --prune")
     backups = json.loads(run(f"{ARC} history arc --json --identity key"))["backups"]
     for backup in backups:
