@@ -2,8 +2,10 @@
 
 use super::cache::Cache;
 use super::intent::{Aim, HEEDED_SECONDS};
+use super::listing::Listing;
 use super::name::Name;
-use super::shelf::{Listing, Shelved, Store};
+use super::place::Store;
+use super::shelf::Shelved;
 use crate::archive::pack::{BaseIndex, Loading, Standing};
 use crate::archive::{Archive, PackOptions, ReadOptions};
 use crate::error::{ErrorKind, Result};

@@ -1,6 +1,8 @@
 //! Sends a store's backups to another.
 
-use super::shelf::{Named, Shelf, Shelved, Store, mark_of, report_unreadable};
+use super::listing::{Named, mark_of};
+use super::place::Store;
+use super::shelf::{Shelf, Shelved, report_unreadable};
 use crate::archive::read::headers::header_in_place;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::Fault;

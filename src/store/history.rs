@@ -1,7 +1,9 @@
 //! Lists a store's backups, and finds one.
 
+use super::listing::{Listing, Named};
 use super::name::hexadecimal;
-use super::shelf::{Listing, Named, Shelved, Store, report_unreadable};
+use super::place::Store;
+use super::shelf::{Shelved, report_unreadable};
 use crate::archive::{Archive, ReadOptions};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::entry::Timestamp;

@@ -4,7 +4,7 @@
 //! they interleave, at least one sees the other, and gives way.
 
 use super::name::hexadecimal;
-use super::shelf::Store;
+use super::place::Store;
 use crate::error::{Error, ErrorKind, Result};
 use crate::storage::folder::{self, Listed};
 use crate::storage::remote::is_address;

@@ -4,9 +4,11 @@
 
 use super::history::Backup;
 use super::intent::{Aim, HEEDED_SECONDS, Intent};
+use super::listing::{Listing, mark_of};
 use super::name::{Name, hexadecimal};
+use super::place::Store;
 use super::retention::{Retention, Rule};
-use super::shelf::{Listing, Shelf, Shelved, Store, mark_of, report_unreadable};
+use super::shelf::{Shelf, Shelved, report_unreadable};
 use crate::error::{Error, ErrorKind, Result};
 use crate::report::{Monitor, NoticeKind, Reporter};
 use crate::storage::folder::{self, Listed};

@@ -1,6 +1,7 @@
 //! Checks a whole store.
 
-use super::shelf::{Store, report_unreadable};
+use super::place::Store;
+use super::shelf::report_unreadable;
 use crate::archive::{Archive, ReadOptions};
 use crate::error::{ErrorKind, Result};
 use crate::report::{Monitor, Notice, NoticeKind, Reporter, Summary};
