@@ -306,7 +306,7 @@ fn a_prune_clears_away_what_killed_runs_left_long_ago_and_heeds_what_is_fresh() 
     scratch.arc("backup src store --keep-last 1").ok().says("stay until the next prune");
     assert_eq!(scratch.names("store")[..3], [".arc-1.keep", ".lock", &first]);
     scratch.shell("touch -d '90 minutes ago' store/.arc-1.keep; arc prune store --keep-last 1").ok();
-    assert_eq!(scratch.archives("store").len(), 1);
+    assert!(!scratch.exists(format!("store/{first}")));
 }
 
 #[test]
