@@ -19,9 +19,10 @@ fn one_file_of_a_large_backup_takes_few_requests_and_a_damaged_catalog_has_its_c
     let mut scratch = Scratch::new();
     let bucket = Bucket::start(&mut scratch);
     (0..400).for_each(|number| scratch.write(format!("src/{number}"), noise(number, 100_000)));
-    scratch.shell("mkdir bucket; arc backup src bucket/store --recovery 1%").ok();
+    // Of two backups in one second, both labels must be read to tell which is the later.
+    scratch.shell("mkdir bucket; arc backup src bucket/store --recovery 1% --time 2025-01-01").ok();
     scratch.write("src/7", "changed");
-    scratch.arc("backup src s3://b/store").ok();
+    scratch.arc("backup src s3://b/store --time 2025-01-02").ok();
     bucket.traffic();
     assert!(scratch.arc("cat s3://b/store src/200").ok().stdout == scratch.read("src/200"));
     let (requests, bytes) = bucket.traffic();
