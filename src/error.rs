@@ -89,8 +89,12 @@ impl std::error::Error for Error {}
 
 /// "cannot open: No such file or directory".
 pub(crate) fn cannot(action: &str, cause: impl Into<io::Error>) -> String {
-    let cause = cause.into().to_string();
-    format!("cannot {action}: {}", cause.split(" (os error").next().unwrap_or_default())
+    format!("cannot {action}: {}", without_number(&cause.into()))
+}
+
+/// Its words, without the "(os error 2)".
+pub(crate) fn without_number(error: &io::Error) -> String {
+    error.to_string().split(" (os error").next().unwrap_or_default().into()
 }
 
 /// Shows a name on one line that cannot steer a terminal: control characters and bytes that are not UTF-8 become

@@ -1,7 +1,7 @@
 //! Checking a whole archive without writing anything.
 
 use super::read::Archive;
-use super::read::catalog::{self, Catalog};
+use super::read::catalog;
 use super::read::catalog_frames::has_true_copy;
 use super::read::frames::FrameReader;
 use super::read::plan::{Plan, report_lost};
@@ -20,25 +20,25 @@ impl Archive {
     pub fn verify(&self, monitor: &dyn Monitor) -> Result<Summary> {
         self.open_lenders("")?;
         let reporter = self.reporter(monitor);
-        self.verify_entries(catalog::load(self, &|_| true, &reporter)?, &reporter)
+        let catalog = catalog::load(self, &|_| true, &reporter)?;
+        self.verify_entries(&restorable(catalog.entries, 0, &reporter), catalog.footprint, &reporter)
     }
 
     /// Reads no base's content. If it `has_bases`, it checks that they have the places which the entries name.
     pub(crate) fn verify_own(&self, has_bases: bool, monitor: &dyn Monitor) -> Result<Summary> {
         let reporter = self.reporter(monitor);
-        let mut catalog = match has_bases {
+        let catalog = match has_bases {
             true => catalog::load(self, &|_| true, &reporter)?,
             false => catalog::load_own(self, &|_| true, &reporter)?.0,
         };
         let is_shared = |entry: &Entry| entry.extents.iter().any(|extent| extent.is_in_base());
-        let shared;
-        (shared, catalog.entries) =
-            restorable(catalog.entries, 0, &reporter).into_iter().partition::<Vec<_>, _>(is_shared);
+        let (shared, own): (Vec<_>, Vec<_>) =
+            restorable(catalog.entries, 0, &reporter).into_iter().partition(is_shared);
         if has_bases {
             let plan = Plan::new(self, &Vec::from_iter(&shared), 0)?;
             plan.missing.iter().for_each(|&index| report_lost(&shared[index], &reporter));
         }
-        self.verify_entries(catalog, &reporter)
+        self.verify_entries(&own, catalog.footprint, &reporter)
     }
 
     /// Checks its own catalog, and decodes the data frames that `is_drawn` picks.
@@ -55,10 +55,10 @@ impl Archive {
         Ok(reporter.summary(self.size()))
     }
 
-    fn verify_entries(&self, catalog: Catalog, reporter: &Reporter) -> Result<Summary> {
-        let entries = restorable(catalog.entries, 0, reporter);
+    /// The `entries` are restorable, and from a catalog that takes `footprint` bytes.
+    fn verify_entries(&self, entries: &[Entry], footprint: u64, reporter: &Reporter) -> Result<Summary> {
         let entries: Vec<_> = entries.iter().collect();
-        let plan = Plan::new(self, &entries, catalog.footprint)?;
+        let plan = Plan::new(self, &entries, footprint)?;
         let workers = plan.workers_for_everything()?;
         plan.report_base_damage(reporter);
         reporter.monitor.begin(Some(plan.content_bytes()));

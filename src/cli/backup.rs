@@ -110,20 +110,20 @@ pub fn run(mut arguments: Arguments, common: &Common) -> Outcome {
 impl Arguments {
     fn check_usage(&self, store: &Path, named: &[PathBuf]) -> Outcome<()> {
         let is_new = !arc::is_address(store) && !is_store(store).unwrap_or(false);
+        let strays = if is_new { other_files(store) } else { 0 };
         if !self.packing.has_source(named) {
             return Err(Failure::usage("name at least one source, and then the store: arc backup SOURCE... STORE"));
         } else if named.iter().any(|source| is_same_file(store, source)) {
             return Err(Failure::usage("the store is one of its own sources"));
         } else if let Some(first) = named.first().filter(|first| !arc::is_address(first))
-            && is_new
-            && other_files(store) > 0
+            && strays > 0
             && is_store(first).unwrap_or(false)
         {
             return Err(Failure::usage(format!("{}: is a store, which comes last", escaped(first))));
-        } else if is_new && other_files(store) > MOST_OTHER_FILES {
+        } else if strays > MOST_OTHER_FILES {
             let problem = "holds other files, and is no store; the store comes last, and may be a new directory";
             return Err(Failure::usage(format!("{}: {problem}", escaped(store))));
-        } else if is_new && other_files(store) > 0 {
+        } else if strays > 0 {
             console::say(&format!("warning: {}: holds other files, and now becomes a store too", escaped(store)));
         }
         self.packing.check_streams(named)

@@ -1,6 +1,7 @@
 //! Archive ids, the list of bases, and snapshots (spec/incremental.md).
 
 use super::limits::{MAX_BASE_NAME, MAX_BASES};
+use super::path;
 use crate::entropy::Decoded;
 use crate::entropy::bytes::{Cursor, put_signed, put_string, put_varint};
 use std::fmt;
@@ -29,6 +30,13 @@ pub struct BaseName {
     pub id: ArchiveId,
     /// What its file was called, as a hint.
     pub name: Vec<u8>,
+}
+
+impl BaseName {
+    /// Of the archive in the file at `path`.
+    pub fn of_file(path: &[u8], id: ArchiveId) -> Self {
+        Self { id, name: path::split(path).1.into() }
+    }
 }
 
 pub fn write_bases(bases: &[BaseName]) -> Vec<u8> {

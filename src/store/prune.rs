@@ -79,8 +79,9 @@ impl Store {
             all_series.values().flat_map(|backups| judge(backups, &options.retention, &listing)).collect();
         let doomed: Vec<_> =
             verdicts.iter().filter(|verdict| !verdict.is_kept).map(|verdict| &verdict.backup.path).collect();
+        let doomed_paths: HashSet<_> = doomed.iter().copied().collect();
         let (removed, kept): (Vec<_>, Vec<_>) =
-            shelf.archives.iter().partition(|archive| archive.is_pruned || doomed.contains(&&archive.path));
+            shelf.archives.iter().partition(|archive| archive.is_pruned || doomed_paths.contains(&archive.path));
         // A whole backup must not make way for one that cannot be restored.
         for broken in kept.iter().filter(|backup| !shelf.has_bases_of(backup)) {
             if !doomed.is_empty() {

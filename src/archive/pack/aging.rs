@@ -38,12 +38,12 @@ const LARGEST_MERGED_PART: u64 = 3;
 const MOST_DEAD_PERCENT: u64 = 140;
 
 impl Standing {
-    /// A base is let go once no more than one part in this many is used.
-    fn least_used_part(self) -> u64 {
+    /// A base is let go once no more than one part in this many is used. One that is absent is never kept.
+    fn least_used_part(self) -> Option<u64> {
         match self {
-            Self::Absent => 1,
-            Self::Outlived => 3,
-            Self::Current | Self::Passing => 10,
+            Self::Absent => None,
+            Self::Outlived => Some(3),
+            Self::Current | Self::Passing => Some(10),
         }
     }
 }
@@ -107,8 +107,8 @@ impl BaseIndex {
         let standings: Vec<_> = self.names.iter().map(standing).collect();
         let is_worth_keeping = |&base: &usize| {
             let weight = |bytes: u64, records: u64| bytes.saturating_add(records.saturating_mul(RECORD_WEIGHT));
-            let least = weight(held[base], records[base]) / standings[base].least_used_part();
-            standings[base] != Standing::Absent && weight(used[base], live_records[base]) > least
+            let (whole, live) = (weight(held[base], records[base]), weight(used[base], live_records[base]));
+            standings[base].least_used_part().is_some_and(|part| live > whole / part)
         };
         let mut worthy: Vec<_> = (0..self.names.len()).filter(is_worth_keeping).collect();
         let passing = worthy.iter().copied().filter(|&base| standings[base] == Standing::Passing && used[base] > 0);

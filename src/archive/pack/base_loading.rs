@@ -16,7 +16,6 @@ use crate::format::entry::Entry;
 use crate::format::extent::Extent;
 use crate::format::frame::FrameKind;
 use crate::format::limits::MAX_BASES;
-use crate::format::path;
 use crate::fs::as_bytes;
 use crate::lock;
 use crate::report::{NoticeKind, Reporter};
@@ -216,7 +215,7 @@ fn own_entries(archive: &Archive) -> Result<Vec<(Entry, u32)>> {
 }
 
 fn name_of(archive: &Archive) -> Result<BaseName> {
-    Ok(BaseName { id: archive.id()?, name: path::split(as_bytes(&archive.input.label)).1.into() })
+    Ok(BaseName::of_file(as_bytes(&archive.input.label), archive.id()?))
 }
 
 fn snapshot_frames(archive: &Archive) -> impl Iterator<Item = (&Archive, &Frame, usize)> {

@@ -12,7 +12,6 @@ use crate::format::extent::Extent;
 use crate::format::frame::FrameKind;
 use crate::format::label::{About, Label, MAX_LABEL};
 use crate::format::limits::MAX_BASES;
-use crate::format::path;
 use crate::fs::as_bytes;
 use crate::fs::status::Identity;
 use crate::storage::output::Output;
@@ -117,7 +116,7 @@ impl<'a, 'w> Archives<'a, 'w> {
             Role::Stage,
         )?;
         let stage = self.writer.output.label.clone();
-        let name = name_of(&stage, id);
+        let name = BaseName::of_file(as_bytes(&stage), id);
         if let Some((layer, remember)) = recorded.layer.zip(series.remember) {
             let mut layer = BaseIndex::of_layer(layer, &self.opening.bases, name.clone());
             remember(&stage, &layer);
@@ -161,12 +160,8 @@ impl<'a, 'w> Archives<'a, 'w> {
         )?;
         self.commit.wait()?;
         let output = self.writer.output;
-        let name = name_of(&output.label, id);
+        let name = BaseName::of_file(as_bytes(&output.label), id);
         self.layers.extend(recorded.layer.map(|layer| BaseIndex::of_layer(layer, &self.opening.bases, name)));
         Ok(Written { size: self.size + output.written(), output, id, needs, layers: self.layers })
     }
-}
-
-fn name_of(archive: &Path, id: ArchiveId) -> BaseName {
-    BaseName { id, name: path::split(as_bytes(archive)).1.into() }
 }

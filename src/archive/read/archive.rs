@@ -110,7 +110,7 @@ impl Archive {
 
     /// Whether any recovery frame was found. [`Archive::verify`] says whether they are enough to mend it.
     pub fn has_recovery_data(&self) -> bool {
-        self.frames.iter().any(|frame| frame.kind() == FrameKind::RECOVERY)
+        self.frames_of(FrameKind::RECOVERY).next().is_some()
     }
 
     /// Nobody without the key may slip a plain frame into an encrypted archive.

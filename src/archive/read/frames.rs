@@ -160,8 +160,9 @@ impl FrameReader {
         Self::admit(archive, frame)?;
         let start = Start::of(frame, needed);
         let len = self.fetch(&archive.input, frame.at, 0..FrameHeader::SIZE + start.body_size)?;
-        let found = FrameHeader::parse(&self.stored[..len.min(FrameHeader::SIZE)]);
-        if let Some(FrameHeader { body_crc, .. }) = found.ok().filter(|_| frame.is_presumed) {
+        if frame.is_presumed
+            && let Ok(FrameHeader { body_crc, .. }) = FrameHeader::parse(&self.stored[..len.min(FrameHeader::SIZE)])
+        {
             let frame = Frame::new(FrameHeader { body_crc, ..frame.header }, frame.at, Vec::new());
             return Ok(self.decode(archive, &frame, start, len, progress));
         }

@@ -15,7 +15,7 @@ use crate::report::Reporter;
 impl Archive {
     /// The comment, if there is one. A damaged one is an error.
     pub fn comment(&self) -> Result<Option<Vec<u8>>> {
-        let Some(frame) = self.frames.iter().find(|frame| frame.kind() == FrameKind::COMMENT) else { return Ok(None) };
+        let Some(frame) = self.frames_of(FrameKind::COMMENT).next() else { return Ok(None) };
         let mut reader = FrameReader::default();
         let loaded = reader.load(self, frame, usize::MAX)?;
         match loaded.losses.cause.or((loaded.body.len() > MAX_COMMENT).then_some(Corrupt("it is too long"))) {
@@ -38,7 +38,7 @@ impl Archive {
     /// What a backup says of itself.
     pub(crate) fn about(&self) -> Result<About> {
         let damaged = || self.error(ErrorKind::Damaged, "its description is missing or damaged");
-        let frame = self.frames.iter().find(|frame| frame.kind() == FrameKind::ABOUT).ok_or_else(damaged)?;
+        let frame = self.frames_of(FrameKind::ABOUT).next().ok_or_else(damaged)?;
         let mut reader = FrameReader::default();
         let loaded = reader.load(self, frame, usize::MAX)?;
         loaded.losses.cause.map_or_else(|| About::parse(loaded.body), Err).map_err(|_| damaged())

@@ -1,5 +1,6 @@
 //! Tries again after failures that may pass, with growing pauses.
 
+use crate::error::without_number;
 use std::io;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
@@ -57,8 +58,7 @@ impl Retries {
                 Ok(value) => return Ok(value),
                 Err(Failure::Lasting(error)) => return Err(error),
                 Err(Failure::Unreachable(error) | Failure::Passing(error)) if count >= most.min(self.attempts) => {
-                    let cause = error.to_string();
-                    let cause = cause.split(" (os error").next().unwrap_or_default();
+                    let cause = without_number(&error);
                     return Err(io::Error::other(format!("{cause} (given up at attempt {count})")));
                 }
                 Err(_) => {}
