@@ -65,6 +65,12 @@ impl Error {
         Self { message: self.message.replace("--force", flag), ..self }
     }
 
+    /// The cause, without the path.
+    #[cfg(feature = "mount")]
+    pub(crate) fn message(&self) -> &str {
+        &self.message
+    }
+
     /// What sort of failure this is.
     pub fn kind(&self) -> ErrorKind {
         self.kind

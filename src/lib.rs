@@ -25,7 +25,8 @@
 //! An [`Error`] ends an operation. A problem with one entry does not: it goes to the [`Monitor`] as a [`Notice`] and is
 //! counted in the [`Summary`], so check [`Summary::is_complete`].
 //!
-//! There are more examples at [`pack`], [`PackOptions::bases`], [`Encryption`], [`repair`] and [`Monitor`].
+//! There are more examples at [`pack`], [`PackOptions::bases`], [`Encryption`], [`repair`], [`Monitor`] and, for random
+//! access, [`Tree`].
 //!
 //! Options and results are `#[non_exhaustive]`: start from `default()` and set fields. The wording of messages, and the
 //! bytes that a level writes, may change between releases. Every release reads what an earlier one wrote.
@@ -42,15 +43,17 @@ mod fs;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals;
+#[cfg(feature = "mount")]
+mod mount;
 mod report;
 mod storage;
 mod store;
 
 pub use archive::{
     Analysis, Archive, Base, Block, BlockDetails, Change, Comparison, DiffOptions, Difference, Encryption, Foreign,
-    Frame, Identity, Keys, Listing, PackOptions, Passphrase, ReadOptions, Recipient, Recompressed, Resources, Source,
-    Trial, UnpackOptions, analyze, is_archive, is_foreign_archive, pack, pack_named_tar, pack_named_zip, pack_tar,
-    pack_zip, repair,
+    Frame, Identity, Keys, Listing, Node, OpenFile, PackOptions, Passphrase, ReadOptions, Recipient, Recompressed,
+    Resources, Source, Tree, TreeOptions, Trial, UnpackOptions, analyze, is_archive, is_foreign_archive, pack,
+    pack_named_tar, pack_named_zip, pack_tar, pack_zip, repair,
 };
 pub use codec::{CodeTable, Codec, Description, Filter, Level, Method, Recompression, StreamSize, UnknownCodec};
 pub use error::{Error, ErrorKind, Result, escaped};
@@ -59,6 +62,8 @@ pub use format::entry::{Entry, EntryKind, Owner, Timestamp};
 pub use format::frame::FrameKind;
 pub use fs::selection::Selection;
 pub use fs::temporary::remove_temporary_files;
+#[cfg(feature = "mount")]
+pub use mount::{Mount, MountOptions, Unmounter};
 pub use report::{FileCounts, Monitor, Notice, NoticeKind, Summary};
 pub use storage::output::Target;
 pub use storage::remote::is_address;
@@ -69,7 +74,7 @@ pub use store::{
 // Programs may rely on this, so a new field must not change it.
 const _: () = {
     const fn is_shareable<T: Send + Sync>() {}
-    is_shareable::<(Archive, Error, Listing, PackOptions, ReadOptions)>()
+    is_shareable::<(Archive, Error, Listing, OpenFile, PackOptions, ReadOptions, Tree)>()
 };
 
 /// Locks a mutex. A panic elsewhere is passed on by its own thread, so poisoning adds nothing.

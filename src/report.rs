@@ -144,6 +144,16 @@ pub(crate) enum FileState {
 }
 
 impl Summary {
+    pub(crate) fn count(&mut self, kind: NoticeKind) {
+        *match kind {
+            NoticeKind::Warning | NoticeKind::Remark => &mut self.warnings,
+            NoticeKind::Changed => &mut self.changed,
+            NoticeKind::LeftOut => &mut self.left_out,
+            NoticeKind::Damage => &mut self.damage,
+            NoticeKind::Lost => &mut self.lost,
+        } += 1;
+    }
+
     /// Whether any damage was met.
     pub fn is_damaged(&self) -> bool {
         self.damage + self.lost > 0
@@ -219,14 +229,7 @@ impl<'a> Reporter<'a> {
 
     pub fn notice(&self, notice: &Notice) {
         self.monitor.notice(notice);
-        let summary = &mut *crate::lock(&self.summary);
-        *match notice.kind {
-            NoticeKind::Warning | NoticeKind::Remark => &mut summary.warnings,
-            NoticeKind::Changed => &mut summary.changed,
-            NoticeKind::LeftOut => &mut summary.left_out,
-            NoticeKind::Damage => &mut summary.damage,
-            NoticeKind::Lost => &mut summary.lost,
-        } += 1;
+        crate::lock(&self.summary).count(notice.kind);
     }
 
     pub fn summary(&self, archive_bytes: u64) -> Summary {

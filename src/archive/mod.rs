@@ -1,5 +1,6 @@
 //! The pipelines: pack, and everything that reads an archive.
 
+pub(crate) mod access;
 mod analyze;
 mod cat;
 mod diff;
@@ -21,6 +22,7 @@ mod verify;
 mod workers;
 mod zip;
 
+pub use access::{Node, OpenFile, Tree, TreeOptions};
 pub use analyze::{Analysis, Trial, analyze};
 pub use diff::{Change, Comparison, DiffOptions, Difference};
 pub use inspect::BlockDetails;

@@ -67,6 +67,11 @@ impl Workers {
         self.0.install(work)
     }
 
+    /// Has `work` done in its turn, and does not wait for it.
+    pub fn spawn(&self, work: impl FnOnce() + Send + 'static) {
+        self.0.spawn_fifo(work);
+    }
+
     /// Runs `work` once on each of `count` threads. If one fails or panics, `gates` are shut so that none waits for it.
     pub fn run(&self, count: usize, gates: &[&Gate], work: impl Fn() -> Result<()> + Sync) -> Result<()> {
         struct ShutOnDrop<'a>(&'a [&'a Gate]);

@@ -33,6 +33,7 @@ const COMMANDS: &[(&str, &str)] = &[
     ("snapshots versions", "to list backups: arc history STORE [PATH]"),
     ("forget", "to remove old backups: arc prune STORE --keep-daily 7"),
     ("init", "there is nothing to set up; to make an archive: arc pack SOURCE... ARCHIVE"),
+    ("umount unmount", "to end a mount: umount DIR, or fusermount3 -u DIR"),
     ("version", "give arc --version"),
 ];
 
@@ -42,6 +43,10 @@ const FLAGS: &[(&str, &str, &str)] = &[
     ("backup prune", "--keep-within", "rules count backups or periods: --keep-daily 7 keeps one for each of 7 days"),
     ("backup prune history", "--tag --keep-tag", "there are no tags; backups are told apart by host and sources"),
     ("list cat unpack diff verify", "--host", "arc history STORE shows each backup's host, and --at ID chooses one"),
+    ("mount", "-f --foreground", "arc mount stays in the foreground, unless --background is given"),
+    ("mount", "-d --daemon --detach -b", "give --background"),
+    ("mount", "-o --allow_other --allow-root", "a mount is always read-only, and --allow-other lets other users in"),
+    ("mount", "-u --unmount", "to end a mount: umount DIR, or fusermount3 -u DIR"),
     ("pack", "-y", "symlinks are always stored as links, and --force replaces an existing archive"),
     ("pack", "-j", "no flag is needed to compress, and each source is stored under its last name"),
     ("unpack", "-j", "no flag is needed to decompress, and --strip-components N shortens the paths"),

@@ -20,6 +20,15 @@ pub fn say(message: &str) {
     let _ = std::io::stderr().write_all(format!("arc: {message}\n").as_bytes());
 }
 
+pub fn label_of(kind: NoticeKind) -> &'static str {
+    match kind {
+        NoticeKind::LeftOut => "left out",
+        NoticeKind::Damage => "damage",
+        NoticeKind::Lost => "lost",
+        _ => "warning",
+    }
+}
+
 pub struct Console<'a> {
     common: &'a Common,
     bar: ProgressBar,
@@ -187,12 +196,7 @@ impl Monitor for Console<'_> {
     }
 
     fn notice(&self, notice: &Notice) {
-        let label = match notice.kind {
-            NoticeKind::LeftOut => "left out",
-            NoticeKind::Damage => "damage",
-            NoticeKind::Lost => "lost",
-            _ => "warning",
-        };
+        let label = label_of(notice.kind);
         let is_muted = self.common.quiet && notice.kind == NoticeKind::Remark;
         if !is_muted && !self.is_repeat(label, notice) {
             self.bar.suspend(|| say(&format!("{label}: {notice}")));

@@ -78,6 +78,11 @@ const COMMON_FLAGS: &[(&str, Flags)] = &[
             ("allow_empty", "Take a source that has become empty"),
         ],
     ),
+    #[cfg(feature = "mount")]
+    (
+        "mount",
+        &[("background", ""), ("allow_other", "Let other users in, within their permissions"), AT, IDENTITY, BASE],
+    ),
     ("history", &[IDENTITY]),
     ("verify", &[AT, ("sample", "Read only a random share of a store, such as 5%"), IDENTITY, BASE]),
     ("cat", &[AT, IDENTITY, BASE]),
@@ -89,7 +94,7 @@ const COMMON_FLAGS: &[(&str, Flags)] = &[
 ];
 
 /// Only `--help` lists these.
-const RARE_COMMANDS: [&str; 3] = ["dump", "completions", "man"];
+const RARE_COMMANDS: [&str; 5] = ["inspect", "analyze", "dump", "completions", "man"];
 
 /// The flags of the root that are shown with every command.
 const GENERAL_FLAGS: Flags = &[("verbose", ""), ("quiet", "Show nothing but problems"), ("json", "")];

@@ -32,9 +32,16 @@ fn prompt(question: &str) -> Outcome<String> {
         .map_err(|_| failed("cannot ask for a passphrase without a terminal; use --passphrase-file"))
 }
 
+static ANSWER: OnceLock<Option<Passphrase>> = OnceLock::new();
+
+/// For a command that goes on when nobody is looking at its terminal.
+#[cfg(feature = "mount")]
+pub fn stop_asking() {
+    ANSWER.get_or_init(|| None);
+}
+
 /// Asks once, however many archives need it.
 fn ask_when_needed() -> Option<Passphrase> {
-    static ANSWER: OnceLock<Option<Passphrase>> = OnceLock::new();
     ANSWER
         .get_or_init(|| std::io::stderr().is_terminal().then(|| prompt("Passphrase: ").ok()).flatten().map(Into::into))
         .clone()

@@ -3,6 +3,8 @@
 mod advice;
 mod allocator;
 mod analyze;
+#[cfg(feature = "mount")]
+mod background;
 mod backup;
 mod cat;
 mod command_output;
@@ -20,6 +22,8 @@ mod keys;
 mod level_flags;
 mod list;
 mod manual;
+#[cfg(feature = "mount")]
+mod mount;
 mod name_list;
 mod numbers;
 mod open_files;
@@ -72,6 +76,8 @@ pub fn run() -> Exit {
         Command::History(arguments) => history::run(arguments, &common),
         Command::Prune(arguments) => prune::run(arguments, &common),
         Command::Copy(arguments) => copy::run(arguments, &common),
+        #[cfg(feature = "mount")]
+        Command::Mount(arguments) => mount::run(arguments, &common),
         Command::Inspect(arguments) => inspect::run(arguments, &common),
         Command::Analyze(arguments) => analyze::run(arguments, &common),
         Command::Repack(arguments) => repack::run(*arguments, &common),

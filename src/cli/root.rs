@@ -54,6 +54,9 @@ pub enum Command {
     Prune(super::prune::Arguments),
     /// Send a store's backups to another store
     Copy(super::copy::Arguments),
+    /// Show an archive or a store as a read-only directory
+    #[cfg(feature = "mount")]
+    Mount(super::mount::Arguments),
     /// Make a new archive from an arc, tar or zip archive
     Repack(Box<super::repack::Arguments>),
     /// Mend a damaged archive with its recovery data

@@ -1,4 +1,4 @@
-//! Leaves no temporary file behind when a signal ends the program.
+//! Leaves no temporary file or mount behind when a signal ends the program.
 #![allow(unsafe_code)]
 
 use signal_hook::consts::{SIGALRM, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, SIGXCPU, SIGXFSZ};
@@ -13,15 +13,37 @@ fn is_ignored(signal: libc::c_int) -> bool {
     }
 }
 
-pub fn clean_up_on_signals() {
+fn fatal_signals() -> Option<Signals> {
     let signals = [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGALRM, SIGUSR1, SIGUSR2, SIGXCPU, SIGXFSZ];
-    let Ok(mut signals) = Signals::new(signals.into_iter().filter(|&signal| !is_ignored(signal))) else { return };
+    Signals::new(signals.into_iter().filter(|&signal| !is_ignored(signal))).ok()
+}
+
+fn die_of(signal: libc::c_int) -> ! {
+    let _ = signal_hook::low_level::emulate_default_handler(signal);
+    std::process::exit(128 + signal)
+}
+
+pub fn clean_up_on_signals() {
+    let Some(mut signals) = fatal_signals() else { return };
     std::thread::spawn(move || {
         // Once SIGXFSZ is caught, the write that raised it fails with an error that says more.
         if let Some(signal) = signals.forever().find(|&signal| signal != SIGXFSZ) {
             arc::remove_temporary_files();
-            let _ = signal_hook::low_level::emulate_default_handler(signal);
-            std::process::exit(128 + signal);
+            die_of(signal);
+        }
+    });
+}
+
+/// Calls `end` in place of dying. A closing terminal sends several signals, so only Ctrl-C again cuts that short.
+#[cfg(feature = "mount")]
+pub fn on_request_to_end(end: impl FnOnce() + Send + 'static) {
+    let Some(mut signals) = fatal_signals() else { return };
+    std::thread::spawn(move || {
+        let mut signals = signals.forever();
+        signals.next();
+        end();
+        if signals.any(|signal| signal == SIGINT) {
+            die_of(SIGINT);
         }
     });
 }

@@ -31,6 +31,15 @@ impl Name {
         Self { stage: Some(number), ..self.clone() }
     }
 
+    fn time(&self) -> impl fmt::Display {
+        jiff::Timestamp::from_second(self.seconds).unwrap_or_default().strftime(TIME)
+    }
+
+    #[cfg(feature = "mount")]
+    pub fn time_and_id(&self) -> String {
+        format!("{}-{}", self.time(), self.id)
+    }
+
     pub fn parse(name: &OsStr) -> Option<Self> {
         let text = name.to_str()?;
         let stem = text.strip_suffix(".arc")?;
@@ -49,8 +58,7 @@ impl Name {
 
 impl fmt::Display for Name {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let time = jiff::Timestamp::from_second(self.seconds).unwrap_or_default();
-        write!(f, "{}-{}-{}", time.strftime(TIME), self.series, self.id)?;
+        write!(f, "{}-{}-{}", self.time(), self.series, self.id)?;
         match self.stage {
             Some(number) => write!(f, ".stage{number}.arc"),
             None => f.write_str(".arc"),

@@ -56,6 +56,18 @@ impl Store {
         }
     }
 
+    #[cfg(feature = "mount")]
+    pub(crate) fn folder(&self) -> &std::path::Path {
+        &self.folder
+    }
+
+    /// Oldest first: what to call each backup among people, its time in seconds, and its archive.
+    #[cfg(feature = "mount")]
+    pub(crate) fn named_backups(&self) -> Result<Vec<(String, i64, PathBuf)>> {
+        let listing = self.listing()?;
+        Ok(listing.backups().map(|at| (at.name.time_and_id(), at.name.seconds, at.path.clone())).collect())
+    }
+
     pub(super) fn is_remote(&self) -> bool {
         is_address(&self.folder)
     }

@@ -96,7 +96,7 @@ impl Archive {
     }
 
     pub(crate) fn data_frames(&self) -> impl Iterator<Item = &Frame> {
-        self.frames.iter().filter(|frame| frame.kind().is_data() && frame.raw_size() > 0)
+        self.frames.iter().filter(|frame| frame.has_content())
     }
 
     pub(crate) fn frames_of(&self, kind: FrameKind) -> impl Iterator<Item = &Frame> {

@@ -102,6 +102,11 @@ impl Archive {
         Ok(opened.get().and_then(Option::as_ref))
     }
 
+    /// The same, if that has been asked for before.
+    pub(crate) fn opened_base(&self, source: u32) -> Option<&Archive> {
+        self.bases.opened.get((source - Extent::FIRST_BASE) as usize)?.get()?.as_ref()
+    }
+
     /// Opens the bases that these sources are, or fails with the names of all that are missing.
     pub(crate) fn open_bases(&self, sources: &BTreeSet<u32>) -> Result<Vec<(u32, &Archive)>> {
         self.open_bases_or_advise(sources, "")

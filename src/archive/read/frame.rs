@@ -73,6 +73,14 @@ impl Frame {
         self.blocks.len()
     }
 
+    pub(crate) fn has_content(&self) -> bool {
+        self.kind().is_data() && self.raw_size() > 0
+    }
+
+    pub(crate) fn has_digest(&self) -> bool {
+        self.digest.get().is_some()
+    }
+
     pub(crate) fn describe_damage(&self, cause: impl std::fmt::Display) -> String {
         format!("frame {} ({}) at byte {}: {cause}", self.number(), self.kind(), self.at)
     }

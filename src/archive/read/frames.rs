@@ -150,6 +150,17 @@ impl FrameReader {
         self.load_with_progress(archive, frame, needed, &mut drop)
     }
 
+    /// The same, for content that is kept: gives its buffer, its length and its losses.
+    pub fn load_once(archive: &Archive, frame: &Frame, needed: usize) -> Result<(Vec<u8>, usize, Losses)> {
+        let mut reader = Self { content: vec![0; Start::of(frame, needed).raw_size], ..Self::default() };
+        let mut losses = reader.load(archive, frame, needed)?.losses;
+        let decoded = reader.content.len();
+        if decoded < needed {
+            losses.add(decoded..needed, Corrupt("its blocks are missing"));
+        }
+        Ok((reader.content, decoded.max(needed), losses))
+    }
+
     pub fn load_with_progress(
         &mut self,
         archive: &Archive,

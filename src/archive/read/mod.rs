@@ -27,7 +27,7 @@ pub mod plan;
 mod run;
 mod scan;
 pub mod sequence;
-mod units;
+pub mod units;
 mod vouch;
 
 pub use archive::{Archive, ReadOptions};

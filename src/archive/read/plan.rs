@@ -258,11 +258,7 @@ impl<'a> Plan<'a> {
             each = each.max(memory_for(frame));
         }
         let least = self.units.iter().map(|unit| unit.expanded_len + unit.unit.len).max().unwrap_or(0);
-        self.archive.check_memory(
-            "rebuilding a recompressed file",
-            2 * least,
-            self.archive.options.resources.memory(),
-        )?;
+        self.archive.check_room_to_rebuild(least)?;
         each += self.units.iter().map(PlannedUnit::memory).max().unwrap_or(0);
         Workers::new(self.archive.options.resources.workers(self.footprint + self.room_for_units(1), each))
     }

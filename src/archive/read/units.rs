@@ -19,17 +19,25 @@ pub struct PlannedUnit {
     pub frames: u32,
 }
 
+pub fn rebuild_checked(unit: Unit, expanded: &[u8]) -> Decoded<Vec<u8>> {
+    let original = recompress::rebuild(expanded, unit.len as usize)?;
+    let is_same = original.len() as u64 == unit.len && crc32fast::hash(&original) == unit.crc;
+    require(is_same, "it fails its checksum").map(|()| original)
+}
+
+impl Archive {
+    /// For a unit whose two forms have so many bytes together.
+    pub(crate) fn check_room_to_rebuild(&self, bytes: u64) -> crate::error::Result<()> {
+        self.check_memory("rebuilding a recompressed file", 2 * bytes, self.options.resources.memory())
+    }
+}
+
 impl PlannedUnit {
     /// `None` if the bytes do not come back as they were, which is reported.
     pub fn rebuild(&self, expanded: &[u8], archive: &Archive, reporter: &Reporter) -> Option<Vec<u8>> {
-        let checked = || -> Decoded<_> {
-            let original = recompress::rebuild(expanded, self.unit.len as usize)?;
-            let is_same = original.len() as u64 == self.unit.len && crc32fast::hash(&original) == self.unit.crc;
-            require(is_same, "it fails its checksum").map(|()| original)
-        };
         let report =
             |cause| archive.report_damage(reporter, format!("recompressed content cannot be rebuilt: {cause}"));
-        checked().map_err(report).ok()
+        rebuild_checked(self.unit, expanded).map_err(report).ok()
     }
 
     /// The piece that stands for all its original bytes.

@@ -37,6 +37,12 @@ impl Scratch {
         run("echo other > src/new; arc backup src @/store --time 2025-01-02").ok().says("1 changed");
         assert_eq!(run("arc cat @/store src/new --at 2025-01-01 --identity key").ok().text(), "more\n");
         run("arc copy @/store here; arc copy here @/second; arc verify @/second --identity key").ok().says("2 backups");
+        if cfg!(feature = "mount") {
+            let script = format!("arc mount --background '{place}/store' m --identity key");
+            if let Some(_mount) = self.mount("m", &script) {
+                self.assert_same_tree("src", "m/latest/src");
+            }
+        }
         run("rm src/large; arc backup src @/store; arc backup src @/store --keep-last 1").ok().says("freed 2");
         assert_eq!(run("arc history @/store --json").ok().json()["backups"].as_array().unwrap().len(), 1);
         run("arc verify @/store --identity key; arc diff @/store src --identity key").ok();
