@@ -4,6 +4,7 @@
 
 mod attributes;
 mod backups;
+mod gifts;
 mod loader;
 mod options;
 mod requests;

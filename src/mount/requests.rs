@@ -1,6 +1,8 @@
 //! Answers the kernel. Nothing is kept for an open file or folder, so the kernel is told not to ask about those.
 
+use super::gifts::Gifts;
 use super::view::{Answer, Listed, View};
+use crate::archive::Node;
 use crate::archive::access::made_up;
 use crate::format::entry::{Entry, EntryKind};
 use crate::fs::as_bytes;
@@ -21,6 +23,7 @@ const BLOCK: u32 = 4096;
 
 pub struct Requests {
     view: View,
+    pub gifts: Gifts,
     enforces_permissions: bool,
     /// What the kernel has agreed to.
     abilities: InitFlags,
@@ -28,7 +31,7 @@ pub struct Requests {
 
 impl Requests {
     pub fn new(view: View, enforces_permissions: bool) -> Self {
-        Self { view, enforces_permissions, abilities: InitFlags::empty() }
+        Self { view, gifts: Gifts::default(), enforces_permissions, abilities: InitFlags::empty() }
     }
 
     fn open_with_no_handle(&self, ability: InitFlags, flags: FopenFlags, reply: ReplyOpen) {
@@ -95,9 +98,14 @@ impl Filesystem for Requests {
         _: Option<LockOwner>,
         reply: ReplyData,
     ) {
-        let view = &self.view;
-        match view.with_node(inode, |node| node.bytes_at(offset, size as usize).map_err(|e| view.fail(inode, node, &e)))
-        {
+        let read = |node: Node| {
+            let bytes = node.bytes_at(offset, size as usize).map_err(|error| self.view.fail(inode, node, &error))?;
+            if offset == 0 {
+                self.gifts.give_after(node, inode);
+            }
+            Ok(bytes)
+        };
+        match self.view.with_node(inode, read) {
             Ok(bytes) => reply.data(&bytes),
             Err(errno) => reply.error(errno),
         }

@@ -89,8 +89,11 @@ impl Mount {
             config.acl = SessionACL::All;
             config.mount_options.push(MountOption::DefaultPermissions);
         }
-        let mut session = Session::new(Requests::new(view, options.allow_other), &folder, &config)
+        let requests = Requests::new(view, options.allow_other);
+        let kernel = requests.gifts.kernel.clone();
+        let mut session = Session::new(requests, &folder, &config)
             .map_err(|error| Error::new(ErrorKind::Io, &folder, format!("cannot mount: {}", explain(&error))))?;
+        kernel.get_or_init(|| session.notifier());
         let unmounter = Unmounter { folder, session: Arc::new(session.unmount_callable().into()), loader };
         Ok(Self { session, unmounter })
     }

@@ -190,6 +190,12 @@ impl<'a> Node<'a> {
         self.outline().children(self.number).get(first..).unwrap_or_default().iter().map(|&child| self.tree.at(child))
     }
 
+    /// The names after it, in path order.
+    #[cfg(feature = "mount")]
+    pub(crate) fn followers(self) -> impl Iterator<Item = Node<'a>> {
+        (self.number + 1..self.outline().places.len() as u32).map(|number| self.tree.at(number))
+    }
+
     /// What a folder holds under this name.
     pub fn child(self, name: impl AsRef<OsStr>) -> Option<Self> {
         Some(self.tree.at(self.outline().child(self.number, as_bytes(Path::new(&name)))?))
