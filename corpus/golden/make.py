@@ -6,6 +6,7 @@ import os
 import subprocess
 import tarfile
 import tempfile
+import textwrap
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -15,7 +16,7 @@ from from_spec import DATA, Frame
 
 GOLDEN = Path(__file__).resolve().parent
 KEY = GOLDEN / "public-test.key"
-TEXT_CODECS = "store rle huffman lzh bwt lzrc cm huffman-trie huffman-adaptive hu-tucker arith arith-adaptive fse"
+TEXT_CODECS = "store rle huffman lzh bwt lzrc cm cm2 huffman-trie huffman-adaptive hu-tucker arith arith-adaptive fse"
 TEXT_CODECS += " lz77 lz78 lzw dict deflate lz4"
 # The encoder chooses a codec and a filter for each stretch of this size.
 STRETCH = 1 << 18
@@ -105,6 +106,24 @@ def messy_fasta() -> bytes:
     return b">one\r\n" + bases + b"NNNNN" + bases[:300].lower() + b"RY\r\n\n>two\n" + reverse
 
 
+def table() -> bytes:
+    """It has steps, columns that follow others, more values than a symbol can name, and odd lines."""
+    rows = []
+    for number in range(900):
+        key = number * number % 457
+        rows.append(f'{number + 95},{zlib.crc32(bytes(key)):x},"name, {key * 7919}",{("yes", "no", "")[number % 7 % 3]}\r\n')
+    rows[300:300] = ["too,few\n", "\n"]
+    return "".join(rows).encode()
+
+
+def add_recast() -> None:
+    words = sample("story.txt", 12_000).decode()
+    prose = "\n".join(textwrap.fill(part, 60, subsequent_indent="   ") for part in words.split("\n")) + "\n" + "x" * 70 + "\n"
+    good("recast-prose", one_file(prose.encode()))
+    good("recast-table", one_file(table() + b"no line feed"))
+    good("recast-code", one_file(b"\0" + sample("calls.x86", 9000)), "--codec", "recast-lzrc")
+
+
 def add(name: str, content: bytes) -> None:
     archive = GOLDEN / f"{name}.arc"
     if not archive.exists():
@@ -131,9 +150,12 @@ def add_good() -> None:
     good("dna-layout", one_file(messy_fasta()), "--codec", "dna", "--level", "7")
     good("bwt-chains", one_file(sample("story.txt", 20_000)), "--codec", "bwt")
     good("lzrc-blocks", one_file(sample("story.txt", 2000) * 530 + sample("story.txt", 4000)), "--codec", "lzrc")
-    good("cm-blocks", one_file(sample("story.txt", 1024) * 256 + bytes(STRETCH) + sample("story.txt", 2000)), "-l9")
-    good("cm-code", one_file(sample("calls.x86", 6000)), "-l9")
-    good("cm-records", one_file(sample("readings.bin", 6000)), "-l9")
+    # Level 9 wrote `cm` when those archives were made.
+    for codec in ("cm", "cm2"):
+        blocks = sample("story.txt", 1024) * 256 + bytes(STRETCH) + sample("story.txt", 2000)
+        good(f"{codec}-blocks", one_file(blocks), "-l9")
+        good(f"{codec}-code", one_file(sample("calls.x86", 6000)), "-l9")
+        good(f"{codec}-records", one_file(sample("readings.bin", 6000)), "-l9")
     # After a stretch of zeros, since a filter depends on its block's place in the frame.
     for name, file in (("x86", "calls.x86"), ("delta", "readings.bin")):
         good(name, one_file(bytes(STRETCH) + sample(file, 20_000)))
@@ -173,4 +195,5 @@ def add_others() -> None:
 
 if __name__ == "__main__":
     add_good()
+    add_recast()
     add_others()

@@ -1,6 +1,6 @@
 //! The flags that `pack` and `repack` share.
 
-use super::flags::Common;
+use super::flags::{Common, parse_size};
 use super::level_flags::LevelFlags;
 use super::outcome::{Exit, Failure, Outcome};
 use super::paths::{is_stdio, refuse_unknown_address};
@@ -18,6 +18,9 @@ pub struct WritingFlags {
     /// Use this codec for every block that it shrinks; `best` tries them all on each frame
     #[arg(long, value_name = "NAME", value_parser = parse_codec)]
     codec: Option<CodecChoice>,
+    /// The most content in a frame, from 4M to 56M. Smaller frames let more cores share a small input at levels 7 to 9
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    frame_size: Option<u64>,
     /// Shrink JPEG, PNG, PDF, Office, zip and gzip files too; they come back byte for byte. Levels 8 and 9 do so anyway,
     /// unless --codec is given
     #[arg(long, overrides_with = "no_recompress")]
@@ -127,6 +130,7 @@ impl WritingFlags {
         options.recompress = (self.recompress || self.no_recompress).then_some(self.recompress);
         options.resources = common.resources();
         options.force = self.force;
+        options.frame_size = self.frame_size;
         options.verify = self.verify;
         options.no_dedup = self.no_dedup;
         options.comment = self.comment.clone().map(OsString::into_vec);

@@ -1,7 +1,9 @@
 //! Looks at a frame, and plans each block's codec and filter.
 
+use super::content::is_text;
 use super::level::Settings;
 use super::meter::Meter;
+use super::recast::{Lane, Recast};
 use super::{Codec, Filter, bwt, dna, lzh, lzrc, rle};
 use crate::entropy::stream::looks_random;
 use crate::entropy::{Histogram, entropy_bits, sampled_histogram};
@@ -29,7 +31,7 @@ pub fn plan(frame: &[u8], settings: &Settings, trial: &mut lzh::Encoder) -> Vec<
             // Only repeats can shrink it, and a quick search finds them as well as any.
             Filter::NONE if looks_random(stretch) => (Codec::LZH, Filter::NONE),
             // The model has the records as contexts, which tell it more than their differences would.
-            filter if settings.codec == Codec::CM && filter.is_delta() => (Codec::CM, Filter::NONE),
+            filter if settings.codec == Codec::CM2 && filter.is_delta() => (Codec::CM2, Filter::NONE),
             filter => (settings.codec, filter),
         },
     };
@@ -52,6 +54,29 @@ pub fn plan(frame: &[u8], settings: &Settings, trial: &mut lzh::Encoder) -> Vec<
             content,
         }));
         start = end;
+    }
+    planned
+}
+
+/// Plans the blocks of a `recast` block's lanes.
+pub fn plan_lanes(recast: &Recast, settings: &Settings, trial: &mut lzh::Encoder) -> Vec<PlannedBlock> {
+    let usual = |range| {
+        settings.codec.blocks(range).map(|content| PlannedBlock {
+            codec: settings.codec,
+            filter: Filter::NONE,
+            content,
+        })
+    };
+    let mut planned = Vec::new();
+    for (lane, piece) in recast.pieces.iter().cloned() {
+        if lane != Lane::Plain {
+            planned.extend(usual(piece));
+            continue;
+        }
+        // This lane comes first, so its places are those of the whole.
+        for block in plan(&recast.content[piece], settings, trial) {
+            if block.codec == Codec::DNA { planned.extend(usual(block.content)) } else { planned.push(block) }
+        }
     }
     planned
 }
@@ -154,8 +179,9 @@ fn estimate(part: &[u8], settings: &Settings, filter: Filter, region_len: usize)
     filter.apply(&mut filtered, 0);
     lzrc::Encoder::new(sample.len()).encode(&filtered, 0, &mut with_lzrc);
     bwt::encode(settings.effort, sample, &mut with_bwt, &mut Meter::silent());
-    // Block sorting gains more from a large block than a window does.
-    let percent = 100 - u64::from((region_len / sample.len()).ilog2());
+    // On text, block sorting gains more from a large block than a window does. Other data repeats from afar, which a sample
+    // cannot show, and there a window does better.
+    let percent = if is_text(sample) { 100 - u64::from((region_len / sample.len()).ilog2()) } else { 104 };
     let scaled =
         |coded: &[u8], percent: u64| percent * coded.len() as u64 * part.len() as u64 / sample.len() as u64 / 100;
     Estimate { with_lzrc: scaled(&with_lzrc, 100), with_bwt: scaled(&with_bwt, percent) }

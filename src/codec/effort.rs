@@ -5,6 +5,6 @@ pub enum Effort {
     Quick,
     /// `dna` looks for matches at every base.
     Thorough,
-    /// Also, `bwt` mixes a second opinion into each decision.
+    /// Also, `bwt` mixes a second opinion into each decision about text.
     Utmost,
 }

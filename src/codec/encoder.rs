@@ -2,8 +2,9 @@
 
 use super::choice::{self, PlannedBlock};
 use super::meter::Meter;
+use super::recast::{self, Draft, InnerBlock, Wishes};
 use super::table::Implementation;
-use super::{Codec, Filter, Method, cm, lzh, lzrc};
+use super::{Codec, Filter, Method, cm, cm2, lzh, lzrc};
 use crate::entropy::sampled_entropy;
 use crate::entropy::stream::looks_random;
 use std::ops::Range;
@@ -35,6 +36,7 @@ pub struct Encoder {
     filtered: Vec<u8>,
     payload: Vec<u8>,
     rival: Vec<u8>,
+    draft: Draft,
 }
 
 /// The coders that a frame's blocks share. Each is set up by the first block that needs it.
@@ -45,6 +47,18 @@ struct Shared {
     quick_lzh_started: bool,
     lzrc: Option<lzrc::Encoder>,
     cm: Option<cm::Model>,
+    cm2: Option<cm2::Coder>,
+}
+
+impl Shared {
+    fn new(frame: &[u8], planned: &[PlannedBlock]) -> Self {
+        let mut shared = Self { frame_len: frame.len(), ..Self::default() };
+        for block in planned.iter().filter(|block| block.codec == Codec::CM2) {
+            let coder = shared.cm2.get_or_insert_with(|| cm2::Coder::new(frame.len()));
+            coder.foresee(&frame[block.content.clone()], block.filter == Filter::X86);
+        }
+        shared
+    }
 }
 
 impl Encoder {
@@ -52,7 +66,16 @@ impl Encoder {
         let [lzh, trial] = [method.settings().strategy, lzh::Strategy::Trial].map(lzh::Encoder::new);
         let quick_lzh =
             (method.settings().strategy > lzh::Strategy::Laziest).then(|| lzh::Encoder::new(lzh::Strategy::Double));
-        Self { method, lzh, quick_lzh, trial, filtered: Vec::new(), payload: Vec::new(), rival: Vec::new() }
+        Self {
+            method,
+            lzh,
+            quick_lzh,
+            trial,
+            filtered: Vec::new(),
+            payload: Vec::new(),
+            rival: Vec::new(),
+            draft: Draft::default(),
+        }
     }
 
     /// Gives the blocks of `frame` to `emit`, in order.
@@ -63,12 +86,44 @@ impl Encoder {
                 store(frame, 0..frame.len(), emit)
             }
             Method::Level(level) => {
+                if let Some((codec, wishes)) = level.recasts()
+                    && let Some(payload) = self.recast(codec, frame, wishes, meter)
+                    && payload.len() < frame.len()
+                {
+                    return emit(EncodedBlock {
+                        codec,
+                        filter: Filter::NONE,
+                        content: 0..frame.len(),
+                        payload: &payload,
+                    });
+                }
                 let planned = choice::plan(frame, level.settings(), &mut self.trial);
                 self.encode_planned(frame, planned, meter, emit);
             }
             Method::Codec(codec, _) => self.encode_all_with(codec, frame, meter, emit),
             Method::Best(_) => self.encode_best(frame, meter, emit),
         }
+    }
+
+    /// The payload of `frame` as one `recast` block, if enough of it gains by that.
+    fn recast(&mut self, codec: Codec, frame: &[u8], wishes: Wishes, meter: &mut Meter) -> Option<Vec<u8>> {
+        let mut draft = std::mem::take(&mut self.draft);
+        let payload = recast::recast(frame, wishes, &mut self.trial, &mut draft).map(|recast| {
+            let planned = choice::plan_lanes(&recast, self.method.level().for_lanes(codec), &mut self.trial);
+            let mut payload = recast.head;
+            self.encode_planned(recast.content, planned, meter, &mut |block| {
+                InnerBlock {
+                    codec: block.codec.0,
+                    filter: block.filter.0,
+                    content: block.content,
+                    payload: block.payload,
+                }
+                .write(&mut payload)
+            });
+            payload
+        });
+        self.draft = draft;
+        payload
     }
 
     fn encode_all_with(&mut self, codec: Codec, frame: &[u8], meter: &mut Meter, emit: Emit) {
@@ -112,11 +167,12 @@ impl Encoder {
                 .for_each(|block| block.filter.apply(&mut filtered[block.content.clone()], block.content.start));
             frame = &filtered;
         }
-        let mut shared = Shared { frame_len: frame.len(), ..Shared::default() };
+        let mut shared = Shared::new(frame, &planned);
         let mut emitted = 0;
         for block in planned {
-            let mut codec = meter
-                .over(block.content.clone(), |meter| self.encode_against_huffman(&block, frame, &mut shared, meter));
+            let mut codec = meter.part(block.content.clone(), raw.len(), |meter| {
+                self.encode_against_literals(&block, frame, &mut shared, meter)
+            });
             let PlannedBlock { filter, content, .. } = block;
             // A decoder's model would miss what a block that was dropped has taught ours.
             let is_kept = self.payload.len() < content.len() || (codec.learns() && content.end < frame.len());
@@ -165,11 +221,22 @@ impl Encoder {
                 block.filter == Filter::X86,
                 out,
             ),
+            Implementation::Cm2 => shared.cm2.as_mut().expect("the block was foreseen").encode(
+                frame,
+                start,
+                block.filter == Filter::X86,
+                out,
+            ),
+            Implementation::Recast => {
+                let wishes = Wishes { tables: true, code: true, effort: self.method.settings().effort, always: true };
+                self.payload =
+                    self.recast(block.codec, &frame[start..], wishes, meter).expect("it was asked for always");
+            }
         }
     }
 
     /// In noise over a small alphabet, chance matches cost more than their literals would. Gives the winner.
-    fn encode_against_huffman(
+    fn encode_against_literals(
         &mut self,
         block: &PlannedBlock,
         frame: &[u8],
@@ -178,20 +245,23 @@ impl Encoder {
     ) -> Codec {
         self.encode_block(block, frame, shared, meter);
         let bytes = &frame[block.content.clone()];
-        let has_choice = block.codec == Codec::LZH && matches!(self.method, Method::Level(_));
+        let has_choice =
+            block.codec == Codec::LZH && matches!(self.method, Method::Level(_) | Method::Codec(Codec::RECAST_LZH, _));
         let size = self.payload.len().min(bytes.len() - bytes.len() / 64);
-        if !has_choice || size <= bytes.len() / 8 || order0_size(bytes) >= size as u64 {
+        if !has_choice || size <= bytes.len() / 32 || order0_size(bytes) >= size as u64 {
             return block.codec;
         }
+        // Whole bits waste too much on a few likely symbols.
+        let rival = if size < bytes.len() / 3 { Codec::FSE } else { Codec::HUFFMAN };
         std::mem::swap(&mut self.rival, &mut self.payload);
         self.encode_block(
-            &PlannedBlock { codec: Codec::HUFFMAN, content: block.content.clone(), ..*block },
+            &PlannedBlock { codec: rival, content: block.content.clone(), ..*block },
             frame,
             shared,
             meter,
         );
         if self.payload.len() < self.rival.len() {
-            return Codec::HUFFMAN;
+            return rival;
         }
         std::mem::swap(&mut self.rival, &mut self.payload);
         block.codec
@@ -201,12 +271,7 @@ impl Encoder {
     #[cfg(any(test, feature = "internals"))]
     pub fn payload_of(&mut self, codec: Codec, data: &[u8]) -> Vec<u8> {
         let block = PlannedBlock { codec, filter: Filter::NONE, content: 0..data.len() };
-        self.encode_block(
-            &block,
-            data,
-            &mut Shared { frame_len: data.len(), ..Shared::default() },
-            &mut Meter::silent(),
-        );
+        self.encode_block(&block, data, &mut Shared::new(data, std::slice::from_ref(&block)), &mut Meter::silent());
         self.payload.clone()
     }
 }

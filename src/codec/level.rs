@@ -1,10 +1,11 @@
 //! What each level does.
 
-use super::cm;
 use super::effort::Effort;
 use super::lzh::Strategy;
 use super::matching::optimal;
+use super::recast::Wishes;
 use super::table::Codec;
+use super::{cm, cm2};
 
 /// A trade of time against size, from 0 (store) to 9. The default is 3.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -29,11 +30,11 @@ static LEVELS: [Settings; 10] = [
     level(Codec::LZH, Strategy::Fast, Effort::Quick, 4),
     level(Codec::LZH, Strategy::Double, Effort::Quick, 4),
     level(Codec::LZH, Strategy::Lazy, Effort::Quick, 8),
-    level(Codec::LZH, Strategy::Lazier, Effort::Quick, 8),
-    level(Codec::LZH, Strategy::Laziest, Effort::Thorough, 8),
+    level(Codec::LZH, Strategy::Lazier, Effort::Quick, 14),
+    level(Codec::LZH, Strategy::Laziest, Effort::Thorough, 14),
     level(Codec::LZH, Strategy::Optimal, Effort::Thorough, 56),
     level(Codec::LZRC, Strategy::Optimal, Effort::Utmost, 56),
-    level(Codec::CM, Strategy::Optimal, Effort::Utmost, 56),
+    level(Codec::CM2, Strategy::Optimal, Effort::Utmost, 56),
 ];
 
 impl Level {
@@ -52,6 +53,23 @@ impl Level {
 
     pub(super) fn settings(self) -> &'static Settings {
         &LEVELS[self.0 as usize]
+    }
+
+    /// The codec for a frame that gains by being recast, and what to look for. The quickest levels have no time for tables,
+    /// and the model of the highest needs no help.
+    pub(super) fn recasts(self) -> Option<(Codec, Wishes)> {
+        let wishes = Wishes { tables: true, code: false, effort: self.settings().effort, always: false };
+        match self.0 {
+            1 | 2 => Some((Codec::RECAST_LZH, Wishes { tables: false, ..wishes })),
+            3..=7 => Some((Codec::RECAST_LZH, wishes)),
+            8 => Some((Codec::RECAST_LZRC, Wishes { code: true, ..wishes })),
+            _ => None,
+        }
+    }
+
+    /// The settings for the lanes of a `recast` codec.
+    pub(super) fn for_lanes(self, codec: Codec) -> &'static Settings {
+        Self(if codec == Codec::RECAST_LZRC { 8 } else { self.0.clamp(1, 7) }).settings()
     }
 }
 
@@ -92,7 +110,9 @@ impl Method {
     pub(crate) fn frame_size(self, total: Option<u64>, slack: u64) -> usize {
         let for_codec = match self {
             Self::Codec(Codec::BWT, _) => 24,
-            Self::Codec(Codec::LZRC | Codec::CM, _) => Level::MAX.settings().frame_mib,
+            Self::Codec(Codec::LZRC | Codec::CM | Codec::CM2 | Codec::RECAST_LZRC, _) => {
+                Level::MAX.settings().frame_mib
+            }
             _ => 0,
         };
         let largest = self.settings().frame_mib.max(for_codec) << 20;
@@ -120,7 +140,9 @@ impl Method {
     /// The level whose results it comes near. Codecs that no level uses for text count as none.
     pub(crate) fn strength(self) -> Level {
         match self {
-            Self::Codec(codec, _) if ![Codec::LZH, Codec::LZRC, Codec::BWT, Codec::CM].contains(&codec) => Level(0),
+            Self::Codec(codec, _) if codec != Codec::LZH && !(Codec::BWT..=Codec::RECAST_LZRC).contains(&codec) => {
+                Level(0)
+            }
             _ => self.level(),
         }
     }
@@ -131,15 +153,17 @@ impl Method {
         let codec = if let Self::Codec(codec, _) = self { codec } else { self.settings().codec };
         let own = match codec {
             Codec::CM => cm::memory(frame_size),
-            Codec::LZRC | Codec::BWT => (6 * frame).max(optimal::memory(frame_size)) + (16 << 20),
+            Codec::CM2 => cm2::memory(frame_size),
+            Codec::LZRC | Codec::BWT | Codec::RECAST_LZRC => (6 * frame).max(optimal::memory(frame_size)) + (16 << 20),
             _ if self.settings().strategy == Strategy::Optimal => optimal::memory(frame_size) + (4 << 20),
             _ if self.settings().strategy >= Strategy::Lazy => 2 * frame,
             _ => 4 << 20,
         };
-        // A level may keep a filtered copy of the frame. A classic codec may write several times its input before the
+        // A level may keep a recast and a filtered copy of the frame. A classic codec may write several times its input before the
         // block is found not to shrink.
         match self {
-            Self::Level(_) => own + frame,
+            Self::Level(_) => own + 2 * frame,
+            Self::Codec(Codec::RECAST_LZH | Codec::RECAST_LZRC, _) => own + 4 * frame,
             Self::Codec(..) => own.max(6 * frame),
             Self::Best(_) => cm::memory(frame_size).max(own) + 8 * frame,
         }

@@ -37,7 +37,12 @@ impl<'a> Meter<'a> {
 
     /// Does `work`, which takes these percents of the time of the work in hand.
     pub fn stage<T>(&mut self, percents: Range<usize>, work: impl FnOnce(&mut Self) -> T) -> T {
-        self.over(self.place(percents.start, 100)..self.place(percents.end, 100), work)
+        self.part(percents, 100, work)
+    }
+
+    /// Does `work`, which is this part of the `total` work in hand.
+    pub fn part<T>(&mut self, part: Range<usize>, total: usize, work: impl FnOnce(&mut Self) -> T) -> T {
+        self.over(self.place(part.start, total)..self.place(part.end, total), work)
     }
 
     /// Does `work`, which cannot say how far it is, and meanwhile goes by the clock: half way after `half_time`, and ever

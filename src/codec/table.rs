@@ -4,9 +4,9 @@ use super::classic::*;
 use super::description::Description;
 use super::effort::Effort;
 use super::meter::Meter;
-use super::{bwt, cm, dna, huffman, lzh, lzrc, rle};
+use super::{bwt, cm, cm2, dna, huffman, lzh, lzrc, recast, rle};
 use crate::entropy::{Corrupt, Decoded, require};
-use Implementation::{Cm, Lzh, Lzrc, Plain, Whole};
+use Implementation::{Cm, Cm2, Lzh, Lzrc, Plain, Recast, Whole};
 use std::fmt;
 use std::ops::Range;
 
@@ -32,6 +32,9 @@ pub(super) enum Implementation {
     /// The same, and they share one adaptive model.
     Lzrc,
     Cm,
+    Cm2,
+    /// A block is a whole frame, and holds blocks of other codecs.
+    Recast,
 }
 
 pub(super) struct Row {
@@ -80,6 +83,9 @@ static TABLE: &[Row] = &[
     Row { id: 5, name: "bwt", block_size: WHOLE_FRAME, implementation: Whole(bwt::encode, bwt::decode), describe: bwt::describe, decoder_memory: |len, _| bwt::decoder_memory(len) },
     Row { id: 6, name: "lzrc", block_size: 1 << 20, implementation: Lzrc, describe: lzrc::describe, decoder_memory: |_, _| lzrc::DECODER_MEMORY },
     Row { id: 7, name: "cm", block_size: 1 << 19, implementation: Cm, describe: cm::describe, decoder_memory: |_, frame| cm::memory(frame) },
+    Row { id: 8, name: "cm2", block_size: 1 << 19, implementation: Cm2, describe: cm2::describe, decoder_memory: |_, frame| cm2::memory(frame) },
+    Row { id: 9, name: "recast-lzh", block_size: WHOLE_FRAME, implementation: Recast, describe: recast::describe, decoder_memory: |len, _| recast::decoder_memory(len, lzh::decoder_memory) },
+    Row { id: 10, name: "recast-lzrc", block_size: WHOLE_FRAME, implementation: Recast, describe: recast::describe, decoder_memory: |len, _| recast::decoder_memory(len, bwt::decoder_memory) + lzrc::DECODER_MEMORY },
     plain(16, "bitrle", 128, module!(bitrle)),
     plain(17, "huffman-trie", 128, module!(trie)),
     plain(18, "huffman-adaptive", 256, module!(huffman_adaptive)),
@@ -110,6 +116,10 @@ impl Codec {
     pub(super) const BWT: Self = Self(5);
     pub(super) const LZRC: Self = Self(6);
     pub(super) const CM: Self = Self(7);
+    pub(super) const CM2: Self = Self(8);
+    pub(super) const RECAST_LZH: Self = Self(9);
+    pub(super) const RECAST_LZRC: Self = Self(10);
+    pub(super) const FSE: Self = Self(22);
 
     /// Every codec that this version can write and read.
     pub fn all() -> impl Iterator<Item = Codec> {
@@ -133,7 +143,13 @@ impl Codec {
 
     /// Whether its blocks share a model that lives as long as their frame.
     pub(crate) fn learns(self) -> bool {
-        matches!(self, Self::LZRC | Self::CM)
+        matches!(self, Self::LZRC | Self::CM | Self::CM2)
+    }
+
+    /// Whether a block of this `recast` codec may hold one of `inner`. That bounds its memory.
+    pub(super) fn may_hold(self, inner: Self) -> bool {
+        matches!(inner, Self::STORE | Self::RLE | Self::HUFFMAN | Self::LZH | Self::FSE)
+            || (self == Self::RECAST_LZRC && matches!(inner, Self::BWT | Self::LZRC))
     }
 
     /// Cuts a range into the blocks that the encoder makes.

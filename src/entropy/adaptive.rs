@@ -53,7 +53,7 @@ pub const PRICE_PER_BIT: u32 = 64;
 
 /// The price of an event that has `count` chances in `total`.
 #[inline]
-pub fn price_of_share(count: u32, total: u32) -> u32 {
+pub const fn price_of_share(count: u32, total: u32) -> u32 {
     ((log2_fixed(total) - log2_fixed(count)) * PRICE_PER_BIT) >> LOG_FRACTION
 }
 
@@ -136,8 +136,15 @@ impl Counter {
 
     #[inline(always)]
     pub fn price(self, bit: bool) -> u32 {
-        static PRICES: std::sync::LazyLock<[u16; 1024]> =
-            std::sync::LazyLock::new(|| std::array::from_fn(|index| price_of_share(2 * index as u32 + 1, 2048) as u16));
+        static PRICES: [u16; 1024] = {
+            let mut prices = [0; 1024];
+            let mut index = 0;
+            while index < 1024 {
+                prices[index] = price_of_share(2 * index as u32 + 1, 2048) as u16;
+                index += 1;
+            }
+            prices
+        };
         PRICES[(self.0 as usize >> 22) ^ if bit { 0 } else { 1023 }].into()
     }
 }

@@ -9,6 +9,7 @@ pub mod huffman;
 pub mod lanes;
 pub mod numbers;
 pub mod range;
+pub mod shorts;
 pub mod stream;
 pub mod table;
 pub mod tans;
@@ -56,7 +57,7 @@ pub const LOG_FRACTION: u32 = 12;
 
 /// The base-2 logarithm in fixed point; 0 for 0. Integers keep every choice made from it the same on all CPUs.
 #[inline]
-pub fn log2_fixed(value: u32) -> u32 {
+pub const fn log2_fixed(value: u32) -> u32 {
     const MANTISSA_BITS: u32 = 10;
     static FRACTIONS: [u16; 1 << MANTISSA_BITS] = {
         let mut table = [0; 1 << MANTISSA_BITS];
@@ -77,8 +78,8 @@ pub fn log2_fixed(value: u32) -> u32 {
         table
     };
     let whole = (value | 1).ilog2();
-    let mantissa = (u64::from(value) << MANTISSA_BITS >> whole) as usize % FRACTIONS.len();
-    whole << LOG_FRACTION | u32::from(FRACTIONS[mantissa])
+    let mantissa = ((value as u64) << MANTISSA_BITS >> whole) as usize % FRACTIONS.len();
+    whole << LOG_FRACTION | FRACTIONS[mantissa] as u32
 }
 
 /// The order-0 entropy of all the counted symbols together, in bits.

@@ -14,6 +14,9 @@ use std::path::PathBuf;
 pub struct PackOptions {
     /// The level, or the codec.
     pub method: Method,
+    /// The most content in a frame, from 4 to 56 MiB; by default the level's. Each frame takes one core, so smaller ones
+    /// let more cores work on a small input.
+    pub frame_size: Option<u64>,
     /// Whether JPEGs and deflate streams are taken apart so that they shrink. By default they are at levels 8 and 9,
     /// and on a base in which they are.
     pub recompress: Option<bool>,
@@ -91,6 +94,10 @@ impl PackOptions {
             .transpose()
     }
 
+    pub(super) fn framing(&self) -> Framing {
+        Framing { method: self.method, chosen: self.frame_size }
+    }
+
     pub(super) fn recompresses(&self) -> bool {
         self.recompress.unwrap_or(self.method.recompresses())
     }
@@ -100,6 +107,9 @@ impl PackOptions {
             _ if self.comment.as_ref().is_some_and(|comment| comment.len() > MAX_COMMENT) => {
                 (ErrorKind::OverLimit, "the comment is longer than 64 KiB")
             }
+            Self { frame_size: Some(size), .. } if !(4 << 20..=56 << 20).contains(size) => {
+                (ErrorKind::Usage, "a frame's size is from 4M to 56M")
+            }
             Self { recovery: 101.., .. } => (ErrorKind::Usage, "recovery data is at most 100%"),
             Self { encryption: None, decrypt: false, .. } if reads_encrypted => (
                 ErrorKind::Usage,
@@ -108,5 +118,19 @@ impl PackOptions {
             _ => return Ok(()),
         };
         Err(Error::general(kind, problem))
+    }
+}
+
+/// What decides the size of frames.
+#[derive(Clone, Copy)]
+pub struct Framing {
+    method: Method,
+    chosen: Option<u64>,
+}
+
+impl Framing {
+    /// For about `total` bytes in all, where each frame may end `slack` bytes early.
+    pub fn frame_size(self, total: Option<u64>, slack: u64) -> usize {
+        self.chosen.map_or_else(|| self.method.frame_size(total, slack), |size| size as usize)
     }
 }

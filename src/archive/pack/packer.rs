@@ -73,7 +73,7 @@ impl<'a, 'w> Packer<'a, 'w> {
             let packed = self.recompress_files(&Items::new(tree, &order, base, options))?;
             order.leave_out(tree, &packed);
         }
-        let frame_size = options.method.frame_size(total(&order), MOST_UNUSED);
+        let frame_size = options.framing().frame_size(total(&order), MOST_UNUSED);
         if !options.no_dedup {
             workers.install(|| order.gather_relatives(tree, frame_size as u64, options.method.groups_content()));
         }
@@ -94,7 +94,7 @@ impl<'a, 'w> Packer<'a, 'w> {
         let Some(files) = self.workers.install(|| PromisingFiles::find(items)) else { return Ok(HashSet::new()) };
         let packed = Mutex::default();
         let work = Work { opening: Vec::new(), waiting: &[], streams: vec![Box::new(files)] };
-        self.run(items, work, self.options.method.frame_size(None, 0), Some(&packed))?;
+        self.run(items, work, self.options.framing().frame_size(None, 0), Some(&packed))?;
         Ok(std::mem::take(&mut lock(&packed)))
     }
 
@@ -107,18 +107,19 @@ impl<'a, 'w> Packer<'a, 'w> {
         packed: Option<&Mutex<HashSet<usize>>>,
     ) -> Result<()> {
         let PackOptions { method, resources, .. } = *self.options;
+        let framing = self.options.framing();
         let recompresses = self.options.recompresses() && !work.streams.is_empty();
         // Nobody knows beforehand how far streams will expand.
-        let largest = if recompresses { frame_size.max(method.frame_size(None, 0)) } else { frame_size };
+        let largest = if recompresses { frame_size.max(framing.frame_size(None, 0)) } else { frame_size };
         let mut shared = shared_memory(items.tree, items.order);
         let mut each = worker_memory(self.options, largest);
         if recompresses {
-            shared += Recompressing::shared_memory(method);
+            shared += Recompressing::shared_memory(framing);
             each += Recompressing::WORKER_MEMORY;
         }
         let count = resources.workers(shared, each).min(self.workers.count());
         let expansions = Expansions::new(method.strength(), count);
-        let setting = Setting { method, expansions: &expansions, monitor: self.reporter.monitor };
+        let setting = Setting { framing, expansions: &expansions, monitor: self.reporter.monitor };
         let streams = work.streams.into_iter().map(|stream| match recompresses {
             true => Box::new(Recompressing::new(stream, setting, packed)),
             false => stream as Box<dyn Stream>,

@@ -134,6 +134,8 @@ impl<'a, 's> Planner<'a, 's> {
             let misfits = |size: u64| size > self.frame_size - job.planned && size <= self.frame_size;
             let family = self.items.order.family_sizes.get(&index).copied().unwrap_or(size);
             let is_nearly_full = self.frame_size - job.planned <= MOST_UNUSED;
+            // Many of these fit in a large frame, and they cannot all be held open.
+            let is_modest = !misfits(size) && size < self.frame_size / MAX_OPEN as u64;
             if (misfits(size) && (size < LARGE || is_nearly_full))
                 || (misfits(family) && is_nearly_full)
                 || job.files == self.max_files
@@ -143,7 +145,8 @@ impl<'a, 's> Planner<'a, 's> {
             }
             self.waiting = rest;
             job.files += usize::from(item.content_size() > 0);
-            if size >= LARGE || (size > 0 && item.status.may_have_holes && self.has_holes(index, size)) {
+            if (size >= LARGE && !is_modest) || (size > 0 && item.status.may_have_holes && self.has_holes(index, size))
+            {
                 self.unplanned = self.open(index, job).map(|open| Unplanned {
                     rest: 0..open.status.size,
                     data_end: 0,

@@ -6,6 +6,7 @@ mod runs;
 mod transform;
 
 use super::Description;
+use super::content::is_text;
 use super::copy::copy_match_exactly;
 use super::effort::Effort;
 use super::meter::Meter;
@@ -22,7 +23,9 @@ pub fn encode(effort: Effort, data: &[u8], out: &mut Vec<u8>, meter: &mut Meter)
     let (sorted, starts) = meter.stage(5..45, |meter| meter.by_the_clock(half_time, || transform::forward(&literals)));
     drop(literals);
     starts.into_iter().for_each(|row| put_varint(out, row.into()));
-    meter.stage(45..100, |meter| runs::encode(&sorted, effort == Effort::Utmost, out, meter));
+    // Other data has many more runs for each byte, and so the second opinion would take much longer.
+    let is_thorough = effort == Effort::Utmost && is_text(data);
+    meter.stage(45..100, |meter| runs::encode(&sorted, is_thorough, out, meter));
 }
 
 /// Each repeat's literals before it, length and offset; and how many literals there are in all.

@@ -1,5 +1,9 @@
 //! The contexts that a byte is predicted from, for each shape of data.
 
+use crate::codec::Description;
+use crate::codec::content::is_text;
+use crate::codec::filter::record_stride;
+
 pub const CONTEXTS: usize = 9;
 
 /// The x86 instructions whose four operand bytes the filter makes absolute.
@@ -18,6 +22,29 @@ pub enum Shape {
 }
 
 impl Shape {
+    pub const COUNT: usize = 3;
+
+    /// `is_code` says that the block went through the x86 filter.
+    pub fn of(block: &[u8], is_code: bool) -> Self {
+        match block {
+            _ if is_code => Self::Code,
+            _ if is_text(block) => Self::Text,
+            _ => Self::Records(record_stride(block)),
+        }
+    }
+
+    /// Gives a name for the block's stream.
+    pub fn describe(self, description: &mut Description) -> &'static str {
+        match self {
+            Self::Text => "bits, modelled as text",
+            Self::Code => "bits, modelled as x86 code",
+            Self::Records(stride) => {
+                description.parameter("record stride", stride);
+                "bits, modelled as records"
+            }
+        }
+    }
+
     pub fn to_byte(self) -> u8 {
         match self {
             Self::Text => 0,
@@ -126,6 +153,24 @@ impl Past {
         let mut contexts = [last(2), last(3), last(4), expected << 24 | followers, 0, 0, 0, 0, 0];
         contexts[CONTEXTS - own.len()..].copy_from_slice(&own);
         (contexts, sort)
+    }
+
+    /// The byte that last followed the last two.
+    #[inline(always)]
+    pub fn follower(&self) -> u8 {
+        self.followers[self.bytes as u16 as usize]
+    }
+
+    /// The byte a line or a record earlier, and a bit for each of the last two bytes that equal theirs.
+    #[inline(always)]
+    pub fn above(&self, shape: Shape, known: &[u8]) -> (u8, usize) {
+        let back = |distance: usize| known.get(known.len().wrapping_sub(distance)).copied().unwrap_or(0);
+        let distance = match shape {
+            Shape::Text => self.lines[0] - self.lines[1],
+            Shape::Code => 8,
+            Shape::Records(stride) => stride,
+        };
+        (back(distance), usize::from(back(distance + 1) == back(1)) + 2 * usize::from(back(distance + 2) == back(2)))
     }
 
     /// Takes in the byte at `at`.

@@ -2,7 +2,9 @@
 
 use super::contexts::combine;
 use crate::codec::matching::word;
+use crate::entropy::adaptive::{Counter, LONGEST_MEMORY, Mixer};
 use crate::entropy::cpu;
+use crate::entropy::range::BitCoder;
 
 /// A match is checked, and counted, this far back.
 const CHECKED: usize = 32;
@@ -20,7 +22,7 @@ pub const CONFIDENCES: usize = 4 * LENGTH_CLASSES;
 
 /// How many bytes are hashed.
 #[derive(Clone, Copy)]
-pub enum Reach {
+enum Reach {
     Short = 6,
     Long = 24,
 }
@@ -38,7 +40,11 @@ pub struct Matcher {
 }
 
 impl Matcher {
-    pub fn new(reach: Reach, slot_bits: u32) -> Self {
+    pub fn both(slot_bits: u32) -> [Self; MATCHERS] {
+        [Self::new(Reach::Long, slot_bits), Self::new(Reach::Short, slot_bits)]
+    }
+
+    fn new(reach: Reach, slot_bits: u32) -> Self {
         Self { reach, positions: vec![0; 1 << slot_bits], pending: None, distance: 0, length: 0, misses: 0 }
     }
 
@@ -96,5 +102,34 @@ impl Matcher {
     #[inline(always)]
     pub fn confidence(&self) -> usize {
         crate::entropy::numbers::class_of(self.length.min(LONGEST_COUNTED), 1) + LENGTH_CLASSES * self.misses.min(3)
+    }
+}
+
+/// Learns whether a long match goes on for one more byte.
+pub struct GoesOn {
+    /// By the match's confidence, by the byte before, and by the byte expected.
+    counters: [[Counter; 256]; 3],
+    mixer: Mixer<3>,
+}
+
+impl GoesOn {
+    /// Each input's first weight, of 65536, and how fast the weights learn.
+    const FIRST_WEIGHT: i32 = 24_000;
+    const RATE: i32 = 2;
+
+    pub fn new() -> Self {
+        Self { counters: [[Counter::default(); _]; _], mixer: Mixer::new(Self::FIRST_WEIGHT) }
+    }
+
+    /// Codes whether `byte` is the one expected.
+    #[inline(always)]
+    pub fn code(&mut self, coder: &mut impl BitCoder, matcher: &Matcher, before: u8, expected: u8, byte: u8) -> bool {
+        let [by_confidence, by_before, by_expected] = &mut self.counters;
+        let counters = [
+            &mut by_confidence[matcher.confidence()],
+            &mut by_before[before as usize],
+            &mut by_expected[expected as usize],
+        ];
+        self.mixer.code(coder, byte == expected, counters, [LONGEST_MEMORY; 3], Self::RATE)
     }
 }

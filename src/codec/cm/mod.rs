@@ -1,13 +1,12 @@
 //! `cm`: each bit is predicted from many contexts, whose opinions are mixed (spec/cm.md).
 
-mod contexts;
-mod history;
+pub(super) mod contexts;
+pub(super) mod history;
 mod learner;
-mod matches;
+pub(super) mod matches;
 mod model;
 
 use super::Description;
-use super::filter::record_stride;
 use crate::entropy::bytes::Cursor;
 use crate::entropy::range;
 use crate::entropy::{Decoded, cpu, require};
@@ -17,11 +16,7 @@ pub use model::{Model, memory};
 impl Model {
     /// Appends the block `frame[start..]`. `is_code` says that it went through the x86 filter.
     pub fn encode(&mut self, frame: &[u8], start: usize, is_code: bool, out: &mut Vec<u8>) {
-        let shape = match &frame[start..] {
-            _ if is_code => Shape::Code,
-            block if super::content::is_text(block) => Shape::Text,
-            block => Shape::Records(record_stride(block)),
-        };
+        let shape = Shape::of(&frame[start..], is_code);
         out.push(shape.to_byte());
         cpu::accelerated(
             #[inline(always)]
@@ -54,14 +49,7 @@ impl Model {
 }
 
 pub fn describe(payload: &[u8], len: usize, description: &mut Description) -> Decoded {
-    let name = match Shape::from_byte(Cursor::new(payload).u8()?) {
-        Shape::Text => "bits, modelled as text",
-        Shape::Code => "bits, modelled as x86 code",
-        Shape::Records(stride) => {
-            description.parameter("record stride", stride);
-            "bits, modelled as records"
-        }
-    };
+    let name = Shape::from_byte(Cursor::new(payload).u8()?).describe(description);
     description.part(name, "adaptive range", len, 8 * payload.len());
     Ok(())
 }

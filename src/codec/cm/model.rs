@@ -3,16 +3,12 @@
 use super::contexts::{CONTEXTS, Past, Shape, combine};
 use super::history::{HISTORIES, Slot, Table};
 use super::learner::{Evidence, Learner, OPINIONS};
-use super::matches::{LENGTH_CLASSES, MATCHERS, Matcher, Reach};
-use crate::entropy::adaptive::{Counter, Decaying, LONGEST_MEMORY, Mixer, REACH, Refiner, squash};
+use super::matches::{GoesOn, LENGTH_CLASSES, MATCHERS, Matcher};
+use crate::entropy::adaptive::{Decaying, REACH, Refiner, squash};
 use crate::entropy::range::BitCoder;
 
 /// A match this long is first asked about as a whole byte, which is many times quicker.
 const TRUSTED_LENGTH: usize = 96;
-/// For that question: each input's first weight, of 65536, and how fast the weights learn.
-const GOES_ON_WEIGHT: i32 = 24_000;
-const GOES_ON_RATE: i32 = 2;
-const SHAPES: usize = 3;
 /// The final stage interpolates between this many points of the stretch, this far apart.
 const KNOTS: usize = 25;
 const KNOT_SPACING: i32 = 256;
@@ -41,9 +37,7 @@ pub struct Model {
     order1: Vec<[u8; 256]>,
     matchers: [Matcher; MATCHERS],
     learners: Vec<Learner>,
-    /// Whether a long match goes on: by its confidence, by the byte before, and by the byte expected.
-    goes_on: [[Counter; 256]; 3],
-    goes_on_mixer: Mixer<3>,
+    goes_on: GoesOn,
     /// By whether a match expects a bit, and the bits so far.
     refinements: Vec<Refiner<KNOTS>>,
 }
@@ -57,11 +51,10 @@ impl Model {
             past: Past::new(),
             table: Table::new(line_bits(len)),
             order1: vec![[0; 256]; 256],
-            matchers: [Matcher::new(Reach::Long, matcher_bits(len)), Matcher::new(Reach::Short, matcher_bits(len))],
-            learners: (0..SHAPES).map(|_| Learner::new()).collect(),
+            matchers: Matcher::both(matcher_bits(len)),
+            learners: (0..Shape::COUNT).map(|_| Learner::new()).collect(),
             refinements: vec![Refiner(std::array::from_fn(unrefined)); 2 * 256],
-            goes_on: [[Counter::default(); _]; _],
-            goes_on_mixer: Mixer::new(GOES_ON_WEIGHT),
+            goes_on: GoesOn::new(),
         }
     }
 
@@ -71,8 +64,9 @@ impl Model {
         let predictions = [self.matchers[0].predict(known), self.matchers[1].predict(known)];
         let leader = usize::from(self.matchers[1].length > self.matchers[0].length || predictions[0].is_none());
         let trusted = predictions[leader].filter(|_| self.matchers[leader].length >= TRUSTED_LENGTH);
+        let before = self.past.bytes as u8;
         let byte = match trusted {
-            Some(expected) if self.code_goes_on(coder, leader, expected, byte == expected) => expected,
+            Some(expected) if self.goes_on.code(coder, &self.matchers[leader], before, expected, byte) => expected,
             _ => {
                 let remaining = predictions.map(|prediction| prediction.filter(|_| prediction != trusted));
                 self.code_bits(coder, shape, known, remaining, leader, byte)
@@ -85,18 +79,6 @@ impl Model {
         }
         self.past.push(byte, known.len());
         byte
-    }
-
-    /// Codes whether a long match goes on for one more byte.
-    #[inline(always)]
-    fn code_goes_on(&mut self, coder: &mut impl BitCoder, leader: usize, expected: u8, goes_on: bool) -> bool {
-        let [by_confidence, by_before, by_expected] = &mut self.goes_on;
-        let counters = [
-            &mut by_confidence[self.matchers[leader].confidence()],
-            &mut by_before[self.past.bytes as usize % 256],
-            &mut by_expected[expected as usize],
-        ];
-        self.goes_on_mixer.code(coder, goes_on, counters, [LONGEST_MEMORY; 3], GOES_ON_RATE)
     }
 
     #[inline(always)]

@@ -48,6 +48,11 @@ impl Filter {
         self.0 >= Self::FIRST_DELTA
     }
 
+    #[inline(always)]
+    pub(super) fn suits_x86(block: &[u8]) -> bool {
+        x86::pays(block)
+    }
+
     /// The filter that pays for a block, if any. `trial` is an encoder to try one with.
     pub(super) fn probe(block: &[u8], trial: &mut lzh::Encoder) -> Self {
         const SMALLEST: usize = 1 << 12;

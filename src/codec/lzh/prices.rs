@@ -2,7 +2,7 @@
 
 use super::encode::classify;
 use super::format::*;
-use crate::codec::matching::optimal::{LONG_ENOUGH, Model, Optimal, State};
+use crate::codec::matching::optimal::{LONG_ENOUGH, MANY_RUNGS, Model, Optimal, State};
 use crate::codec::matching::{Parser, Sequence};
 use crate::entropy::adaptive::{PRICE_PER_BIT, price_of_share};
 use crate::entropy::{Histogram, histogram};
@@ -129,13 +129,13 @@ impl Model for Prices {
 
 /// The optimal parse at these prices.
 pub struct Priced {
-    optimal: Optimal,
+    optimal: Optimal<{ MANY_RUNGS.len() }>,
     prices: Option<Prices>,
 }
 
 impl Priced {
     pub fn new() -> Self {
-        Self { optimal: Optimal::new(), prices: None }
+        Self { optimal: Optimal::new(MANY_RUNGS), prices: None }
     }
 }
 

@@ -1,7 +1,7 @@
 //! Quotes the model's prices to the optimal parse, and codes what it chooses.
 
 use super::model::*;
-use crate::codec::matching::optimal::{self, LONG_ENOUGH, MIN_MATCH, Optimal, State};
+use crate::codec::matching::optimal::{self, FEW_RUNGS, LONG_ENOUGH, MIN_MATCH, Optimal, State};
 use crate::entropy::adaptive::{PRICE_PER_BIT, price_tree};
 use crate::entropy::bits::low_bits;
 use crate::entropy::numbers::{class_of, span};
@@ -20,7 +20,7 @@ struct Tables {
 
 /// Encodes the blocks of one frame.
 pub struct Encoder {
-    optimal: Optimal,
+    optimal: Optimal<{ FEW_RUNGS.len() }>,
     model: Box<Model>,
     tables: Box<Tables>,
     state: State,
@@ -29,7 +29,7 @@ pub struct Encoder {
 impl Encoder {
     /// For a frame of `len` bytes.
     pub fn new(len: usize) -> Self {
-        let mut optimal = Optimal::new();
+        let mut optimal = Optimal::new(FEW_RUNGS);
         optimal.reset(len);
         let tables = Box::new(Tables {
             lengths: [[0; _]; _],

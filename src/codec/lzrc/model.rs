@@ -3,6 +3,7 @@
 use crate::codec::matching::optimal::{MIN_MATCH, RECENT, State};
 use crate::codec::matching::{filled, hash, zeroed};
 use crate::entropy::adaptive::{Counter, Mixer, code_tree};
+use crate::entropy::cpu;
 use crate::entropy::numbers::{class_of, span};
 use crate::entropy::range::BitCoder;
 
@@ -178,6 +179,9 @@ impl Model {
             Step::Literal(byte) => (byte, 0, 0, None),
             Step::Match { length, offset, rank } => (0, length, offset, rank),
         };
+        // A literal's tables are too large for the cache, and so are asked for before it is known that one comes.
+        cpu::prefetch(&self.order2[..], nibble_slot(around.before % 65536, 1));
+        cpu::prefetch(&self.order3[..], nibble_slot(around.before, 1));
         if !self.is_match.code(coder, &around, length > 0) {
             return Step::Literal(self.code_literal(coder, &around, byte));
         }
@@ -225,9 +229,8 @@ impl Model {
         let by_expected = &mut self.by_expected[256 * follows_match + around.expected];
         let mut node = 1;
         for nibble in 0..2 {
-            let slot = |before: usize| hash((before << 8 | node) as u64, 4, ORDER2_BITS);
-            let order2 = &mut self.order2[slot(around.before % 65536)];
-            let order3 = &mut self.order3[slot(around.before)];
+            let order2 = &mut self.order2[nibble_slot(around.before % 65536, node)];
+            let order3 = &mut self.order3[nibble_slot(around.before, node)];
             let mut inner = 1;
             for index in 4 * nibble..4 * nibble + 4 {
                 let agrees = (256 + around.expected) >> (8 - index) == node;
@@ -245,6 +248,11 @@ impl Model {
         }
         node as u8
     }
+}
+
+#[inline(always)]
+fn nibble_slot(before: usize, node: usize) -> usize {
+    hash((before << 8 | node) as u64, 4, ORDER2_BITS)
 }
 
 /// Which tree codes the offset class of a match of this length.

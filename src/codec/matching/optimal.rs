@@ -13,19 +13,22 @@ const EVERY_LENGTH: usize = 40;
 const LAST_LENGTHS: usize = 8;
 /// Within a match of this length, other ways are looked for only at its first few positions and its last. Flat pictures
 /// consist of such matches.
-const SHORTEST_LEAP: usize = 64;
+const SHORTEST_LEAP: usize = 32;
 const RUN_UP: usize = 12;
 /// Of a match that was taken at once, this many last positions are indexed.
 const INDEXED_TAIL: usize = 1024;
 pub const RECENT: usize = 4;
 pub const MIN_MATCH: usize = 2;
 
-const RUNGS: [Rung; 11] =
+const MOST_RUNGS: usize = 11;
+pub const MANY_RUNGS: [Rung; MOST_RUNGS] =
     [(3, 16), (4, 18), (5, 20), (6, 21), (7, 22), (8, 22), (10, 22), (13, 23), (17, 23), (23, 23), (32, 23)];
+/// For a codec whose literals are cheap enough to make up for the matches that are missed.
+pub const FEW_RUNGS: [Rung; 7] = [(3, 16), (4, 18), (6, 20), (8, 22), (12, 22), (19, 23), (32, 23)];
 
 /// The memory of the match finder for a frame of `len` bytes.
 pub fn memory(len: usize) -> u64 {
-    RUNGS.iter().map(|&(_, most)| 4 << (len.max(16).ilog2() + 1).min(most)).sum()
+    MANY_RUNGS.iter().map(|&(_, most)| 4 << (len.max(16).ilog2() + 1).min(most)).sum()
 }
 
 /// What the prices depend on, beside the position.
@@ -101,8 +104,8 @@ impl Arrival {
 
 const NODES: usize = HORIZON + 2 * LONG_ENOUGH + 2;
 
-pub struct Optimal {
-    ladder: Ladder<{ RUNGS.len() }, 5>,
+pub struct Optimal<const RUNGS: usize> {
+    ladder: Ladder<RUNGS, 5>,
     costs: Box<[u32; NODES]>,
     arrivals: Box<[Arrival; NODES]>,
     states: Box<[State; NODES]>,
@@ -113,12 +116,12 @@ pub struct Optimal {
     path: Vec<Arrival>,
 }
 
-impl Optimal {
-    pub fn new() -> Self {
+impl<const RUNGS: usize> Optimal<RUNGS> {
+    pub fn new(rungs: [Rung; RUNGS]) -> Self {
         let costs = super::zeroed();
         let arrivals = super::zeroed();
         let states = super::zeroed();
-        Self { ladder: Ladder::new(RUNGS), costs, arrivals, states, reached: 0, leap: 0..0, path: Vec::new() }
+        Self { ladder: Ladder::new(rungs), costs, arrivals, states, reached: 0, leap: 0..0, path: Vec::new() }
     }
 
     /// Forgets the last frame, and prepares for one of `len` bytes.
@@ -233,7 +236,7 @@ impl Optimal {
         }
         self.reached = self.reached.max(node + 1);
         // Each match is longer than those before it, which are cheaper.
-        let mut found = [(0, 0); RECENT + RUNGS.len() + 1];
+        let mut found = [(0, 0); RECENT + MOST_RUNGS + 1];
         let mut count = 0;
         let mut longest = MIN_MATCH - 1;
         for offset in state.recent.into_iter().take(M::RECENT) {

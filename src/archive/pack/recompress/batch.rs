@@ -1,8 +1,9 @@
 //! Gathers expanded units, so that like parts of many files share frames and those frames are of even size.
 
+use crate::archive::pack::options::Framing;
 use crate::archive::pack::step::{FramePlan, Step};
+use crate::codec::Content;
 use crate::codec::recompress::{LANES, Lane, Layout};
-use crate::codec::{Content, Method};
 use crate::format::extent::Unit;
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -50,8 +51,8 @@ impl Batch {
     }
 
     /// Whether it should end before it gets `more` bytes. It holds two frames, so that two cores finish together.
-    pub fn is_full(&self, more: usize, method: Method) -> bool {
-        self.compressible() + more > 2 * (method.frame_size(None, 0) - SLACK as usize)
+    pub fn is_full(&self, more: usize, framing: Framing) -> bool {
+        self.compressible() + more > 2 * (framing.frame_size(None, 0) - SLACK as usize)
             || self.lane_bytes[Lane::Packed as usize] >= MOST_PACKED
             || self.steps.len() + self.parts.len() >= MOST_STEPS
     }
@@ -99,13 +100,13 @@ impl Batch {
         original - owed
     }
 
-    pub fn close(mut self, method: Method) -> Closed {
+    pub fn close(mut self, framing: Framing) -> Closed {
         let compressible = self.compressible();
         let packed = self.lane_bytes[Lane::Packed as usize];
         let is_parted = packed >= LEAST_PACKED;
         let in_large_frames = compressible + if is_parted { 0 } else { packed };
         let mut due = VecDeque::from([Due::Step(Step::NewFrame(FramePlan {
-            size: Some(method.frame_size(Some(in_large_frames as u64), SLACK)),
+            size: Some(framing.frame_size(Some(in_large_frames as u64), SLACK)),
             progress_per_byte: self.progress_owed as f64 / in_large_frames.max(1) as f64,
         }))]);
         let mut small_frames = is_parted.then_some(FramePlan { size: Some(PACKED_FRAME), progress_per_byte: 0.0 });

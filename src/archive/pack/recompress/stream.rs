@@ -3,9 +3,9 @@
 use super::batch::{Batch, Closed};
 use super::expansions::{Expansions, Outcome};
 use super::intake::{Intake, Taken};
+use crate::archive::pack::options::Framing;
 use crate::archive::pack::step::Step;
 use crate::archive::pack::stream::Stream;
-use crate::codec::Method;
 use crate::codec::recompress::{LOOKAHEAD, MEMORY_TO_EXPAND};
 use crate::error::Result;
 use crate::lock;
@@ -15,7 +15,7 @@ use std::sync::Mutex;
 
 #[derive(Clone, Copy)]
 pub struct Setting<'a> {
-    pub method: Method,
+    pub framing: Framing,
     pub expansions: &'a Expansions,
     pub monitor: &'a dyn Monitor,
 }
@@ -34,8 +34,8 @@ impl<'a> Recompressing<'a> {
     pub const WORKER_MEMORY: u64 = MEMORY_TO_EXPAND + 2 * Expansions::ROOM_PER_WORKER as u64;
 
     /// The memory that it takes however many workers there are.
-    pub fn shared_memory(method: Method) -> u64 {
-        (2 * LOOKAHEAD + 3 * method.frame_size(None, 0)) as u64
+    pub fn shared_memory(framing: Framing) -> u64 {
+        (2 * LOOKAHEAD + 3 * framing.frame_size(None, 0)) as u64
     }
 
     pub fn new(stream: Box<dyn Stream + 'a>, setting: Setting<'a>, packed: Option<&'a Mutex<HashSet<usize>>>) -> Self {
@@ -81,13 +81,13 @@ impl<'a> Recompressing<'a> {
     }
 
     fn make_room(&mut self, bytes: usize) {
-        if !self.batch.is_empty() && self.batch.is_full(bytes, self.setting.method) {
+        if !self.batch.is_empty() && self.batch.is_full(bytes, self.setting.framing) {
             self.close_batch();
         }
     }
 
     fn close_batch(&mut self) {
-        self.closed = std::mem::take(&mut self.batch).close(self.setting.method);
+        self.closed = std::mem::take(&mut self.batch).close(self.setting.framing);
     }
 }
 
