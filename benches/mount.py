@@ -97,7 +97,9 @@ def measure(tree: Path) -> None:
     run(f"tar --sort=name -cf large -C {tree} .; {ARC} pack -q large large.arc")
     for sink in ("> /dev/null", "| cat > /dev/null"):
         ours = functools.partial(on_fresh_mount, "large.arc", functools.partial(run, f"cat m/large {sink}"))
-        compare(f"one large file {sink}", "arc cat", ours, functools.partial(timed, f"{ARC} cat large.arc large {sink}"))
+        compare(
+            f"one large file {sink}", "arc cat", ours, functools.partial(timed, f"{ARC} cat large.arc large {sink}")
+        )
     with mounted("large.arc"), ThreadPoolExecutor(READERS) as readers:
         list(readers.map(read_at_random, range(READERS)))
     print(f"at most {max(peaks)} MiB resident")

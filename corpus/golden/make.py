@@ -111,14 +111,21 @@ def table() -> bytes:
     rows = []
     for number in range(900):
         key = number * number % 457
-        rows.append(f'{number + 95},{zlib.crc32(bytes(key)):x},"name, {key * 7919}",{("yes", "no", "")[number % 7 % 3]}\r\n')
+        rows.append(
+            f'{number + 95},{zlib.crc32(bytes(key)):x},"name, {key * 7919}",{("yes", "no", "")[number % 7 % 3]}\r\n'
+        )
     rows[300:300] = ["too,few\n", "\n"]
     return "".join(rows).encode()
 
 
 def add_recast() -> None:
     words = sample("story.txt", 12_000).decode()
-    prose = "\n".join(textwrap.fill(part, 60, subsequent_indent="   ") for part in words.split("\n")) + "\n" + "x" * 70 + "\n"
+    prose = (
+        "\n".join(textwrap.fill(part, 60, subsequent_indent="   ") for part in words.split("\n"))
+        + "\n"
+        + "x" * 70
+        + "\n"
+    )
     good("recast-prose", one_file(prose.encode()))
     good("recast-table", one_file(table() + b"no line feed"))
     good("recast-code", one_file(b"\0" + sample("calls.x86", 9000)), "--codec", "recast-lzrc")

@@ -10,13 +10,15 @@ import classic
 import dna
 import filters
 import lzh
+import recast
 from cm import Cm
+from cm2 import Cm2
 from lzrc import Lzrc
 from notation import Reader, Unsupported, require
 
 import entropy
 
-LZH, LZRC, CM = 3, 6, 7
+LZH, LZRC, CM, CM2 = 3, 6, 7, 8
 
 # The codecs whose blocks stand alone.
 ALONE: dict[int, Callable[[Reader, int], bytes]] = {
@@ -67,26 +69,43 @@ def split(body: bytes, position: int, raw_size: int) -> list[Block]:
     return blocks
 
 
+class Content:
+    """A frame of `size` bytes, or the lanes of a recast block, decoded block by block."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self.filtered = bytearray()
+        self.models: dict[int, Lzrc | Cm | Cm2] = {
+            LZRC: Lzrc(self.filtered),
+            CM: Cm(self.filtered, size),
+            CM2: Cm2(self.filtered, size),
+        }
+
+    def block(self, codec: int, filter_number: int, size: int, payload: bytes) -> bytes:
+        reader, start = Reader(payload), len(self.filtered)
+        if codec == LZH:
+            lzh.decode(reader, self.filtered, size)
+        elif codec in self.models:
+            self.models[codec].decode(reader, size)
+        elif codec in recast.INNER_CODECS:
+            require(size == self.size, "a recast block is not alone in its frame")
+            self.filtered += recast.decode(reader, size, codec, lambda total: Content(total).block)
+        elif codec in ALONE:
+            self.filtered += ALONE[codec](reader, size)
+        else:
+            raise Unsupported(f"codec {codec}")
+        reader.finish()
+        restored = self.filtered[start:]
+        require(len(restored) == size, "a block decodes to the wrong size")
+        filters.undo(filter_number, restored, start)
+        return bytes(restored)
+
+
 def decode(blocks: list[Block]) -> bytes:
     """The content of a frame."""
-    filtered, content = bytearray(), bytearray()
-    lzrc, cm = Lzrc(filtered), Cm(filtered, sum(block.raw_size for block in blocks))
+    content, out = Content(sum(block.raw_size for block in blocks)), bytearray()
     for block in blocks:
-        reader, start = Reader(block.payload), len(filtered)
-        if block.codec == LZH:
-            lzh.decode(reader, filtered, block.raw_size)
-        elif block.codec == LZRC:
-            lzrc.decode(reader, block.raw_size)
-        elif block.codec == CM:
-            cm.decode(reader, block.raw_size)
-        elif block.codec in ALONE:
-            filtered += ALONE[block.codec](reader, block.raw_size)
-        else:
-            raise Unsupported(f"codec {block.codec}")
-        reader.finish()
-        restored = filtered[start:]
-        require(len(restored) == block.raw_size, "a block decodes to the wrong size")
-        filters.undo(block.filter, restored, start)
+        restored = content.block(block.codec, block.filter, block.raw_size, block.payload)
         require(crc32(restored) == block.content_crc, "a block's content fails its CRC")
-        content += restored
-    return bytes(content)
+        out += restored
+    return bytes(out)

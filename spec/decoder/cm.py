@@ -1,6 +1,9 @@
 """cm.md."""
 
+from abc import ABC, abstractmethod
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from adaptive import Counter, Decaying, Mixer, Refiner, decode_mixed, squash, stretch, tables
 from notation import Reader, clamp, log2
@@ -45,10 +48,10 @@ class Slot:
 
 
 class Matcher:
-    def __init__(self, frame: bytearray, size: int, is_long: bool) -> None:
+    def __init__(self, frame: bytearray, k: int, is_long: bool) -> None:
         self.frame = frame
         self.is_long = is_long
-        self.shift = 64 - clamp(size, 12, 24)
+        self.shift = 64 - k
         self.table: dict[int, int] = {}
         self.pending: int | None = None
         self.distance = self.length = self.misses = 0
@@ -160,37 +163,89 @@ class Past:
         return common + own, sort
 
 
-class Cm:
-    """The model of one frame, to which it appends."""
+class Model(ABC):
+    """What `cm` and `cm2` have in common. It is the model of one frame, to which it appends."""
 
     coder: RangeDecoder
     shape: int
     kind: int
 
-    def __init__(self, frame: bytearray, frame_size: int) -> None:
-        size = log2(frame_size)
+    def __init__(self, frame: bytearray, position_bits: int, line_bits: int, long_match: int) -> None:
         self.frame = frame
         self.past = Past(frame)
-        self.matchers = [Matcher(frame, size, True), Matcher(frame, size, False)]
-        self.shift = 64 - clamp(size, 12, 23)
+        self.matchers = [Matcher(frame, position_bits, True), Matcher(frame, position_bits, False)]
+        self.line_bits = line_bits
         self.lines: defaultdict[int, list[Slot]] = defaultdict(lambda: [Slot() for _ in range(4)])
-        self.order1 = tables(lambda: EMPTY)
-        self.order0 = tables(Decaying)
-        self.meanings: dict[tuple[int, int, History], Decaying] = {}
+        self.long_match = long_match
         self.counters = tables(Counter)
         self.goes_on = Mixer([24000] * 3)
-        self.mixers = tables(lambda: Mixer([8000] * 24))
-        self.finals = [Mixer([21845] * 3) for _ in range(3)]
-        self.refiners = tables(lambda: Refiner(squash(clamp(256 * k - 3072, -3071, 3071)) for k in range(25)))
+
+    def keys(self, contexts: list[int]) -> list[int]:
+        return [combine(16 * self.kind + i, context, 0) for i, context in enumerate(contexts)]
 
     def find(self, key: int) -> Slot:
-        line, check = self.lines[key >> self.shift], (key >> 32) % 256
+        line, check = self.lines[key >> (64 - self.line_bits)], (key >> 32) % 256
         for slot in line:
             if slot.check == check:
                 return slot
         slot = min(line, key=lambda slot: sum(slot.histories[1][1:]))
         slot.check, slot.histories = check, [EMPTY] * 16
         return slot
+
+    @contextmanager
+    def copies(self, keys: list[int]) -> Iterator[list[list[History]]]:
+        """Lends copies of the keys' histories, because a later key may find or evict the slot of an earlier one."""
+        copies = [(slot, slot.check, slot.histories.copy()) for slot in map(self.find, keys)]
+        yield [histories for _, _, histories in copies]
+        for slot, check, histories in copies:
+            slot.check, slot.histories = check, histories
+
+    @abstractmethod
+    def spell(self, predictions: list[int | None], leader: int, refuted: int | None) -> int:
+        """Step 4. A matcher that predicted the `refuted` byte has no prediction here."""
+
+    def byte(self, predictions: list[int | None]) -> int:
+        leader = int(self.matchers[1].length > self.matchers[0].length or predictions[0] is None)
+        expected = predictions[leader]
+        if expected is None or self.matchers[leader].length < self.long_match:
+            return self.spell(predictions, leader, None)
+        counters = [
+            self.counters["GoesOn0", self.matchers[leader].confidence()],
+            self.counters["GoesOn1", self.past.last(1)],
+            self.counters["GoesOn2", expected],
+        ]
+        if decode_mixed(self.coder, self.goes_on, 2, counters, [1023] * 3):
+            return expected
+        return self.spell([None if each == expected else each for each in predictions], leader, expected)
+
+    def read_head(self, reader: Reader) -> None:
+        self.shape = reader.byte()
+        self.kind = {0: TEXT, 255: CODE}.get(self.shape, RECORDS)
+
+    def decode(self, reader: Reader, size: int) -> None:
+        self.read_head(reader)
+        self.coder = RangeDecoder(reader)
+        for _ in range(size):
+            predictions = [matcher.predict() for matcher in self.matchers]
+            byte = self.byte(predictions)
+            for matcher, prediction in zip(self.matchers, predictions, strict=True):
+                if prediction is not None:
+                    matcher.learn(prediction == byte)
+            self.past.take_in(byte)
+            self.frame.append(byte)
+        self.coder.finish()
+
+
+class Cm(Model):
+    def __init__(self, frame: bytearray, frame_size: int) -> None:
+        size = log2(frame_size)
+        super().__init__(frame, clamp(size, 12, 24), clamp(size, 12, 23), 96)
+        self.order1 = tables(lambda: EMPTY)
+        self.order0 = tables(Decaying)
+        self.meanings: dict[tuple[int, int, History], Decaying] = {}
+        self.mixers = tables(lambda: Mixer([8000] * 24))
+        self.finals = [Mixer([21845] * 3) for _ in range(3)]
+        self.refiners = tables(lambda: Refiner(squash(clamp(256 * k - 3072, -3071, 3071)) for k in range(25)))
 
     def meaning(self, i: int, history: History) -> Decaying:
         key = (self.kind, i, history)
@@ -233,49 +288,18 @@ class Cm:
         order0.learn(y, 5)
         return y
 
-    def bit_by_bit(self, predictions: list[int | None], leader: int) -> int:
+    def spell(self, predictions: list[int | None], leader: int, refuted: int | None) -> int:
         expected = predictions[leader]
         contexts, sort = self.past.contexts(self.kind, self.shape, 256 if expected is None else expected)
-        keys = [combine(16 * self.kind + i, context, 0) for i, context in enumerate(contexts)]
+        keys = self.keys(contexts)
         node = 1
         for _ in range(2):
-            # Copies, because a later key may find or evict the slot of an earlier one.
-            copies = [(slot, slot.check, slot.histories.copy()) for slot in map(self.find, keys)]
-            inner = 1
-            for _ in range(4):
-                y = self.bit(node, [histories[inner] for _, _, histories in copies], predictions, leader, sort)
-                for _, _, histories in copies:
-                    histories[inner] = move_on(histories[inner], y)
-                node, inner = 2 * node + y, 2 * inner + y
-            for slot, check, histories in copies:
-                slot.check, slot.histories = check, histories
+            with self.copies(keys) as copies:
+                inner = 1
+                for _ in range(4):
+                    y = self.bit(node, [histories[inner] for histories in copies], predictions, leader, sort)
+                    for histories in copies:
+                        histories[inner] = move_on(histories[inner], y)
+                    node, inner = 2 * node + y, 2 * inner + y
             keys = [combine(key, node) for key in keys]
         return node % 256
-
-    def byte(self, predictions: list[int | None]) -> int:
-        leader = int(self.matchers[1].length > self.matchers[0].length or predictions[0] is None)
-        expected = predictions[leader]
-        if expected is not None and self.matchers[leader].length >= 96:
-            counters = [
-                self.counters["GoesOn0", self.matchers[leader].confidence()],
-                self.counters["GoesOn1", self.past.last(1)],
-                self.counters["GoesOn2", expected],
-            ]
-            if decode_mixed(self.coder, self.goes_on, 2, counters, [1023] * 3):
-                return expected
-            predictions = [None if prediction == expected else prediction for prediction in predictions]
-        return self.bit_by_bit(predictions, leader)
-
-    def decode(self, reader: Reader, size: int) -> None:
-        self.shape = reader.byte()
-        self.kind = {0: TEXT, 255: CODE}.get(self.shape, RECORDS)
-        self.coder = RangeDecoder(reader)
-        for _ in range(size):
-            predictions = [matcher.predict() for matcher in self.matchers]
-            byte = self.byte(predictions)
-            for matcher, prediction in zip(self.matchers, predictions, strict=True):
-                if prediction is not None:
-                    matcher.learn(prediction == byte)
-            self.past.take_in(byte)
-            self.frame.append(byte)
-        self.coder.finish()
