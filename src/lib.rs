@@ -51,9 +51,9 @@ mod store;
 
 pub use archive::{
     Analysis, Archive, Base, Block, BlockDetails, Change, Comparison, DiffOptions, Difference, Encryption, Foreign,
-    Frame, Identity, Keys, Listing, Node, OpenFile, PackOptions, Passphrase, ReadOptions, Recipient, Recompressed,
-    Resources, Source, Tree, TreeOptions, Trial, UnpackOptions, analyze, is_archive, is_foreign_archive, pack,
-    pack_named_tar, pack_named_zip, pack_tar, pack_zip, repair,
+    Frame, Identity, Keys, Listing, Node, OpenFile, PackOptions, Part, Passphrase, Plan, PlanOptions, ReadOptions,
+    Recipient, Recompressed, Resources, Source, Tree, TreeOptions, Trial, UnpackOptions, analyze, is_archive,
+    is_foreign_archive, pack, pack_named_tar, pack_named_zip, pack_tar, pack_zip, repair,
 };
 pub use codec::{CodeTable, Codec, Description, Filter, Level, Method, Recompression, StreamSize, UnknownCodec};
 pub use error::{Error, ErrorKind, Result, escaped};

@@ -1,17 +1,20 @@
 //! Checking a whole archive without writing anything.
 
+use super::part::Part;
 use super::read::Archive;
+use super::read::bases::needed_by;
 use super::read::catalog;
 use super::read::catalog_frames::has_true_copy;
 use super::read::frames::FrameReader;
-use super::read::plan::{Plan, report_lost};
+use super::read::plan::{Delivery, Plan, report_lost};
 use super::recovery::{has_sound_recovery, is_repairable};
 use super::restorable::restorable;
+use super::workers::Workers;
 use crate::error::Result;
 use crate::format::entry::Entry;
 use crate::lock;
 use crate::report::{Monitor, Reporter, Summary};
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Mutex;
 
 impl Archive {
@@ -22,6 +25,30 @@ impl Archive {
         let reporter = self.reporter(monitor);
         let catalog = catalog::load(self, &|_| true, &reporter)?;
         self.verify_entries(&restorable(catalog.entries, 0, &reporter), catalog.footprint, &reporter)
+    }
+
+    /// Checks one task's share of the files' content, and of the frames that hold none. Together the parts leave out only
+    /// content that no file uses, and whether the ids and the recovery data agree with the rest.
+    pub fn verify_part(&self, part: Part, monitor: &dyn Monitor) -> Result<Summary> {
+        let lenders = self.open_lenders("")?;
+        let reporter = self.reporter(monitor);
+        let catalog = catalog::load(self, &|_| true, &reporter)?;
+        let all = restorable(catalog.entries, 0, &reporter);
+        let entries: Vec<_> =
+            all.iter().zip(part.choose(&all)).filter_map(|(entry, is_ours)| is_ours.then_some(entry)).collect();
+        let plan = Plan::new(self, &entries, catalog.footprint)?;
+        plan.report_base_damage(&reporter);
+        let lost = find_lost(&plan, &plan.workers()?, false, &reporter)?;
+        let bases: BTreeMap<_, _> = self.open_bases(&needed_by(&all))?.into_iter().chain(lenders).collect();
+        let frames = [self].into_iter().chain(bases.into_values()).flat_map(|archive| {
+            archive.frames.iter().filter(|frame| !frame.has_content()).map(move |frame| (archive, frame))
+        });
+        let mut reader = FrameReader::default();
+        for (_, (archive, frame)) in frames.enumerate().filter(|&(index, _)| part.takes(index)) {
+            reader.load(archive, frame, usize::MAX)?.report_damage(archive, frame, &reporter);
+        }
+        report_entries(&entries, &lost, &reporter);
+        Ok(reporter.summary(self.size()))
     }
 
     /// Reads no base's content. If it `has_bases`, it checks that they have the places which the entries name.
@@ -61,20 +88,7 @@ impl Archive {
         let plan = Plan::new(self, &entries, footprint)?;
         let workers = plan.workers_for_everything()?;
         plan.report_base_damage(reporter);
-        reporter.monitor.begin(Some(plan.content_bytes()));
-        let lost = Mutex::new(BTreeSet::from_iter(plan.missing.iter().copied()));
-        plan.run(
-            &workers,
-            true,
-            reporter,
-            || (),
-            |(), delivery| {
-                if !delivery.intact {
-                    lock(&lost).insert(delivery.entry);
-                }
-                Ok(())
-            },
-        )?;
+        let lost = find_lost(&plan, &workers, true, reporter)?;
         if !self.was_found_damaged() {
             self.top_folder(reporter)?;
         }
@@ -87,13 +101,7 @@ impl Archive {
                 archive.report_damage(reporter, "the copy of its catalog differs from that".into());
             }
         }
-        let lost = lock(&lost);
-        for (index, entry) in entries.iter().enumerate() {
-            match lost.contains(&index) {
-                true => report_lost(entry, reporter),
-                false => reporter.entry(entry.path(), entry.size()),
-            }
-        }
+        report_entries(&entries, &lost, reporter);
         let mut summary = reporter.summary(self.size());
         // All is well only if each damaged archive can be mended.
         for archive in plan.archives().filter(|archive| archive.was_found_damaged()) {
@@ -103,5 +111,28 @@ impl Archive {
             }
         }
         Ok(summary)
+    }
+}
+
+/// Carries out the plan, and gives the indices of the entries that are not intact.
+fn find_lost(plan: &Plan, workers: &Workers, everything: bool, reporter: &Reporter) -> Result<BTreeSet<usize>> {
+    reporter.monitor.begin(Some(plan.content_bytes()));
+    let lost = Mutex::new(BTreeSet::from_iter(plan.missing.iter().copied()));
+    let note = |(): &mut (), delivery: Delivery| {
+        if !delivery.intact {
+            lock(&lost).insert(delivery.entry);
+        }
+        Ok(())
+    };
+    plan.run(workers, everything, reporter, || (), note)?;
+    Ok(std::mem::take(&mut lock(&lost)))
+}
+
+fn report_entries(entries: &[&Entry], lost: &BTreeSet<usize>, reporter: &Reporter) {
+    for (index, entry) in entries.iter().enumerate() {
+        match lost.contains(&index) {
+            true => report_lost(entry, reporter),
+            false => reporter.entry(entry.path(), entry.size()),
+        }
     }
 }

@@ -108,7 +108,7 @@ impl<'a> Console<'a> {
         let mut line = format!("{verb} {}, {}", count(summary.entries, one, many), DecimalBytes(content));
         if verb == "backed up" {
             line += &format!(", adding {}", DecimalBytes(archive));
-        } else if verb == "packed" {
+        } else if verb == "packed" || verb == "joined" {
             line += &format!(" into {} (ratio {:.2})", DecimalBytes(archive), ratio(content, archive));
         }
         line += &format!(" in {:.2} s{remark}", self.seconds());

@@ -83,6 +83,19 @@ const COMMON_FLAGS: &[(&str, Flags)] = &[
         "mount",
         &[("background", ""), ("allow_other", "Let other users in, within their permissions"), AT, IDENTITY, BASE],
     ),
+    (
+        "plan",
+        &[
+            ("parts", ""),
+            ("parts_at", "Write the parts elsewhere, or to a server"),
+            LEVEL,
+            EXCLUDE,
+            ("base", "Store only what this earlier archive lacks"),
+            RECIPIENT,
+            RECOVERY,
+        ],
+    ),
+    ("join", &[FORCE, IDENTITY]),
     ("history", &[IDENTITY]),
     ("verify", &[AT, ("sample", "Read only a random share of a store, such as 5%"), IDENTITY, BASE]),
     ("cat", &[AT, IDENTITY, BASE]),
@@ -94,7 +107,7 @@ const COMMON_FLAGS: &[(&str, Flags)] = &[
 ];
 
 /// Only `--help` lists these.
-const RARE_COMMANDS: [&str; 5] = ["inspect", "analyze", "dump", "completions", "man"];
+const RARE_COMMANDS: [&str; 7] = ["plan", "join", "inspect", "analyze", "dump", "completions", "man"];
 
 /// The flags of the root that are shown with every command.
 const GENERAL_FLAGS: Flags = &[("verbose", ""), ("quiet", "Show nothing but problems"), ("json", "")];

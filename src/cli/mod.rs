@@ -17,6 +17,7 @@ mod flags;
 mod help;
 mod history;
 mod inspect;
+mod join;
 mod json;
 mod keys;
 mod level_flags;
@@ -32,6 +33,7 @@ mod pack;
 mod packing;
 mod parse;
 mod paths;
+mod plan;
 mod prune;
 mod repack;
 mod repair;
@@ -59,7 +61,10 @@ pub fn run() -> Exit {
     };
     let writes_archive = match &command {
         Command::Unpack(arguments) => arguments.to_tar.is_some() && !arguments.dry_run,
-        other => matches!(other, Command::Pack(_) | Command::Repack(_) | Command::Repair(_) | Command::Keygen(_)),
+        other => matches!(
+            other,
+            Command::Pack(_) | Command::Join(_) | Command::Repack(_) | Command::Repair(_) | Command::Keygen(_)
+        ),
     };
     open_files::raise_limit();
     let outcome = match command {
@@ -78,6 +83,8 @@ pub fn run() -> Exit {
         Command::Copy(arguments) => copy::run(arguments, &common),
         #[cfg(feature = "mount")]
         Command::Mount(arguments) => mount::run(arguments, &common),
+        Command::Plan(arguments) => plan::run(*arguments, &common),
+        Command::Join(arguments) => join::run(arguments, &common),
         Command::Inspect(arguments) => inspect::run(arguments, &common),
         Command::Analyze(arguments) => analyze::run(arguments, &common),
         Command::Repack(arguments) => repack::run(*arguments, &common),

@@ -20,6 +20,11 @@ impl Exit {
             _ => Self::Done,
         }
     }
+
+    /// With `--strict`, what changed while it was read counts as left out.
+    pub fn or_changed(self, is_strict: bool, summary: &Summary) -> Self {
+        if is_strict && summary.changed > 0 { Self::LeftOut } else { self }
+    }
 }
 
 impl From<Exit> for std::process::ExitCode {

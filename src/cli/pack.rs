@@ -1,14 +1,14 @@
 //! `arc pack`.
 
 use super::console::Console;
-use super::flags::Common;
+use super::flags::{Common, parse_size};
 use super::outcome::{Failure, Outcome};
 use super::packing::PackingFlags;
 use super::paths::{input_name, is_same_file, is_stdio, name_the_input, open_file};
 use super::replacing::holds_other_data;
 use super::writing::{target, warn_unless_named_as_arc};
 use super::{dry_run, signals};
-use arc::{Monitor, Summary, Target, escaped};
+use arc::{Monitor, Plan, Summary, Target, escaped};
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
@@ -20,13 +20,15 @@ Examples:
   find . -name '*.log' -print0 | arc pack --files-from - logs.arc
   arc pack home/ tuesday.arc --base monday.arc --recovery 5%
   arc pack --from-tar old.tar.gz old.arc
-  arc pack --command 'pg_dump shop' --name shop.sql shop.arc";
+  arc pack --command 'pg_dump shop' --name shop.sql shop.arc
+  arc pack videos/ videos.arc --volume-size 4GB
+  arc pack --plan parts --part 3";
 
 #[derive(clap::Args)]
 #[command(override_usage = "arc pack [OPTIONS] SOURCE... ARCHIVE", after_help = EXAMPLES)]
 pub struct Arguments {
     /// The files and directories to pack (- for stdin), and last the archive to write (a file, an s3:// or sftp:// address, or - for stdout)
-    #[arg(required = true, value_name = "PATH")]
+    #[arg(required_unless_present = "plan", value_name = "PATH")]
     paths: Vec<PathBuf>,
     /// Make an incremental: store only what this earlier archive lacks. If that has bases which are not beside it, give
     /// --base again with their directory
@@ -35,11 +37,41 @@ pub struct Arguments {
     /// Pack the entries of a tar (- for stdin), plain or in gzip, xz, zstd or bzip2, and no other source
     #[arg(long, value_name = "FILE", conflicts_with_all = ["files_from", "command", "name", "gitignore", "exclude_caches", "follow_links"])]
     from_tar: Option<PathBuf>,
+    /// Cut the archive into files of at most this size: ARCHIVE.001, ARCHIVE.002 and so on
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    volume_size: Option<u64>,
+    /// Pack one part of the plan in this directory, which has the sources and the options
+    #[arg(long, value_name = "FOLDER", requires = "part", conflicts_with_all = SET_BY_PLAN)]
+    plan: Option<PathBuf>,
+    /// Which part of the plan, from 0
+    #[arg(long, value_name = "K", requires = "plan")]
+    part: Option<u32>,
     #[command(flatten)]
     packing: PackingFlags,
 }
 
+#[rustfmt::skip]
+const SET_BY_PLAN: [&str; 45] = [
+    "paths", "base", "from_tar", "volume_size", "directory", "dry_run", "full_paths", "files_from", "no_recursion", "command",
+    "name", "reproducible", "numeric_owner", "reread", "read_devices", "no_mmap", "level", "0", "1", "2", "3", "4", "5", "6",
+    "7", "8", "9", "codec", "frame_size", "recompress", "no_recompress", "force", "verify", "no_dedup", "comment", "snapshot",
+    "recovery", "recipient", "decrypt", "exclude", "exclude_from", "gitignore", "exclude_caches", "one_file_system",
+    "follow_links",
+];
+
+fn pack_part(folder: &Path, part: u32, packing: &PackingFlags, common: &Common) -> Outcome {
+    let mut reading = common.read_options();
+    reading.keys = packing.keys.keys()?.0;
+    let console = Console::new(common);
+    signals::clean_up_on_signals();
+    let summary = Plan::open(folder)?.pack(part, &reading, &console)?;
+    console.finish("packed", &summary, packing.exit(&summary))
+}
+
 pub fn run(mut arguments: Arguments, common: &Common) -> Outcome {
+    if let Some((folder, part)) = arguments.plan.as_ref().zip(arguments.part) {
+        return pack_part(folder, part, &arguments.packing, common);
+    }
     // Files of keys and patterns are read before `-C` takes effect.
     let directory = arguments.packing.directory()?;
     if directory.is_none() {
@@ -53,7 +85,12 @@ pub fn run(mut arguments: Arguments, common: &Common) -> Outcome {
         arguments.check_usage()?;
     }
     let (archive, named) = arguments.paths.split_last().expect("clap requires a path");
-    let target = if options.dry_run { Target::Path(archive) } else { target(archive, common.json, options.force)? };
+    let target = match arguments.volume_size {
+        _ if options.dry_run => Target::Path(archive),
+        Some(_) if is_stdio(archive) => return Err(Failure::usage("volumes need a name, and cannot go to stdout")),
+        Some(size) => Target::Volumes(archive, size),
+        None => target(archive, common.json, options.force)?,
+    };
     warn_unless_named_as_arc(archive);
     let pack = |monitor: &dyn Monitor| -> Outcome<Summary> {
         match &arguments.from_tar {

@@ -55,7 +55,7 @@ pub struct PackingFlags {
     #[arg(long)]
     no_mmap: bool,
     #[command(flatten)]
-    keys: KeyFlags,
+    pub keys: KeyFlags,
     #[command(flatten)]
     pub writing: WritingFlags,
     #[command(flatten)]
@@ -105,7 +105,7 @@ impl PackingFlags {
     }
 
     pub fn exit(&self, summary: &Summary) -> Exit {
-        if self.strict && summary.changed > 0 { Exit::LeftOut } else { Exit::of(summary) }
+        Exit::of(summary).or_changed(self.strict, summary)
     }
 
     pub fn with_sources<T>(

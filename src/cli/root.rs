@@ -63,6 +63,10 @@ pub enum Command {
     Repair(super::repair::Arguments),
     /// Make a key for encrypted archives, and print its public half
     Keygen(super::keys::Arguments),
+    /// Divide a tree into parts that several machines can pack
+    Plan(Box<super::plan::Arguments>),
+    /// Make one archive of a plan's parts
+    Join(super::join::Arguments),
     /// Show an archive's frames, or the inside of one block
     Inspect(super::inspect::Arguments),
     /// Measure a file's entropy, and every codec and level on it

@@ -7,7 +7,7 @@ use super::outcome::{Exit, Failure, Outcome};
 use super::paths::{is_stdio, only_directory};
 use super::writing::{target, warn_of_misleading_name};
 use super::{dry_run, name_list, replacing, secrets, signals};
-use arc::{Monitor, Summary, UnpackOptions};
+use arc::{Monitor, Part, Summary, UnpackOptions};
 use std::path::{Path, PathBuf};
 
 const EXAMPLES: &str = "\
@@ -63,6 +63,12 @@ pub struct Arguments {
     /// Follow symlinks to directories that are already in DEST, if they stay inside it
     #[arg(long, conflicts_with = "to_tar")]
     keep_directory_links: bool,
+    /// Extract only the Kth of N shares, from 0, while other tasks extract theirs into the same DEST
+    #[arg(long, value_name = "K/N", conflicts_with = "to_tar")]
+    part: Option<Part>,
+    /// After all such tasks: name the files that are missing, and give the directories their metadata
+    #[arg(long, conflicts_with_all = ["to_tar", "part", "dry_run", "salvage"])]
+    finish: bool,
     /// Restore owners by number, not by name
     #[arg(long)]
     numeric_owner: bool,
@@ -125,6 +131,8 @@ impl Arguments {
         options.strip_components = self.strip_components;
         options.overwrite = self.overwrite;
         options.resume = self.resume;
+        options.part = self.part;
+        options.finish = self.finish;
         options.salvage = self.salvage;
         options.keep_directory_links = self.keep_directory_links;
         options.numeric_owner = self.numeric_owner;

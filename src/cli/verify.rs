@@ -4,7 +4,7 @@ use super::console::Console;
 use super::flags::{ArchiveInput, Common, is_store};
 use super::outcome::{Exit, Failure, Outcome};
 use super::writing::parse_percent;
-use arc::Store;
+use arc::{Part, Store};
 
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  arc verify -q backup.arc || echo 'the backup is not sound'")]
@@ -14,10 +14,17 @@ pub struct Arguments {
     /// Of a store's data, read only a random share, such as 5%
     #[arg(long, value_name = "PERCENT", value_parser = parse_percent, conflicts_with = "at")]
     sample: Option<u8>,
+    /// Check only the Kth of N shares of an archive, from 0
+    #[arg(long, value_name = "K/N", conflicts_with = "sample")]
+    part: Option<Part>,
 }
 
 pub fn run(arguments: Arguments, common: &Common) -> Outcome {
     let console = Console::new(common);
+    if let Some(part) = arguments.part {
+        let summary = arguments.input.open(common)?.verify_part(part, &console)?;
+        return console.finish("verified", &summary, Exit::of(&summary));
+    }
     let is_store = arguments.input.at.is_none() && is_store(&arguments.input.archive)?;
     let whole_store = is_store.then(|| Store::at(&arguments.input.archive));
     let summary = match (&whole_store, arguments.sample) {

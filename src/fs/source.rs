@@ -87,6 +87,18 @@ impl<'a> Opener<'a> {
         Status::of_name(folder, name, follow)
     }
 
+    /// What a walk would find under the item's name now. The file system at a mount point that `is_closed` is not asked.
+    pub fn look_afresh(&mut self, item: &Item, is_closed: bool) -> io::Result<Status> {
+        let Tree { follow_links, file_systems, .. } = self.tree;
+        let (folder, name) = self.place(item)?;
+        if is_closed && let Some(status) = Status::of_mount_point(folder, name) {
+            return Ok(status);
+        }
+        let status = Status::of_name(folder, name, *follow_links)?;
+        file_systems.learn(folder, name, *follow_links, &status);
+        Ok(status)
+    }
+
     pub fn link_target(&mut self, item: &Item) -> io::Result<Vec<u8>> {
         let (folder, name) = self.place(item)?;
         match rustix::fs::readlinkat(folder, name, Vec::new()) {

@@ -6,8 +6,9 @@ use super::status::{Identity, Status};
 use crate::format::entry::EntryKind;
 use crate::format::path;
 use rustix::fs::{CWD, Mode, OFlags};
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::io;
+use std::ops::Range;
 use std::os::fd::{AsFd, OwnedFd};
 use std::sync::{Arc, OnceLock};
 
@@ -89,6 +90,13 @@ impl Item {
     }
 }
 
+/// A stretch of a file, which is stored as a file of its own.
+pub struct Slice {
+    /// It may pass the end of the file.
+    pub range: Range<u64>,
+    pub stored: Box<[u8]>,
+}
+
 /// All that a walk has found.
 #[derive(Default)]
 pub struct Tree {
@@ -101,6 +109,8 @@ pub struct Tree {
     pub gone: Vec<Item>,
     /// The mount points that were not entered. Nothing is asked of their file systems, which may not answer.
     pub closed: HashSet<Box<[u8]>>,
+    /// The files of which only a stretch is taken, by their names.
+    pub slices: HashMap<Box<[u8]>, Slice>,
     pub file_systems: Arc<FileSystems>,
     pub follow_links: bool,
 }
@@ -112,6 +122,15 @@ impl Tree {
 
     pub fn disk_path(&self, item: &Item) -> Vec<u8> {
         self.root(item).disk_path(&item.stored)
+    }
+
+    pub fn slice_of(&self, item: &Item) -> Option<&Slice> {
+        self.slices.get(&item.stored)
+    }
+
+    /// What is taken of a file that has this size.
+    pub fn range_of(&self, item: &Item, size: u64) -> Range<u64> {
+        self.slice_of(item).map_or(0..size, |Slice { range, .. }| range.start.min(size)..range.end.min(size))
     }
 
     pub fn file_system(&self, status: &Status) -> FileSystem {

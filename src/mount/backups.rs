@@ -14,7 +14,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant, SystemTime};
 
-/// The store is listed again when it is looked at after this long.
+/// The store is listed again when it is looked at after this long, or as soon as its folder shows a change.
 const FRESH_FOR: Duration = Duration::from_secs(5);
 /// The catalogs that are kept take at most this, or a sixth of the memory; but two stay, so that they can be compared.
 const CATALOGS: u64 = 96 << 20;
@@ -46,7 +46,8 @@ pub struct Backups {
     store: Store,
     options: ReadOptions,
     listed: Mutex<Arc<Listed>>,
-    last_look: Mutex<Instant>,
+    /// With the folder's time then, if it is on this machine.
+    last_look: Mutex<(Instant, Option<SystemTime>)>,
     /// By number, the last used first.
     loaded: Mutex<VecDeque<(u64, Tree)>>,
 }
@@ -55,6 +56,7 @@ impl Backups {
     /// Fails if the keys do not open the latest backup.
     pub fn open(store: Store, options: &ReadOptions) -> Result<Self> {
         let nothing = Listed { all: Vec::new(), current: Vec::new(), latest: None, changed: SystemTime::now() };
+        let last_look = Mutex::new((Instant::now(), time_of(&store)));
         let listed = list(&store, &nothing)?;
         if listed.current.is_empty() {
             return Err(Error::new(ErrorKind::NotFound, store.folder(), "holds no backup"));
@@ -66,7 +68,7 @@ impl Backups {
             return Err(error);
         }
         let listed = Mutex::new(Arc::new(listed));
-        Ok(Self { store, options: options.clone(), listed, last_look: Instant::now().into(), loaded: Mutex::default() })
+        Ok(Self { store, options: options.clone(), listed, last_look, loaded: Mutex::default() })
     }
 
     pub fn listed(&self) -> Arc<Listed> {
@@ -75,12 +77,13 @@ impl Backups {
 
     /// Takes note of backups that were made or pruned, unless that has just been done.
     pub fn refresh(&self) -> Result<()> {
-        let Ok(mut last_look) = self.last_look.try_lock() else { return Ok(()) };
-        if last_look.elapsed() < FRESH_FOR {
+        let mut last_look = lock(&self.last_look);
+        let changed = time_of(&self.store);
+        if last_look.0.elapsed() < FRESH_FOR && last_look.1 == changed {
             return Ok(());
         }
         let listed = list(&self.store, &self.listed());
-        *last_look = Instant::now();
+        *last_look = (Instant::now(), changed);
         *lock(&self.listed) = Arc::new(listed?);
         Ok(())
     }
@@ -138,6 +141,10 @@ impl Listed {
     pub fn named(&self, name: &OsStr) -> Option<&Arc<Backup>> {
         self.current.iter().find(|backup| *backup.name == *name)
     }
+}
+
+fn time_of(store: &Store) -> Option<SystemTime> {
+    store.folder().metadata().ok()?.modified().ok()
 }
 
 fn list(store: &Store, before: &Listed) -> Result<Listed> {

@@ -137,8 +137,8 @@ impl Filesystem for Requests {
         let add = |Listed { name, inode, kind, next, status }: Listed| match status {
             Some(status) => reply.add(inode, next, name, &status.valid_for, &status.attributes, Generation(0)),
             None => {
-                // An inode of 0 among the attributes makes the kernel ask for them when it needs them.
-                let unknown = self.view.attributes.of_entry(&made_up(b"", EntryKind::File, 0), INodeNo(0));
+                // These expire at once, so the kernel asks for the true ones when it needs them.
+                let unknown = self.view.attributes.of_entry(&made_up(b"", EntryKind::File, 0), inode);
                 reply.add(inode, next, name, &Duration::ZERO, &FileAttr { kind, ..unknown }, Generation(0))
             }
         };

@@ -130,7 +130,12 @@ impl Unmounter {
 
 /// The real path of `folder`. A mount that had to look into itself for one of `read_later` would hang.
 fn mount_point(folder: &Path, read_later: &[&Path], monitor: &dyn Monitor) -> Result<PathBuf> {
-    let failed = |error| Error::io(folder, "mount on it", error);
+    let failed = |error: io::Error| match error.kind() {
+        io::ErrorKind::NotConnected => {
+            Error::new(ErrorKind::Io, folder, "holds a dead mount; `fusermount3 -u` on it ends that")
+        }
+        _ => Error::io(folder, "mount on it", error),
+    };
     let real = folder.canonicalize().map_err(failed)?;
     let is_empty = real.read_dir().map_err(failed)?.next().is_none();
     let is_covered =
@@ -140,7 +145,11 @@ fn mount_point(folder: &Path, read_later: &[&Path], monitor: &dyn Monitor) -> Re
         return Err(Error::new(ErrorKind::Usage, folder, message));
     }
     if !is_empty {
-        monitor.notice(&Notice::new(NoticeKind::Warning, folder, "is not empty; the mount hides what it holds"));
+        monitor.notice(&Notice::new(
+            NoticeKind::Warning,
+            folder,
+            "is not empty, or is mounted already; the mount hides what it holds",
+        ));
     }
     Ok(real)
 }

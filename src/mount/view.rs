@@ -16,7 +16,7 @@ use std::time::Duration;
 pub type Answer<T> = Result<T, Errno>;
 
 const LATEST: &str = "latest";
-/// How long the kernel may keep what it is told: of an archive, and of a store's list of backups.
+/// How long the kernel may keep what it is told: of an archive, and of a backup's folder, which may be pruned.
 const FOR_GOOD: Duration = Duration::from_secs(1 << 30);
 const BRIEFLY: Duration = Duration::from_secs(1);
 
@@ -124,12 +124,14 @@ impl View {
             return self.with_node(inode, |node| Ok(self.status_of(node, inode)));
         }
         let mut attributes = self.with_entry(inode, |entry| Ok(self.attributes.of_entry(entry, inode)))?;
+        // A script may look for a backup that it has just made.
+        let valid_for = if let Meaning::BackupTop(..) = meaning { BRIEFLY } else { Duration::ZERO };
         if let Meaning::StoreTop(backups) = meaning {
             self.refresh(backups);
             // A new time makes the kernel list it again.
             attributes.mtime = backups.listed().changed;
         }
-        Ok(Status { attributes, valid_for: BRIEFLY })
+        Ok(Status { attributes, valid_for })
     }
 
     /// `relative` is any inode of the same tree.

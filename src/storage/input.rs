@@ -3,6 +3,7 @@
 use super::folder;
 use super::remote::file::RemoteFile;
 use super::remote::{self, connect, is_address};
+use super::volumes::Volumes;
 use crate::error::{Error, Result};
 use crate::fs::fill;
 use crate::fs::status::{Identity, Status};
@@ -16,6 +17,7 @@ use std::sync::Arc;
 enum Medium {
     Local(File),
     Remote(Arc<RemoteFile>),
+    Volumes(Volumes),
 }
 
 pub struct Input {
@@ -53,6 +55,18 @@ impl Input {
         Self::on(Medium::Local(file), len, label)
     }
 
+    pub fn of_volumes(volumes: Volumes) -> Self {
+        let (len, label) = (volumes.len(), volumes.name.clone());
+        Self::on(Medium::Volumes(volumes), len, &label)
+    }
+
+    pub fn volumes(&self) -> Option<&Volumes> {
+        match &self.medium {
+            Medium::Volumes(volumes) => Some(volumes),
+            _ => None,
+        }
+    }
+
     fn on(medium: Medium, len: u64, label: &Path) -> Self {
         Self { medium, start: 0, len, label: label.into(), is_checked: true, is_device: false }
     }
@@ -81,7 +95,7 @@ impl Input {
     pub(super) fn remote(&self) -> Option<&Arc<RemoteFile>> {
         match &self.medium {
             Medium::Remote(file) => Some(file),
-            Medium::Local(_) => None,
+            _ => None,
         }
     }
 
@@ -100,7 +114,7 @@ impl Input {
         if is_address(path) {
             return Self::of_file(path).ok();
         }
-        let metadata = path.metadata().ok()?;
+        let Ok(metadata) = path.metadata() else { return Volumes::find(path).map(Self::of_volumes) };
         if metadata.is_file() {
             Some(Self::of_start(File::open(path).ok()?, metadata.len(), path))
         } else if metadata.file_type().is_block_device() {
@@ -144,6 +158,7 @@ impl Input {
         match &self.medium {
             Medium::Local(file) => Status::of(file).ok().map(|status| status.identity),
             Medium::Remote(_) => Some(remote::identity(&self.label)),
+            Medium::Volumes(volumes) => volumes.identity(),
         }
     }
 
@@ -154,15 +169,16 @@ impl Input {
         let available = self.len.saturating_sub(offset).min(out.len() as u64) as usize;
         let failed = |error| Error::io(&self.label, "read", error);
         let out = &mut out[..available];
-        let file = match &self.medium {
-            Medium::Local(file) => file,
+        let read_at: &dyn Fn(&mut [u8], u64) -> io::Result<usize> = match &self.medium {
+            Medium::Local(file) => &|out, at| file.read_at(out, at),
+            Medium::Volumes(volumes) => &|out, at| volumes.read_at(out, at),
             Medium::Remote(file) => return file.read(offset, out).map(|()| out).map_err(failed),
         };
         let read = |rest: &mut [u8], done: u64| {
             let at = self.start + offset + done;
             let sector = rest.len().min((SECTOR - at % SECTOR) as usize);
             let is_bad_medium = |error: &io::Error| error.raw_os_error() == Some(libc::EIO);
-            match file.read_at(rest, at).or_else(|_| file.read_at(&mut rest[..sector], at)) {
+            match read_at(rest, at).or_else(|_| read_at(&mut rest[..sector], at)) {
                 Err(error) if self.is_checked && is_bad_medium(&error) => {
                     rest[..sector].fill(0);
                     Ok(sector)

@@ -5,3 +5,4 @@ pub mod folder;
 pub mod input;
 pub mod output;
 pub mod remote;
+pub mod volumes;

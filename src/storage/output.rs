@@ -3,6 +3,7 @@
 use super::input::Input;
 use super::remote::server::Upload;
 use super::remote::{self, connect, is_address};
+use super::volumes::{SMALLEST_VOLUME, VolumeWriter};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::block::EncodedFrame;
 use crate::format::entry::EntryKind;
@@ -31,6 +32,8 @@ pub enum Target<'a> {
     /// A new file, which appears under this name only when complete. A FIFO or a device is written to. It may be an
     /// [address](crate::is_address).
     Path(&'a Path),
+    /// New files of at most this many bytes, at least 64 KiB, named `PATH.001`, `PATH.002` and so on. They replace nothing.
+    Volumes(&'a Path, u64),
     /// Standard output, unless it is a terminal.
     Stdout,
     /// Any writer. It is never asked to seek.
@@ -41,6 +44,7 @@ impl fmt::Debug for Target<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Path(path) => f.debug_tuple("Path").field(path).finish(),
+            Self::Volumes(path, size) => f.debug_tuple("Volumes").field(path).field(size).finish(),
             Self::Stdout => f.write_str("Stdout"),
             Self::Writer(_) => f.write_str("Writer"),
         }
@@ -51,6 +55,7 @@ enum Sink<'a> {
     Writer(&'a mut (dyn Write + Send)),
     InPlace(File),
     Staged(Staged),
+    Volumes(VolumeWriter),
     Remote(Box<dyn Upload>),
 }
 
@@ -84,6 +89,14 @@ impl<'a> Output<'a> {
             Target::Writer(writer) => Ok(Self::new(Sink::Writer(writer), Path::new("output"), Vec::new())),
             Target::Stdout => {
                 Self::in_place(Path::new("stdout"), io::stdout().as_fd().try_clone_to_owned().map(File::from))
+            }
+            Target::Volumes(path, size) if is_address(path) || size < SMALLEST_VOLUME => {
+                Err(Error::new(ErrorKind::Usage, path, "volumes are files on this machine, of at least 64K"))
+            }
+            Target::Volumes(path, size) => {
+                let volumes = VolumeWriter::create(path, size).map_err(|error| Error::io(path, "create", error))?;
+                let identities = vec![volumes.folder_identity];
+                Ok(Self::new(Sink::Volumes(volumes), path, identities))
             }
             Target::Path(path) if is_address(path) => {
                 let has_old_file = match Input::of_file(path) {
@@ -194,6 +207,7 @@ impl<'a> Output<'a> {
         let written = match &mut self.sink {
             Sink::Writer(writer) => writer.write_all(bytes),
             Sink::InPlace(file) | Sink::Staged(Staged { file, .. }) => file.write_all(bytes),
+            Sink::Volumes(volumes) => volumes.write(bytes),
             Sink::Remote(upload) => upload.write(bytes),
         };
         written.map_err(|error| Error::io(&self.label, "write", error))?;
@@ -208,6 +222,10 @@ impl<'a> Output<'a> {
     pub fn write_frame(&mut self, frame: &EncodedFrame, tag: u32) -> Result<()> {
         self.write(&FrameHeader { tag, offset: self.written, ..frame.header }.visible().to_bytes())?;
         self.write(&frame.body)
+    }
+
+    pub fn is_in_volumes(&self) -> bool {
+        matches!(self.sink, Sink::Volumes(_))
     }
 
     pub fn written(&self) -> u64 {
@@ -253,7 +271,7 @@ impl<'a> Output<'a> {
 
     /// Makes `read_back` possible. Call it before writing.
     pub fn keep_readable(&mut self) -> Result<()> {
-        if !matches!(self.sink, Sink::Staged(_)) {
+        if !matches!(self.sink, Sink::Staged(_) | Sink::Volumes(_)) {
             self.copy = Some(tempfile::tempfile().map_err(copy_failed)?);
         }
         Ok(())
@@ -263,6 +281,7 @@ impl<'a> Output<'a> {
     pub fn read_back(&mut self) -> Result<Input> {
         let file = match &self.sink {
             Sink::Staged(staged) => staged.file.try_clone().map_err(|error| Error::io(&self.label, "read", error))?,
+            Sink::Volumes(volumes) => return Ok(Input::of_volumes(volumes.read_back()).unchecked()),
             _ => self.copy.take().expect("the output was kept readable"),
         };
         Ok(Input::of_start(file, self.written, &self.label).unchecked())
@@ -292,6 +311,7 @@ impl<'a> Output<'a> {
             }
             Sink::InPlace(file) => Box::new(|| sync(&file).and_then(|()| close(file))),
             Sink::Staged(staged) => Box::new(|| staged.commit()),
+            Sink::Volumes(volumes) => Box::new(|| volumes.commit()),
             Sink::Remote(upload) => Box::new(|| upload.commit()),
         };
         let label = self.label;

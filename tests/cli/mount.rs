@@ -161,8 +161,8 @@ fn a_store_shows_each_backup_and_loads_it_when_it_is_entered() {
     assert!(scratch.read(format!("m/{}/src/notes.txt", names[0])) == scratch.read("src/notes.txt"));
 
     back_up(12);
-    scratch.shell("for try in $(seq 300); do [ $(cat m/latest/src/day) = 12 ] && exit; sleep 0.2; done; false").ok();
-    assert_eq!(scratch.names("m").len(), 13);
+    assert_eq!(scratch.read("m/latest/src/day"), b"12");
+    assert_eq!(scratch.shell("ls -a m | wc -l").ok().text(), "15\n");
     mount.end_with(Signal::TERM).ok();
     let _one = scratch.mount("m", "arc mount --background store m --at 2025-01-03 --identity key");
     assert_eq!(scratch.read("m/src/day"), b"3");

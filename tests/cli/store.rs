@@ -197,7 +197,7 @@ fn mishaps_around_a_backup_are_refused_or_reported() {
     assert!(scratch.exists("store/notes.txt") && scratch.exists("store/other.arc"));
     scratch.arc("backup src absent/store").exits(1).says("cannot create the store");
     scratch.arc("backup store unmounted").exits(2).says("comes last");
-    scratch.arc("backup unmounted unmounted/store").ok().says("not backed up into itself");
+    scratch.arc("backup unmounted unmounted/store").ok().says("so it is not packed");
     assert!(!scratch.listed_paths("unmounted/store").iter().any(|path| path.contains("store")));
 }
 

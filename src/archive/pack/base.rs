@@ -87,8 +87,8 @@ impl BaseIndex {
     }
 
     /// The base's entry for a file that is as it was then.
-    pub fn unchanged(&self, tree: &Tree, Item { stored, status, .. }: &Item) -> Option<&Entry> {
-        if self.rereads || !status.is(EntryKind::File) {
+    pub fn unchanged(&self, tree: &Tree, item @ Item { stored, status, .. }: &Item) -> Option<&Entry> {
+        if self.rereads || !status.is(EntryKind::File) || tree.slice_of(item).is_some() {
             return None;
         }
         let known =

@@ -27,10 +27,11 @@ impl CatalogCopy {
         }
     }
 
-    /// None unless it saves more than this many requests, and is small beside the archive.
+    /// None unless it saves more than this many requests, if any are tolerated, and is small beside the archive.
     pub fn into_frames(self, tolerated_requests: usize, archive_size: u64) -> impl Iterator<Item = EncodedFrame> {
         let size: usize = self.bodies.iter().map(Vec::len).sum();
-        let pays = self.requests > tolerated_requests && size as u64 <= archive_size / LARGEST_PART;
+        let pays = (self.requests > tolerated_requests || tolerated_requests == 0)
+            && size as u64 <= archive_size / LARGEST_PART;
         self.bodies.into_iter().take_while(move |_| pays).map(|body| EncodedFrame::opaque(FrameKind::COPY, body))
     }
 }

@@ -91,6 +91,7 @@ pub struct Cataloguer<'a> {
     memory: u64,
     sequence: u64,
     link_groups: u64,
+    announces: bool,
     /// The length of the content stream so far.
     position: u64,
     /// Whether the entry that began last has a chunk that was not stored before.
@@ -120,6 +121,7 @@ impl<'a> Cataloguer<'a> {
             memory: machine::memory().max(options.resources.memory.unwrap_or(0)),
             sequence: archives.writer.sequence,
             link_groups: borrower.as_ref().map_or(0, Borrower::highest_link_group),
+            announces: true,
             borrower,
             position: 0,
             has_new_chunk: false,
@@ -128,6 +130,12 @@ impl<'a> Cataloguer<'a> {
             postponed: Vec::new(),
             unfinished: Unfinished::default(),
         }
+    }
+
+    /// A record that announces a file cannot be borrowed, and would break the borrower's runs of records.
+    pub fn prepare_to_lend(&mut self, link_groups_before: u64) {
+        self.link_groups = link_groups_before;
+        self.announces = false;
     }
 
     pub fn take(&mut self, steps: Vec<Step>, items: &Items) -> Result<Catalogued> {
@@ -174,7 +182,7 @@ impl<'a> Cataloguer<'a> {
         let Some(current) = self.current.as_mut().filter(|current| current.entry.kind == EntryKind::File) else {
             return;
         };
-        if current.announced && !has_new_content {
+        if !self.announces || (current.announced && !has_new_content) {
             return;
         }
         let part = Part { continues: current.announced, unfinished: true, withdrawn: false };

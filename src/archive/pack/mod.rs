@@ -28,6 +28,7 @@ mod loader;
 mod options;
 mod order;
 mod packer;
+mod parts;
 mod pipeline;
 mod planner;
 mod recompress;
@@ -47,6 +48,7 @@ pub(crate) use aging::Standing;
 pub(crate) use base::BaseIndex;
 pub(crate) use base_loading::Loading;
 pub use options::PackOptions;
+pub use parts::{Plan, PlanOptions};
 pub(crate) use series::{Series, Written};
 pub use sources::Source;
 

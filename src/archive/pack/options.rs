@@ -108,7 +108,7 @@ impl PackOptions {
                 (ErrorKind::OverLimit, "the comment is longer than 64 KiB")
             }
             Self { frame_size: Some(size), .. } if !(4 << 20..=56 << 20).contains(size) => {
-                (ErrorKind::Usage, "a frame's size is from 4M to 56M")
+                (ErrorKind::Usage, "a frame's size is from 4M to 56M, where M is 1,048,576 bytes")
             }
             Self { recovery: 101.., .. } => (ErrorKind::Usage, "recovery data is at most 100%"),
             Self { encryption: None, decrypt: false, .. } if reads_encrypted => (

@@ -58,7 +58,8 @@ impl Order {
 
     /// How much is to be read of an item.
     pub fn size(&self, tree: &Tree, item: usize) -> u64 {
-        if self.unchanged[item] { 0 } else { tree.items[item].content_size() }
+        let range = tree.range_of(&tree.items[item], tree.items[item].content_size());
+        if self.unchanged[item] { 0 } else { range.end - range.start }
     }
 
     pub fn is_unique(&self, item: usize) -> bool {
@@ -76,7 +77,9 @@ impl Order {
         let mut offsets = Vec::new();
         let mut offset = 0u64;
         for &item in &self.items {
-            if (MIN_SKETCHED..=frame_size * 3 / 4).contains(&self.size(tree, item)) {
+            if (MIN_SKETCHED..=frame_size * 3 / 4).contains(&self.size(tree, item))
+                && tree.slice_of(&tree.items[item]).is_none()
+            {
                 files.push(item);
                 offsets.push(offset);
             }

@@ -9,15 +9,13 @@ use super::order::Order;
 use super::pipeline::{Pipeline, worker_memory};
 use super::planner::{MOST_UNUSED, Planner, Work};
 use super::recompress::{Expansions, PromisingFiles, Recompressing, Setting};
-use super::recorder::Table;
 use super::series::{Archives, StageEnd, Written};
 use super::sources::NamedReader;
 use super::step::Step;
 use super::stream::{DeviceStream, Import, ReaderStream, Stream};
 use crate::archive::workers::Workers;
 use crate::error::Result;
-use crate::format::borrowed::{Loan, write_loans};
-use crate::format::frame::FrameKind;
+use crate::format::borrowed::Loan;
 use crate::fs::tree::{Item, Tree};
 use crate::fs::{as_path, status};
 use crate::lock;
@@ -49,6 +47,11 @@ impl<'a, 'w> Packer<'a, 'w> {
     ) -> Self {
         let cataloguer = Cataloguer::new(options, base, reporter, &archives);
         Self { options, base, workers, reporter, cataloguer, archives, has_begun: false }
+    }
+
+    /// For an archive whose entries another will borrow, beside those of others.
+    pub fn prepare_to_lend(&mut self, link_groups_before: u64) {
+        self.cataloguer.prepare_to_lend(link_groups_before);
     }
 
     /// Packs the tree, then the readers, and then the import.
@@ -147,19 +150,13 @@ impl<'a, 'w> Packer<'a, 'w> {
             cataloguer.recorder.repeat_stages();
         }
         let mut recorded = cataloguer.recorder.end_archive();
-        let mut tables = cataloguer.recorder.tables;
         let mut loans = Vec::new();
         if let Some(borrower) = cataloguer.borrower {
             loans = borrower.loans();
             recorded.sources.extend(borrower.sources);
         }
-        if !loans.is_empty() {
-            // Most names hang on it, so it stands twice, and apart where there is anything to stand between.
-            let table = || Table { kind: FrameKind::BORROWED, position: 0, content: write_loans(&loans) };
-            tables.insert(0, table());
-            tables.push(table());
-        }
-        archives.writer.write_tables(tables)?;
+        cataloguer.recorder.add_loans(&loans);
+        archives.writer.write_tables(cataloguer.recorder.tables)?;
         Ok((archives.finish(recorded)?, loans))
     }
 }

@@ -145,12 +145,13 @@ impl<'a, 's> Planner<'a, 's> {
             }
             self.waiting = rest;
             job.files += usize::from(item.content_size() > 0);
-            if (size >= LARGE && !is_modest) || (size > 0 && item.status.may_have_holes && self.has_holes(index, size))
+            if (size >= LARGE && !is_modest)
+                || self.items.tree.slice_of(item).is_some()
+                || (size > 0 && item.status.may_have_holes && self.has_holes(index, size))
             {
-                self.unplanned = self.open(index, job).map(|open| Unplanned {
-                    rest: 0..open.status.size,
-                    data_end: 0,
-                    open: open.into(),
+                self.unplanned = self.open(index, job).map(|open| {
+                    let rest = self.items.tree.range_of(item, open.status.size);
+                    Unplanned { data_end: rest.start, rest, open: open.into() }
                 });
             } else {
                 job.tasks.push(Task::ReadItem(index));

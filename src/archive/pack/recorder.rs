@@ -5,6 +5,7 @@
 
 use super::layer::Layer;
 use crate::format::bases::{Chunk, Fingerprint, Snapshot};
+use crate::format::borrowed::{Loan, write_loans};
 use crate::format::catalog::{self, Part};
 use crate::format::entry::Entry;
 use crate::format::extent::Extent;
@@ -194,6 +195,16 @@ impl Recorder {
     pub fn end_stage(&mut self, position: u64) -> Recorded {
         self.stage_ends.push(position);
         self.end_archive()
+    }
+
+    /// Call it after `end_archive`. Most names hang on the loans, so they stand twice, and apart where there is anything to
+    /// stand between.
+    pub fn add_loans(&mut self, loans: &[Loan]) {
+        if !loans.is_empty() {
+            let table = || Table { kind: FrameKind::BORROWED, position: 0, content: write_loans(loans) };
+            self.tables.insert(0, table());
+            self.tables.push(table());
+        }
     }
 
     /// Records again all that the stages have.

@@ -84,7 +84,7 @@ pub fn write<'w>(
     packer.finish()
 }
 
-fn workers_for(options: &PackOptions) -> Result<Workers> {
+pub fn workers_for(options: &PackOptions) -> Result<Workers> {
     Workers::new(options.resources.workers(0, SMALLEST_WORKER))
 }
 
@@ -109,7 +109,7 @@ fn walk<'a>(
 }
 
 /// Loads the base, if there is one, and warns where its encryption is not that of the new archive.
-fn open_base(options: &PackOptions, reporter: &Reporter) -> Result<BaseIndex> {
+pub fn open_base(options: &PackOptions, reporter: &Reporter) -> Result<BaseIndex> {
     let Some((path, places)) = options.bases.split_first() else { return Ok(BaseIndex::default()) };
     let keys = options.keys.noting_readers();
     let reading = ReadOptions {

@@ -158,6 +158,8 @@ impl<'a> Writer<'a> {
     /// Ends the archive, and gives its id. The `last` frames stand just before the index.
     pub fn close(&mut self, records: u64, last: Vec<EncodedFrame>, role: Role) -> Result<ArchiveId> {
         let tolerated_requests = match role {
+            // The copy names the files of a volume that is lost.
+            Role::Archive if self.output.is_in_volumes() => 0,
             Role::Archive => REQUESTS_FOR_AN_ARCHIVE,
             Role::Backup => REQUESTS_FOR_A_BACKUP,
             Role::Stage => usize::MAX,

@@ -43,6 +43,8 @@ pub struct Bases {
     pub(super) opened: Vec<OnceLock<Option<Archive>>>,
     /// The ids in the end records of the files in the places to look.
     pub(super) nearby: OnceLock<HashMap<ArchiveId, PathBuf>>,
+    /// The folders in those places.
+    pub(super) subfolders: OnceLock<Vec<PathBuf>>,
     /// The archive is itself a base, and has been checked against the id that an encrypted archive has for it.
     pub(super) is_vouched_for: bool,
     /// Its frames which that id does not cover, and which are therefore only ever verified.

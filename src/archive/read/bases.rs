@@ -148,7 +148,14 @@ impl Archive {
         let id_at_end = |path: &Path| Some(find_end(&Input::of_file_or_disk(path)?).ok()??.record.id);
         // Only the last component, so that an archive cannot send us to any file it likes.
         let hinted = folders.iter().map(|folder| folder.join(as_path(path::split(&base.name).1)));
-        let likely: Vec<_> = given_files.iter().cloned().chain(hinted).collect();
+        let mut likely: Vec<_> = given_files.iter().cloned().chain(hinted).collect();
+        // The parts of a plan have a folder of their own, which mostly lies beside the archive that joins them.
+        if base.name.starts_with(b"part-") && !likely.iter().any(|path| path.exists()) {
+            let below =
+                self.bases.subfolders.get_or_init(|| folders.iter().flat_map(|folder| folders_in(folder)).collect());
+            let name = as_path(path::split(&base.name).1);
+            likely.extend(below.iter().map(|folder| folder.join(name)).filter(|path| path.is_file()));
+        }
         let options = ReadOptions { bases: Vec::new(), ..self.options.clone() };
         let accept = |mut archive: Archive| {
             if (self.is_encrypted() || self.bases.is_vouched_for) && !archive.is_encrypted() {
@@ -192,4 +199,12 @@ impl Archive {
         }
         Ok(None)
     }
+}
+
+/// None for an address. The folder is the current one if the path is empty.
+fn folders_in(folder: &Path) -> impl Iterator<Item = PathBuf> {
+    let found = Path::new(".").join(folder).read_dir().into_iter().flatten().flatten();
+    found
+        .filter(|found| found.file_type().is_ok_and(|kind| !kind.is_file()))
+        .map(|found| folder.join(found.file_name()))
 }

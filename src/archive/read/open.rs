@@ -2,16 +2,18 @@
 
 use super::archive::{Archive, ReadOptions};
 use super::locate::locate;
+use super::scan::find_end;
 use crate::error::{Error, ErrorKind, Result};
 use crate::storage::input::Input;
 use crate::storage::remote::is_address;
+use crate::storage::volumes::Volumes;
 use std::fs::File;
 use std::io::{IsTerminal, Read};
 use std::os::fd::AsFd;
 use std::path::Path;
 
 impl Archive {
-    /// Opens the archive at `path`, which may be a FIFO or an [address](crate::is_address).
+    /// Opens the archive at `path`, which may be a FIFO, the name of its volumes or one of those, or an [address](crate::is_address).
     pub fn open(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
         Self::from_input(open_input(Some(path.as_ref()), options)?, Some(path.as_ref()), options)
     }
@@ -32,7 +34,15 @@ impl Archive {
             base.metadata().map_err(|error| Error::io(base, "open the base", error))?;
         }
         let mut archive = Self::unread(input, path, options);
-        locate(&mut archive)?;
+        let located = locate(&mut archive);
+        if let Some(volumes) = archive.input.volumes() {
+            let faults = volumes.faults(!archive.damage.is_empty() && find_end(&archive.input)?.is_none());
+            if located.as_ref().is_err_and(|error| error.kind() == ErrorKind::NotAnArchive) && !faults.is_empty() {
+                return Err(archive.error(ErrorKind::Damaged, faults.join("; ")));
+            }
+            archive.damage.splice(..0, faults);
+        }
+        located?;
         archive.read_base_names()?;
         Ok(archive)
     }
@@ -43,6 +53,8 @@ pub fn open_input(path: Option<&Path>, options: &ReadOptions) -> Result<Input> {
     let label = path.unwrap_or(Path::new("stdin"));
     if is_address(label) {
         return Input::of_file(label).map_err(|error| Error::io(label, "open", error));
+    } else if let Some(volumes) = path.and_then(Volumes::find) {
+        return Ok(Input::of_volumes(volumes));
     }
     let file = path.map_or_else(|| std::io::stdin().as_fd().try_clone_to_owned().map(File::from), File::open);
     let file = file.map_err(|error| Error::io(label, "open", error))?;

@@ -11,6 +11,7 @@ mod assembly;
 mod layout;
 mod ledger;
 mod options;
+mod parts;
 mod preview;
 mod resume;
 mod rounds;
@@ -28,7 +29,7 @@ use super::restorable::Round;
 use crate::error::{Error, Result};
 use crate::format::entry::EntryKind;
 use crate::fs::restore::Destination;
-use crate::report::{Monitor, Reporter, Summary};
+use crate::report::{Monitor, NoticeKind, Reporter, Summary};
 use ledger::{DamageOnce, Ledger};
 use std::path::Path;
 use survey::Survey;
@@ -56,7 +57,9 @@ impl Archive {
     ) -> Result<Summary> {
         let root = destination.as_ref();
         let reporter = self.reporter(monitor);
-        let chosen = self.choose(options, &reporter)?;
+        let options = &UnpackOptions { resume: options.resume || options.finish, ..options.clone() };
+        let mut chosen = self.choose(options, &reporter)?;
+        let mut needs_last_step = options.part.is_some_and(|part| chosen.keep_part(part));
         let catalog = &chosen.catalog;
         // Stripping takes the top folder off first.
         let top_folder = self.top_folder(&reporter)?.filter(|_| options.strip_components == 0);
@@ -65,6 +68,7 @@ impl Archive {
         }
 
         let mut entries: Vec<_> = catalog.entries.iter().filter(|entry| entry.kind != EntryKind::Directory).collect();
+        let expected = if options.finish { std::mem::take(&mut entries) } else { Vec::new() };
         let mut stranded = Vec::new();
         if options.salvage {
             stranded = salvage::take_stranded(self, &mut entries, &reporter);
@@ -87,13 +91,23 @@ impl Archive {
 
         let (destination, _last_step) = Destination::open(root, top_folder.as_ref(), options.numeric_owner)
             .map_err(|error| Error::io(root, "create the folder", error))?;
+        if options.part.is_some() {
+            needs_last_step |= destination.share_with_other_tasks();
+        }
+        if needs_last_step {
+            let message =
+                "some directories get their metadata only from `arc unpack --finish`, once all parts are done";
+            reporter.say(NoticeKind::Remark, root, message);
+        }
         let ledger = Ledger::new(root, &destination, options, &reporter);
         let restored = Survey::run(&chosen, top_folder.as_ref(), &ledger).and_then(|layout| {
             let footprint = catalog.footprint;
             let mut unpacker = Unpacker { archive: self, layout, ledger: &ledger, damage_once, workers, footprint };
-            if options.resume {
+            // Those of a task on another machine look abandoned too.
+            if options.resume && options.part.is_none() {
                 unpacker.remove_leftovers()?;
             }
+            unpacker.check_presence(&expected);
             unpacker.restore_all(round, Some(plan))?;
             unpacker.retry_where_room_ran_out()?;
             if options.salvage {

@@ -1,5 +1,6 @@
 //! The choices of an unpack.
 
+use crate::archive::part::Part;
 use std::path::PathBuf;
 
 /// How to unpack.
@@ -32,6 +33,11 @@ pub struct UnpackOptions {
     pub exclude_lines: Vec<String>,
     /// Only report the entries that would be restored, and those that are in the way. Nothing is decoded or written.
     pub dry_run: bool,
+    /// Restore only this share of the entries, while other tasks restore theirs into the same destination. Folders that
+    /// are there already get the archive's metadata. Not for a tar.
+    pub part: Option<Part>,
+    /// The step after all such tasks: restore no file, report those that are missing, and finish the folders.
+    pub finish: bool,
     /// Compress a tar with gzip, xz, zstd or bzip2 if its name ends as such a file's does.
     pub compress_tar_by_name: bool,
 }

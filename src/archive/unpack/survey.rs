@@ -79,6 +79,7 @@ impl<'a> Survey<'a> {
         let status = self.restorer.status(Site::TOP)?;
         if let Some(top) = top
             && self.ledger.options.resume
+            && self.ledger.options.part.is_none()
             && self.restorer.is_from_earlier_run(Site::TOP, top, &status)
         {
             self.restorer.adopt_folder(Site::TOP, Due::IfMade(top), &status, false)?;
@@ -161,6 +162,10 @@ impl<'a> Survey<'a> {
                 return made.map(|()| Folder::Made);
             }
         };
+        // Another task may have made it at any time.
+        if self.ledger.options.part.is_some() && status.is(EntryKind::Directory) {
+            return self.take_over(site, due, &status);
+        }
         let Folder::Existing(listing) = parent else { return self.merge(stored, &status, Folder::Made) };
         let claim = self.layout.listings[listing].claim_any_spelling(&mut self.restorer, site.name);
         if self.ledger.options.keep_directory_links
@@ -212,8 +217,10 @@ impl<'a> Survey<'a> {
         let options = self.ledger.options;
         let is_owed = match due {
             Due::Nothing => false,
-            Due::Always(_) => options.replaces(),
-            Due::IfMade(entry) => options.resume && self.restorer.is_from_earlier_run(site, entry, status),
+            Due::Always(_) => options.replaces() || options.part.is_some(),
+            Due::IfMade(entry) => {
+                (options.resume || options.part.is_some()) && self.restorer.is_from_earlier_run(site, entry, status)
+            }
         };
         if let Some(entry) = due.entry().filter(|_| is_owed) {
             let was_right = options.resume && self.restorer.has_metadata(site, entry, status);

@@ -79,6 +79,14 @@ impl Destination {
         Ok((destination, last_step))
     }
 
+    /// Leaves the destination's own metadata to a last step, and says whether it is still owed that. Other tasks may finish a
+    /// folder that this one still fills, and so give it an ACL.
+    pub fn share_with_other_tasks(&self) -> bool {
+        lock(&self.owed).clear();
+        self.applier.inherits_acls.store(true, Relaxed);
+        Status::of(&self.root).is_ok_and(|status| u32::from(status.mode) & !SETGID == UNFINISHED)
+    }
+
     fn owe(&self, site: Site, due: Due, was_right: bool) {
         if let Some(entry) = due.entry() {
             let owed = OwedFolder { entry: entry.clone(), was_right, is_marked: matches!(due, Due::IfMade(_)) };

@@ -1,5 +1,6 @@
 //! Finds what lies under the sources: all folders of one depth in parallel.
 
+mod batches;
 mod known;
 mod listing;
 mod notes;
@@ -50,11 +51,16 @@ impl<'a> Walker<'a> {
     /// Fails if a named root is missing, or if two things would get one name.
     pub fn walk(&mut self) -> Result<Tree> {
         let tree = self.walk_past(None)?;
+        self.end_first_walk();
+        self.notes.report_closed(&tree);
+        Ok(tree)
+    }
+
+    fn end_first_walk(&mut self) {
         if !self.roots.is_empty() {
             self.excludes.report_unmatched(self.notes.reporter);
         }
-        self.notes.end_first_walk(&tree);
-        Ok(tree)
+        self.notes.end_first_walk();
     }
 
     /// Finds the names that are not `known`. What has been reported is not reported again.
@@ -81,21 +87,29 @@ impl<'a> Walker<'a> {
         })
     }
 
-    fn walk_past(&self, known: Option<&Known>) -> Result<Tree> {
-        let mut tree = Tree {
+    fn empty_tree(&self) -> Tree {
+        Tree {
             roots: self.roots.clone(),
             file_systems: self.file_systems.clone(),
             follow_links: self.selection.follow_links,
             ..Tree::default()
-        };
-        let lister = Lister {
+        }
+    }
+
+    fn lister<'l>(&'l self, known: Option<&'l Known>) -> Lister<'l> {
+        Lister {
             roots: &self.roots,
             selection: self.selection,
             excludes: &self.excludes,
             file_systems: &self.file_systems,
             notes: &self.notes,
             known,
-        };
+        }
+    }
+
+    fn walk_past(&self, known: Option<&Known>) -> Result<Tree> {
+        let mut tree = self.empty_tree();
+        let lister = self.lister(known);
         let mut waiting = self.look_at_roots(known)?;
         while !waiting.is_empty() {
             let mut level = self.start(&mut waiting, &mut tree, known)?;

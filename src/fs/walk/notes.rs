@@ -69,7 +69,7 @@ impl<'a> Notes<'a> {
             return false;
         } else if self.archives.contains(&item.status.identity) {
             match is_folder {
-                true => (NoticeKind::Remark, "the store is not backed up into itself"),
+                true => (NoticeKind::Remark, "arc writes into this directory, so it is not packed"),
                 false => (NoticeKind::Warning, "the archive is not stored in itself"),
             }
         } else if !path::is_within_limits(&item.stored) {
@@ -83,7 +83,7 @@ impl<'a> Notes<'a> {
         false
     }
 
-    pub fn end_first_walk(&mut self, tree: &Tree) {
+    pub fn end_first_walk(&mut self) {
         self.is_first_walk = false;
         let sockets = lock(&self.sockets);
         if let Some(first) = sockets.first() {
@@ -93,6 +93,9 @@ impl<'a> Notes<'a> {
             };
             self.reporter.say(NoticeKind::Remark, as_path(first), message);
         }
+    }
+
+    pub fn report_closed(&self, tree: &Tree) {
         for item in tree.items.iter().filter(|item| item.status.is(EntryKind::Directory)) {
             if tree.closed.contains(&item.stored) {
                 self.reporter.skipped_mount(as_path(&self.disk_path(item)));

@@ -31,6 +31,9 @@ impl Scratch {
         assert_eq!(run("arc inspect '@/a b+.arc'").ok().text(), run("arc inspect local.arc").ok().text());
         run("arc repack @/next.arc @/whole.arc; arc pack src/new @/whole.arc --force; arc list @/whole.arc new").ok();
         run("arc unpack @/next.arc --to-tar - | tar -df -").ok();
+        run("arc plan src plan --parts 2 --parts-at @/parts; arc pack --plan plan --part 1").ok();
+        run("arc join plan @/parts/all.arc").exits(1).says("missing: 0");
+        run("arc pack --plan plan --part 0; arc join plan @/parts/all.arc; arc diff @/parts/all.arc src").ok();
         run("arc list @/absent.arc").exits(1).says("absent.arc: cannot open");
 
         run("arc keygen key > pub; arc backup src @/store --recipient pub --time 2025-01-01").ok();

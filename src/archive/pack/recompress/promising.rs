@@ -40,7 +40,10 @@ impl<'a> PromisingFiles<'a> {
 fn magic_if_promising(items: &Items, index: usize, opener: &mut Opener) -> Option<u8> {
     let item = &items.tree.items[index];
     let size = items.order.size(items.tree, index);
-    if size < SMALLEST || items.tree.file_system(&item.status) == FileSystem::Kernel {
+    if size < SMALLEST
+        || items.tree.slice_of(item).is_some()
+        || items.tree.file_system(&item.status) == FileSystem::Kernel
+    {
         return None;
     }
     let file = opener.open(item).ok()?;
