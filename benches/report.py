@@ -17,7 +17,7 @@ Run = tuple[str, dict[str, Figures]]
 
 RIVALS = {"arc-1": "zstd-1", "arc-3": "zstd-3", "arc-5": "zstd-9", "arc-7": "zstd-19", "arc-8": "7z-9", "arc-9": "7z-9"}
 CHARTED = ["silesia", "source", "versions", "programs", "genomes"]
-SETS = [*CHARTED, "packed"]
+SETS = [*CHARTED, "prose", "apps", "tables", "packed"]
 COLOURS = {"arc": "#d1361b", "zstd": "#1f66b3"}
 PANEL, MARGIN, HEIGHT = 400, 80, 340
 TOP = 50

@@ -37,5 +37,5 @@ pub fn run(arguments: Arguments, common: &Common) -> Outcome {
     let console = Console::new(common);
     signals::clean_up_on_signals();
     let summary = plan.join(target, arguments.force, &reading, &console)?;
-    console.finish("joined", &summary, Exit::of(&summary).or_changed(arguments.strict, &summary))
+    console.finish("joined", &summary, Exit::of(&summary).or_changed(arguments.strict || plan.is_strict(), &summary))
 }

@@ -64,8 +64,9 @@ fn pack_part(folder: &Path, part: u32, packing: &PackingFlags, common: &Common) 
     reading.keys = packing.keys.keys()?.0;
     let console = Console::new(common);
     signals::clean_up_on_signals();
-    let summary = Plan::open(folder)?.pack(part, &reading, &console)?;
-    console.finish("packed", &summary, packing.exit(&summary))
+    let plan = Plan::open(folder)?;
+    let summary = plan.pack(part, &reading, &console)?;
+    console.finish("packed", &summary, packing.exit(&summary).or_changed(plan.is_strict(), &summary))
 }
 
 pub fn run(mut arguments: Arguments, common: &Common) -> Outcome {

@@ -20,7 +20,7 @@ pub struct PackingFlags {
     directory: Vec<PathBuf>,
     /// Exit with 3 if a file changed or vanished while being read
     #[arg(long)]
-    strict: bool,
+    pub strict: bool,
     /// List what would be packed, and write nothing
     #[arg(long)]
     dry_run: bool,

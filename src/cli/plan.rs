@@ -40,6 +40,7 @@ const NOT_FOR_PLANS: [&str; 6] = ["command", "name", "read_devices", "dry_run", 
 
 pub fn run(mut arguments: Arguments, common: &Common) -> Outcome {
     let mut options = PlanOptions::default();
+    options.strict = arguments.packing.strict;
     options.parts = arguments.parts;
     options.packing = arguments.packing.options(!arguments.base.is_empty(), common)?;
     if let Some(directory) = arguments.packing.directory()? {

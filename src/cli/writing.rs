@@ -6,7 +6,7 @@ use super::outcome::{Exit, Failure, Outcome};
 use super::paths::{is_stdio, refuse_unknown_address};
 use super::{console, keys, replacing};
 use arc::{Codec, Keys, Method, PackOptions, Target};
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStringExt;
 use std::path::Path;
 
@@ -86,6 +86,9 @@ pub fn target<'a>(path: &'a Path, wants_json: bool, warns_if_foreign: bool) -> O
                 refuse_unknown_address(path)?;
             }
             replacing::check_for_archive(path)?;
+            if Path::new(&[path.as_os_str(), ".001".as_ref()].join(OsStr::new(""))).exists() {
+                console::say(&format!("warning: {0}: this name will no longer stand for {0}.001", arc::escaped(path)));
+            }
             if warns_if_foreign {
                 replacing::warn_if_foreign(path);
             }

@@ -3,7 +3,7 @@
 use super::file_system::{FileSystem, FileSystems};
 use super::folders::{self, TO_SEARCH};
 use super::status::{Identity, Status};
-use crate::format::entry::EntryKind;
+use crate::format::entry::{EntryKind, Timestamp};
 use crate::format::path;
 use rustix::fs::{CWD, Mode, OFlags};
 use std::collections::{HashMap, HashSet};
@@ -94,6 +94,8 @@ impl Item {
 pub struct Slice {
     /// It may pass the end of the file.
     pub range: Range<u64>,
+    /// The change time of the file that the other slices are of.
+    pub changed: Option<Timestamp>,
     pub stored: Box<[u8]>,
 }
 

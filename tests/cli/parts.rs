@@ -85,9 +85,12 @@ fn a_foreign_or_damaged_part_is_refused() {
 fn what_has_changed_since_the_plan_is_told_by_the_task_and_again_by_the_join() {
     let scratch = Scratch::with_wide_tree();
     scratch.shell("arc plan src parts --parts 4; sleep 0.05; rm src/d1/e/8; echo > src/d5/new").ok();
-    let tasks = "for k in 0 1 2 3; do arc pack --plan parts --part $k || echo $?; touch -d @$k src/d3/huge; done";
+    let tasks =
+        "for k in 0 1 2 3; do arc pack --plan parts --part $k || echo $?; touch -r src/d3/huge src/d3/huge; done";
     assert_eq!(scratch.shell(tasks).ok().says("d1/e/8: is in the plan, and has gone").text(), "3\n");
     assert_eq!(scratch.shell(tasks).ok().says("d1/e/8").text(), "3\n");
+    scratch.shell("arc plan src strict --parts 1 --strict; sleep 0.05; echo > src/d5/newer").ok();
+    scratch.shell("arc pack --plan strict --part 0 || arc join strict strict.arc").exits(3);
     let join = scratch.arc("join parts all.arc").exits(3);
     join.says("d1/e/8").says("d5: has changed since the plan").says("huge: changed while its slices");
     scratch.arc("verify all.arc").ok();
@@ -122,6 +125,15 @@ fn the_joined_archive_is_the_base_of_the_next_plan() {
 }
 
 #[test]
+fn a_task_with_another_passphrase_writes_no_part() {
+    let scratch = Scratch::with_tree();
+    scratch.shell("echo right > right; echo wrong > wrong; arc plan src parts --parts 1 --passphrase-file right").ok();
+    scratch.arc("pack --plan parts --part 0").exits(1).says("--passphrase-file");
+    scratch.arc("pack --plan parts --part 0 --passphrase-file wrong").exits(1).says("wrong passphrase");
+    scratch.arc("join parts a.arc --passphrase-file right").exits(1).says("missing: 0");
+}
+
+#[test]
 fn more_parts_than_files_and_overlapping_sources_are_no_problem() {
     let scratch = Scratch::with_tree();
     let script = "arc plan --full-paths src src/sub src/parts --parts 20 --parts-at elsewhere
@@ -143,6 +155,7 @@ fn tasks_that_unpack_side_by_side_restore_the_tree_exactly() {
         scratch.arc("unpack a.arc out --part 2/5 --resume").ok().says("already in place");
         scratch.arc("unpack a.arc out --finish").exits(3).says("has every part been unpacked?");
         scratch.shell("arc unpack a.arc out --part 4/5; arc unpack a.arc out --finish; arc diff a.arc out").ok();
+        scratch.shell("touch -d 2002-02-02 out/d0/e/7; arc unpack a.arc out --finish").exits(3).says("d0/e/7");
         assert_eq!(scratch.stat("out/d6/link").ino(), scratch.stat("out/d0/e/0").ino());
         assert_eq!((scratch.mode("out/d2"), scratch.mode("out")), (0o500, scratch.mode("src")));
     }

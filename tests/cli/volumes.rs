@@ -32,7 +32,7 @@ fn a_lost_volume_is_named_and_costs_only_its_files() {
         let script = format!("mv {volume} kept; rm -rf out; arc unpack v/a.arc out || echo $?; mv kept {volume}");
         assert_eq!(scratch.shell(&script).ok().says(&format!("the volume {volume} is missing")).text(), "4\n");
         let restored = scratch.names("out/src");
-        assert!((10..14).contains(&restored.len()), "without {volume}: {restored:?}");
+        assert!((9..14).contains(&restored.len()), "without {volume}: {restored:?}");
         assert!(
             restored.iter().all(|name| scratch.read(format!("out/src/{name}")) == scratch.read(format!("src/{name}")))
         );

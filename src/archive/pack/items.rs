@@ -84,9 +84,11 @@ impl<'a> Items<'a> {
 
     fn entry(&self, item: &Item, status: &Status, target: Vec<u8>, xattrs: Xattrs) -> Entry {
         let kind = status.kind.expect("the walk leaves sockets out");
-        let stored = self.tree.slice_of(item).map_or(&item.stored, |slice| &slice.stored);
+        let slice = self.tree.slice_of(item);
+        let stored = slice.map_or(&item.stored, |slice| &slice.stored);
         let mut entry = Entry::new(stored, kind, status.mode, self.owners.owner((status.uid, status.gid)));
         entry.modified = Some(status.modified());
+        entry.changed = slice.is_some_and(|slice| slice.changed != Some(status.changed()));
         let device = if kind.is_device() { status.device() } else { (0, 0) };
         entry.set_extras(Extras { target, device, link_group: 0, xattrs });
         entry

@@ -10,6 +10,7 @@ use crate::archive::part::Part;
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::path;
 use crate::fs::owners;
+use crate::fs::status::Status;
 
 const OWNERS_RIGHTS: u16 = 0o700;
 
@@ -45,9 +46,16 @@ impl Unpacker<'_> {
         let mut restorer = destination.restorer();
         for &entry in entries.iter().filter(|entry| !self.layout.shut_out.contains(&entry.path[..])) {
             match restorer.find_likeness(self.layout.site(&entry.path), entry) {
-                Some(_) => self.ledger.count_as_already_restored(entry),
-                None => self.ledger.leave_out(&entry.path, "is missing or differs; has every part been unpacked?"),
+                Some(status) if has_time_of(entry, &status) => self.ledger.count_as_already_restored(entry),
+                _ => self.ledger.leave_out(&entry.path, "is missing or differs; has every part been unpacked?"),
             }
         }
     }
+}
+
+/// Tells a file from an older one of its size. Some file systems keep only every other second, and no time before 1980.
+fn has_time_of(entry: &Entry, status: &Status) -> bool {
+    const YEAR_1981: i64 = 347_155_200;
+    let time = entry.modified.filter(|time| entry.kind == EntryKind::File && time.seconds >= YEAR_1981);
+    time.is_none_or(|time| time.seconds.abs_diff(status.modified().seconds) <= 2)
 }

@@ -31,11 +31,11 @@ fn table(rng: &mut Rng, rows: usize, keys: usize, untidy: usize) -> Vec<u8> {
             format!("2024-{:02}-{:02}", 1 + row / 28 % 12, 1 + row % 28),
             format!("{:x}", crc32fast::hash(&key.to_le_bytes())),
             format!("\"{key}{separator} \"\"quoted\"\"\""),
-            ["", "yes", "no", "\u{e9}\0"][rng.usize(..4)].into(),
+            ["", "yes", "no", "\u{e9}\u{1}"][rng.usize(..4)].into(),
         ];
         text.extend(fields.join(separator).bytes().chain(ending.bytes()));
         if rng.usize(..untidy) == 0 {
-            let odd = [separator.as_bytes()[0], b'"', b'\n', b'\r', 0xff, b'7'];
+            let odd = [separator.as_bytes()[0], b'"', b'\n', b'\r', 0xff, 0];
             text.extend((0..rng.usize(..60)).map(|_| odd[rng.usize(..odd.len())]));
         }
     }

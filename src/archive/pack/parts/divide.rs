@@ -1,9 +1,10 @@
 //! Makes a plan. The walk's names go to a temporary file, and are dealt out from there once their total cost is known.
 
-use super::plan::{FILE_NAME, Plan, PlanOptions};
+use super::plan::{FILE_NAME, PASSPHRASE_CHECK, Plan, PlanOptions};
 use super::share::{Name, Names};
 use crate::archive::keys::{Encryption, Keys};
 use crate::archive::pack::run::{open_base, workers_for};
+use crate::archive::pack::writer::{Opening, Role, Writer};
 use crate::archive::pack::{PackOptions, Source, input_of};
 use crate::entropy::bytes::Cursor;
 use crate::error::{Error, ErrorKind, Result};
@@ -26,9 +27,10 @@ use std::sync::Arc;
 /// The joined archive must have room for the bases of the parts too.
 const MOST_PARTS: u32 = 8192;
 /// An entry takes about as long as this many bytes of content.
-const ENTRY_COST: u64 = 10 << 10;
+const ENTRY_COST: u64 = 6 << 10;
 /// Files are cut at multiples of this.
 const SLICE_UNIT: u64 = 4 << 20;
+const SMALLEST_SLICED: u64 = 2 * SLICE_UNIT;
 /// Files of one size are taken for duplicates if they are this large, or only this large and of one name.
 const TELLING_SIZE: u64 = 1 << 20;
 const TELLING_SIZE_WITH_NAME: u64 = 4 << 10;
@@ -63,6 +65,9 @@ impl Plan {
         spool.for_each(|name| dealer.deal(name)).map_err(failed)?;
         plan.shares = dealer.finish().map_err(failed)?;
         plan.left_out = reporter.summary(0).left_out;
+        if plan.needs_passphrase {
+            write_empty_archive(&plan.folder.join(PASSPHRASE_CHECK), &options.packing)?;
+        }
         let mut output = Output::create(&plan.folder.join(FILE_NAME))?;
         output.write(&plan.to_bytes())?;
         output.commit()?;
@@ -96,6 +101,7 @@ impl Plan {
             shares: vec![0; options.parts as usize],
             whole_folder,
             left_out: 0,
+            is_strict: options.strict,
             packing,
             needs_passphrase: passphrase.is_some(),
         })
@@ -110,6 +116,13 @@ impl Plan {
         }
         Ok(identities)
     }
+}
+
+fn write_empty_archive(path: &Path, options: &PackOptions) -> Result<()> {
+    let opening = Opening::new(false, &Tree::default(), &[], options);
+    let mut writer = Writer::start(Output::create(path)?, &opening, options.new_key(false)?, None)?;
+    writer.close(0, Vec::new(), Role::Archive)?;
+    writer.output.commit()
 }
 
 /// A path that means the same in any working directory.
@@ -151,6 +164,7 @@ impl Spool {
                 stored: item.stored.clone(),
                 size: item.content_size(),
                 folder_modified: item.status.is(EntryKind::Directory).then(|| item.status.modified()),
+                changed: (item.content_size() > SMALLEST_SLICED).then(|| item.status.changed()),
                 is_closed: batch.closed.contains(&item.stored),
                 identity: item.status.has_other_names.then_some(item.status.identity),
                 slice: None,
@@ -229,7 +243,7 @@ impl Dealer {
     fn deal(&mut self, name: Name) -> io::Result<()> {
         if let Some(&part) = name.identity.and_then(|identity| self.linked.get(&identity)) {
             return self.add(part.into(), &name, 0);
-        } else if name.identity.is_none() && name.size > (self.mean / 4).max(2 * SLICE_UNIT) && name.size > self.room()
+        } else if name.identity.is_none() && name.size > (self.mean / 4).max(SMALLEST_SLICED) && name.size > self.room()
         {
             return self.deal_slices(name);
         }
@@ -240,7 +254,7 @@ impl Dealer {
         let mut part = self.current;
         if let Some(likeness) = likeness_of(&name) {
             // Files of one size may well differ, and must not all end up in one part.
-            let has_room = |part: &usize| self.shares[*part].cost + cost <= self.mean + self.mean / 8;
+            let has_room = |part: &usize| self.shares[*part].cost + cost <= self.mean + self.mean / 8 + SLICE_UNIT;
             part = self.alike.get(&likeness).map(|&part| part.into()).filter(has_room).unwrap_or(part);
             if self.alike.len() == MOST_REMEMBERED {
                 self.alike.clear();

@@ -55,8 +55,10 @@ impl Plan {
         let output = Output::open(target, force)?;
         self.require_all_parts()?;
         if self.left_out > 0 {
-            let message =
-                format!("{} names could not be read when the plan was made, and were listed then", self.left_out);
+            let message = format!(
+                "lacks what could not be read when it was made; `arc plan` named {} files or directories",
+                self.left_out
+            );
             reporter.say(NoticeKind::LeftOut, &self.folder, message);
         }
         let mut joined = Joined::default();

@@ -2,7 +2,7 @@
 
 use crate::archive::keys::{Encryption, Recipient};
 use crate::archive::pack::PackOptions;
-use crate::archive::read::ReadOptions;
+use crate::archive::read::{Archive, ReadOptions};
 use crate::codec::{Codec, Level, Method};
 use crate::entropy::bytes::{Cursor, put_signed, put_string, put_varint};
 use crate::entropy::{Corrupt, Decoded, require};
@@ -11,6 +11,8 @@ use crate::fs::{as_bytes, as_path};
 use std::path::{Path, PathBuf};
 
 pub(super) const FILE_NAME: &str = "plan";
+/// An empty archive, which opens only with the plan's passphrase.
+pub(super) const PASSPHRASE_CHECK: &str = "passphrase-check";
 const MAGIC: &[u8] = b"arc plan 1\n";
 
 /// How to make a [`Plan`].
@@ -21,6 +23,8 @@ pub struct PlanOptions {
     pub parts: u32,
     /// The folder or [address](crate::is_address) that the parts are written to; by default the plan's folder.
     pub parts_at: Option<PathBuf>,
+    /// Kept for the tasks; see [`Plan::is_strict`].
+    pub strict: bool,
     /// How the parts are packed. Each task brings its own keys and resources.
     pub packing: PackOptions,
 }
@@ -56,6 +60,7 @@ pub struct Plan {
     pub(super) whole_folder: bool,
     /// How much the walk could not read.
     pub(super) left_out: u64,
+    pub(super) is_strict: bool,
     /// Without keys, and without a passphrase's encryption.
     pub(super) packing: PackOptions,
     pub(super) needs_passphrase: bool,
@@ -73,6 +78,11 @@ impl Plan {
     /// How many parts it has. They count from 0.
     pub fn parts(&self) -> u32 {
         self.shares.len() as u32
+    }
+
+    /// Whether its maker wants what changes meanwhile to count as left out.
+    pub fn is_strict(&self) -> bool {
+        self.is_strict
     }
 
     fn id_text(&self) -> String {
@@ -109,6 +119,7 @@ impl Plan {
                 )
             };
             options.encryption = Some(Encryption::Passphrase(reading.keys.passphrase.clone().ok_or_else(missing)?));
+            Archive::open(self.folder.join(PASSPHRASE_CHECK), reading)?;
         }
         Ok(options)
     }
@@ -129,7 +140,7 @@ impl Plan {
         let PackOptions { verify, no_dedup, no_mmap, numeric_owner, reread, decrypt, .. } = *options;
         out.extend([verify, no_dedup, no_mmap, numeric_owner, reread, decrypt].map(u8::from));
         out.extend([options.selection.follow_links, self.whole_folder, self.needs_passphrase].map(u8::from));
-        out.extend([options.reproducible.is_some(), options.comment.is_some()].map(u8::from));
+        out.extend([options.reproducible.is_some(), options.comment.is_some(), self.is_strict].map(u8::from));
         put_signed(&mut out, options.reproducible.unwrap_or(0));
         put_string(&mut out, options.comment.as_deref().unwrap_or_default());
         put_varint(&mut out, options.frame_size.unwrap_or(0));
@@ -155,7 +166,7 @@ impl Plan {
         let level = Level::new(level).ok_or(UNKNOWN)?;
         let methods = [Method::Level(level), Method::Codec(Codec(codec), level), Method::Best(level)];
         let [verify, no_dedup, no_mmap, numeric_owner, reread, decrypt] = input.array()?.map(|flag| flag == 1);
-        let [follow_links, whole_folder, needs_passphrase, is_reproducible, has_comment] =
+        let [follow_links, whole_folder, needs_passphrase, is_reproducible, has_comment, is_strict] =
             input.array()?.map(|flag| flag == 1);
         let mut packing = PackOptions {
             method: *methods.get(kind as usize).ok_or(UNKNOWN)?,
@@ -179,6 +190,16 @@ impl Plan {
             recipients.push(String::from_utf8_lossy(input.string()?).parse::<Recipient>().map_err(|_| UNKNOWN)?);
         }
         packing.encryption = (!recipients.is_empty()).then_some(Encryption::Recipients(recipients));
-        Ok(Self { folder: folder.into(), id, parts_at, shares, whole_folder, left_out, packing, needs_passphrase })
+        Ok(Self {
+            folder: folder.into(),
+            id,
+            parts_at,
+            shares,
+            whole_folder,
+            left_out,
+            is_strict,
+            packing,
+            needs_passphrase,
+        })
     }
 }

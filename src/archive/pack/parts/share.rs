@@ -18,6 +18,8 @@ pub struct Name {
     pub size: u64,
     /// For a folder, whose time tells whether it has gained names since.
     pub folder_modified: Option<Timestamp>,
+    /// For a file that may be sliced. Its change time tells each task whether it has the content that the others have.
+    pub changed: Option<Timestamp>,
     /// A mount point that is not entered.
     pub is_closed: bool,
     /// If it has other names.
@@ -31,6 +33,7 @@ const FOLDER: u8 = 2;
 const CLOSED: u8 = 4;
 const LINKED: u8 = 8;
 const SLICE: u8 = 16;
+const CHANGE_TIME: u8 = 32;
 
 impl Name {
     /// What its entry is called in a part. A slice is no file, and must not be taken for one.
@@ -57,6 +60,7 @@ impl Names {
         let flags = [
             (NEW_ROOT, is_new_root),
             (FOLDER, name.folder_modified.is_some()),
+            (CHANGE_TIME, name.changed.is_some()),
             (CLOSED, name.is_closed),
             (LINKED, name.identity.is_some()),
             (SLICE, name.slice.is_some()),
@@ -71,7 +75,7 @@ impl Names {
         put_string(out, &name.stored[shared..]);
         self.stored.splice(shared.., name.stored[shared..].iter().copied());
         put_varint(out, name.size);
-        if let Some(time) = name.folder_modified {
+        for time in name.folder_modified.into_iter().chain(name.changed) {
             put_signed(out, time.seconds);
             put_varint(out, time.nanoseconds.into());
         }
@@ -96,6 +100,7 @@ impl Names {
         let size = input.varint()?;
         let mut time = || Ok(Timestamp { seconds: input.signed()?, nanoseconds: input.varint32()? });
         let folder_modified = has(FOLDER).then(&mut time).transpose()?;
+        let changed = has(CHANGE_TIME).then(&mut time).transpose()?;
         let mut pair = || Ok((input.varint()?, input.varint()?));
         let identity = has(LINKED).then(&mut pair).transpose()?;
         let slice = has(SLICE).then(&mut pair).transpose()?.map(|(start, end)| start..end);
@@ -104,6 +109,7 @@ impl Names {
             stored: self.stored[..].into(),
             size,
             folder_modified,
+            changed,
             is_closed: has(CLOSED),
             identity,
             slice,

@@ -20,6 +20,7 @@ use crate::report::{Monitor, NoticeKind, Reporter, Summary};
 use crate::storage::input::Input;
 use crate::storage::output::Output;
 use rayon::prelude::*;
+use std::path::Path;
 use std::sync::Arc;
 
 /// Each part numbers its groups of hard links from its own number, shifted by this.
@@ -44,7 +45,10 @@ impl Finished {
         for name in share.iter().filter(|name| !name.stored.is_empty()) {
             let say = |kind, message: &str| reporter.say(kind, as_path(&name.disk_path()), message);
             match self.entry_for(name) {
-                None => say(NoticeKind::LeftOut, &format!("is in the plan, and part {part} could not read it")),
+                None => say(
+                    NoticeKind::LeftOut,
+                    &format!("is in the plan, and part {part} could not read it; to try again, remove that part first"),
+                ),
                 Some(entry) if entry.changed => say(NoticeKind::Changed, "changed while it was being read"),
                 Some(_) => {}
             }
@@ -56,7 +60,7 @@ impl Plan {
     /// Packs one part, unless it is finished already. It may be run again, or twice at once. `reading` gives the task's keys
     /// and resources.
     ///
-    /// A name that has gone since the plan was made is left out. If all of them have, it fails and writes nothing.
+    /// A name that has gone since the plan was made is left out. If a whole source has, it fails and writes nothing.
     pub fn pack(&self, part: u32, reading: &ReadOptions, monitor: &dyn Monitor) -> Result<Summary> {
         if part >= self.parts() {
             let message = format!("has no part {part}: its parts are 0 to {}", self.parts() - 1);
@@ -154,13 +158,9 @@ fn tree_of(share: &[Name], follow_links: bool, reporter: &Reporter) -> Result<Tr
     let look = |opener: &mut Opener, (item, name): (&Item, &Name)| opener.look_afresh(item, name.is_closed);
     let statuses: Vec<_> =
         items.par_iter().zip(share).with_min_len(256).map_init(|| Opener::new(&tree), look).collect();
-    // Only the sources themselves are left where a file system is not mounted.
-    let mut below_roots = share.iter().zip(&statuses).filter(|(name, _)| *name.stored != *name.root.stored).peekable();
-    let is_all_gone = below_roots.peek().is_some() && below_roots.all(|(_, status)| status.is_err());
-    if is_all_gone || (!share.is_empty() && statuses.iter().all(|status| status.is_err())) {
-        let message = "nothing that the plan has for this part can be found there; is it mounted on this machine?";
-        return Err(Error::new(ErrorKind::NotFound, as_path(&share[0].root.disk), message));
-    }
+    let missed: Vec<_> =
+        share.iter().zip(&statuses).filter(|(_, status)| status.is_err()).map(|(name, _)| name).collect();
+    missed.chunk_by(|a, b| Arc::ptr_eq(&a.root, &b.root)).try_for_each(require_source)?;
     for ((item, name), status) in items.into_iter().zip(share).zip(statuses) {
         let say = |kind, message: &str| reporter.say(kind, as_path(&name.disk_path()), message);
         let status = match status {
@@ -181,8 +181,11 @@ fn tree_of(share: &[Name], follow_links: bool, reporter: &Reporter) -> Result<Tr
             say(NoticeKind::Changed, GAINED_NAMES);
         }
         tree.closed.extend(name.is_closed.then(|| name.stored.clone()));
-        tree.slices
-            .extend(name.slice.clone().map(|range| (name.stored.clone(), Slice { range, stored: name.in_part() })));
+        tree.slices.extend(
+            name.slice
+                .clone()
+                .map(|range| (name.stored.clone(), Slice { range, stored: name.in_part(), changed: name.changed })),
+        );
         match item.stored.is_empty() {
             true => tree.top = Some(Item { status, ..item }),
             false => tree.items.push(Item { status, ..item }),
@@ -190,6 +193,18 @@ fn tree_of(share: &[Name], follow_links: bool, reporter: &Reporter) -> Result<Tr
     }
     tree.items.par_sort_unstable_by(|a, b| path::compare(&a.stored, &b.stored));
     Ok(tree)
+}
+
+/// A file system that is not mounted must not make a finished part with nothing in it. The names are of one source.
+fn require_source(missed: &[&Name]) -> Result<()> {
+    let root = &missed[0].root;
+    let source = as_path(&root.disk);
+    let is_bare = |folder: &Path| folder.read_dir().map_or(true, |mut names| names.next().is_none());
+    let has_names_below = missed.iter().any(|name| *name.stored != *root.stored);
+    match is_bare(if has_names_below { source } else { source.parent().unwrap_or(source) }) {
+        true => Err(Error::new(ErrorKind::NotFound, source, "is missing or empty; is it mounted on this machine?")),
+        false => Ok(()),
+    }
 }
 
 pub const GAINED_NAMES: &str = "has changed since the plan was made; names that it has gained are not packed";
