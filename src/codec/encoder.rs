@@ -228,7 +228,7 @@ impl Encoder {
                 out,
             ),
             Implementation::Recast => {
-                let wishes = Wishes { tables: true, code: true, effort: self.method.settings().effort, always: true };
+                let wishes = Wishes { effort: self.method.settings().effort, ..Wishes::EVERYTHING };
                 self.payload =
                     self.recast(block.codec, &frame[start..], wishes, meter).expect("it was asked for always");
             }

@@ -58,10 +58,12 @@ impl Level {
     /// The codec for a frame that gains by being recast, and what to look for. The quickest levels have no time for tables,
     /// and the model of the highest needs no help.
     pub(super) fn recasts(self) -> Option<(Codec, Wishes)> {
-        let wishes = Wishes { tables: true, code: false, effort: self.settings().effort, always: false };
+        let wishes = Wishes { code: false, effort: self.settings().effort, always: false, ..Wishes::EVERYTHING };
         match self.0 {
-            1 | 2 => Some((Codec::RECAST_LZH, Wishes { tables: false, ..wishes })),
-            3..=7 => Some((Codec::RECAST_LZH, wishes)),
+            1 | 2 => Some((Codec::RECAST_LZH, Wishes { table_percent: 0, ..wishes })),
+            // Here a table takes longer than its plain bytes would, and so must gain much.
+            3 => Some((Codec::RECAST_LZH, Wishes { table_percent: 85, ..wishes })),
+            4..=7 => Some((Codec::RECAST_LZH, wishes)),
             8 => Some((Codec::RECAST_LZRC, Wishes { code: true, ..wishes })),
             _ => None,
         }

@@ -120,6 +120,13 @@ impl<'a> Ledger<'a> {
 
     /// Gives the folders their metadata, and reports what could not be restored in general.
     pub fn close(&self) -> Result<()> {
+        self.finish_folders();
+        self.destination.applier.report_shortfalls(self.reporter);
+        lock(&self.full_disk).take().map_or(Ok(()), Err)
+    }
+
+    /// Several threads may do it at once if the destination `stays_open`.
+    pub fn finish_folders(&self) {
         let mut restorer = self.destination.restorer();
         while let Some((OwedFolder { entry, was_right, .. }, finished)) = restorer.finish_next_folder() {
             let is_top = entry.path.is_empty();
@@ -133,8 +140,6 @@ impl<'a> Ledger<'a> {
                 Ok(()) => self.count(&entry),
             }
         }
-        self.destination.applier.report_shortfalls(self.reporter);
-        lock(&self.full_disk).take().map_or(Ok(()), Err)
     }
 }
 

@@ -113,6 +113,12 @@ impl Archive {
             if options.salvage {
                 unpacker.salvage(stranded, &catalog.beginnings)?;
             }
+            if destination.stays_open() {
+                unpacker.workers.run(usize::MAX, &[], || {
+                    ledger.finish_folders();
+                    Ok(())
+                })?;
+            }
             Ok(())
         });
         // Even after a failure, so that no folder is left closed to its users.

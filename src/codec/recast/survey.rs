@@ -18,8 +18,7 @@ const LOOK_FOR_ROWS: usize = 16 << 10;
 /// Less text than this is left as it is.
 const SMALLEST: usize = 8 << 10;
 const FEWEST_ROWS: usize = 32;
-/// What a sample must shrink to. Prose gains much more from repeats that a sample is too short for.
-const TABLE_PERCENT: usize = 96;
+/// What a sample of prose must shrink to. It gains much more from repeats that a sample is too short for.
 const PROSE_PERCENT: usize = 99;
 /// A shorter stretch of a lane does not pay for code tables of its own.
 const SMALLEST_PIECE: usize = 2 << 10;
@@ -27,11 +26,16 @@ const SMALLEST_PIECE: usize = 2 << 10;
 /// What to look for.
 #[derive(Clone, Copy)]
 pub struct Wishes {
-    pub tables: bool,
+    /// The percentage that a table's sample must shrink to; 0 for no tables.
+    pub table_percent: usize,
     pub code: bool,
     pub effort: Effort,
     /// Recast the frame even if nothing in it gains.
     pub always: bool,
+}
+
+impl Wishes {
+    pub const EVERYTHING: Self = Self { table_percent: 96, code: true, effort: Effort::Quick, always: true };
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -54,7 +58,7 @@ pub fn recast<'a>(frame: &[u8], wishes: Wishes, trial: &mut lzh::Encoder, draft:
         return None;
     }
     draft.clear();
-    let mut survey = Survey { frame, effort: wishes.effort, trial, draft, done: 0, passed: 0, gaining: 0 };
+    let mut survey = Survey { frame, wishes, trial, draft, done: 0, passed: 0, gaining: 0 };
     let mut start = 0;
     for alike in cells.chunk_by(|a, b| a == b) {
         let range = start.max(survey.passed)..frame.len().min(start + alike.len() * CELL);
@@ -89,7 +93,7 @@ fn classify(frame: &[u8], wishes: Wishes) -> Vec<Cell> {
         let wants_code = wishes.code && (wishes.always || frame.len() > 4 * CELL);
         cells.push(
             if is_text
-                && wishes.tables
+                && wishes.table_percent > 0
                 && let Some(layout) = Layout::of(look(LOOK_FOR_ROWS))
             {
                 Cell::Table(layout)
@@ -115,7 +119,7 @@ fn classify(frame: &[u8], wishes: Wishes) -> Vec<Cell> {
 
 struct Survey<'a> {
     frame: &'a [u8],
-    effort: Effort,
+    wishes: Wishes,
     trial: &'a mut lzh::Encoder,
     draft: &'a mut Draft,
     /// The draft has the frame up to here,
@@ -156,7 +160,9 @@ impl Survey<'_> {
 
     /// Takes the tables that reach into `range`.
     fn take_tables(&mut self, range: Range<usize>, layout: Layout) {
-        let effort = self.effort;
+        let effort = self.wishes.effort;
+        // Source code has many little tables, whose trials would take longer than coding them.
+        let smallest = if effort == Effort::Quick { (self.frame.len() / 8).clamp(SMALLEST, CELL) } else { SMALLEST };
         let read = |text| {
             cpu::accelerated(
                 #[inline(always)]
@@ -167,7 +173,7 @@ impl Survey<'_> {
             let from = self.passed.max(range.start);
             let start = self.first_row(whole_lines(self.frame, from..range.end).start, layout);
             let rows = read(&self.frame[start..]);
-            if rows.size < SMALLEST || rows.count() < FEWEST_ROWS {
+            if rows.size < smallest || rows.count() < FEWEST_ROWS {
                 self.passed = (start + rows.size).max(from + 1).next_multiple_of(SMALLEST);
                 continue;
             }
@@ -175,7 +181,9 @@ impl Survey<'_> {
             let tried = if effort == Effort::Quick { (rows.size / 16).max(2 * SMALLEST) } else { 1 << 20 };
             let sample = read(&rows.text[..rows.size.min(tried)]);
             if sample.count() > 0
-                && self.pays(&rows.text[..sample.size], TABLE_PERCENT, |draft| table::split(&sample, effort, draft))
+                && self.pays(&rows.text[..sample.size], self.wishes.table_percent, |draft| {
+                    table::split(&sample, effort, draft)
+                })
             {
                 self.take(
                     start..start + rows.size,

@@ -120,11 +120,11 @@ fn a_level_recasts_only_what_gains() {
 #[test]
 fn altered_lanes_neither_panic_nor_show_stale_bytes() {
     use super::{Draft, InnerBlock, Wishes};
-    use crate::codec::{effort::Effort, lzh};
+    use crate::codec::lzh;
     let mut rng = Rng::with_seed(5);
     let code = include_bytes!("../../../corpus/samples/calls.x86");
     for data in [table(&mut rng, 400, 30, 200), wrapped(&mut rng, 70, 300), code[..9000].into()] {
-        let wishes = Wishes { tables: true, code: true, effort: Effort::Quick, always: true };
+        let wishes = Wishes::EVERYTHING;
         let mut draft = Draft::default();
         let recast = super::recast(&data, wishes, &mut lzh::Encoder::new(lzh::Strategy::Trial), &mut draft).unwrap();
         assert!(recast.pieces.len() > 1);

@@ -87,6 +87,13 @@ impl Destination {
         Status::of(&self.root).is_ok_and(|status| u32::from(status.mode) & !SETGID == UNFINISHED)
     }
 
+    /// Whether anyone can pass through each folder once it has its metadata, so that the order of finishing them is free.
+    pub fn stays_open(&self) -> bool {
+        const ALL_MAY_SEARCH: u16 = 0o111;
+        let is_open = |entry: &Entry| entry.mode & ALL_MAY_SEARCH == ALL_MAY_SEARCH && entry.xattrs().next().is_none();
+        lock(&self.owed).values().all(|owed| is_open(&owed.entry))
+    }
+
     fn owe(&self, site: Site, due: Due, was_right: bool) {
         if let Some(entry) = due.entry() {
             let owed = OwedFolder { entry: entry.clone(), was_right, is_marked: matches!(due, Due::IfMade(_)) };

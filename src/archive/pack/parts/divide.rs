@@ -1,5 +1,6 @@
 //! Makes a plan. The walk's names go to a temporary file, and are dealt out from there once their total cost is known.
 
+use super::dealer::{Dealer, ENTRY_COST, SMALLEST_SLICED};
 use super::plan::{FILE_NAME, PASSPHRASE_CHECK, Plan, PlanOptions};
 use super::share::{Name, Names};
 use crate::archive::keys::{Encryption, Keys};
@@ -9,7 +10,6 @@ use crate::archive::pack::{PackOptions, Source, input_of};
 use crate::entropy::bytes::Cursor;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::entry::EntryKind;
-use crate::format::path;
 use crate::fs::status::{Identity, Status};
 use crate::fs::tree::{Root, Tree};
 use crate::fs::walk::Walker;
@@ -18,7 +18,7 @@ use crate::report::{Monitor, Reporter, Summary};
 use crate::storage::folder;
 use crate::storage::output::Output;
 use crate::storage::remote::is_address;
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, Write};
 use std::path::{Path, PathBuf};
@@ -26,17 +26,6 @@ use std::sync::Arc;
 
 /// The joined archive must have room for the bases of the parts too.
 const MOST_PARTS: u32 = 8192;
-/// An entry takes about as long as this many bytes of content.
-const ENTRY_COST: u64 = 6 << 10;
-/// Files are cut at multiples of this.
-const SLICE_UNIT: u64 = 4 << 20;
-const SMALLEST_SLICED: u64 = 2 * SLICE_UNIT;
-/// Files of one size are taken for duplicates if they are this large, or only this large and of one name.
-const TELLING_SIZE: u64 = 1 << 20;
-const TELLING_SIZE_WITH_NAME: u64 = 4 << 10;
-const MOST_REMEMBERED: usize = 3 << 20;
-/// The names of all shares that wait to be written take at most this.
-const MOST_BUFFERED: usize = 32 << 20;
 
 impl Plan {
     /// Walks `sources` once, and writes a plan for them into `folder`, which is made if it is missing. No file is read.
@@ -61,7 +50,7 @@ impl Plan {
         let mut walker = Walker::new(input.roots, &options.packing.selection, own_folders, &reporter)?;
         let mut take = |batch: &Tree| spool.add(batch, &reporter).map_err(failed);
         workers_for(&options.packing)?.install(|| walker.walk_in_batches(&mut take))?;
-        let mut dealer = Dealer::new(&plan, spool.cost).map_err(failed)?;
+        let mut dealer = Dealer::new(&plan, spool.cost, spool.largest).map_err(failed)?;
         spool.for_each(|name| dealer.deal(name)).map_err(failed)?;
         plan.shares = dealer.finish().map_err(failed)?;
         plan.left_out = reporter.summary(0).left_out;
@@ -142,12 +131,13 @@ struct Spool {
     root: Option<(u32, Arc<Root>)>,
     linked: HashSet<Identity>,
     cost: u64,
+    largest: u64,
 }
 
 impl Spool {
     fn new(folder: &Path) -> io::Result<Self> {
         let file = tempfile::tempfile_in(folder)?;
-        Ok(Self { file, names: Names::default(), batches: 0, root: None, linked: HashSet::new(), cost: 0 })
+        Ok(Self { file, names: Names::default(), batches: 0, root: None, linked: HashSet::new(), cost: 0, largest: 0 })
     }
 
     fn add(&mut self, batch: &Tree, reporter: &Reporter) -> io::Result<()> {
@@ -171,6 +161,7 @@ impl Spool {
             };
             let is_read = name.identity.is_none_or(|identity| self.linked.insert(identity));
             self.cost = self.cost.saturating_add(ENTRY_COST + if is_read { name.size } else { 0 });
+            self.largest = self.largest.max(name.size);
             if !item.stored.is_empty() {
                 reporter.entry(as_path(&item.stored), name.size);
             }
@@ -198,121 +189,5 @@ impl Spool {
             }
         }
         Ok(())
-    }
-}
-
-#[derive(Default)]
-struct Share {
-    path: PathBuf,
-    names: Names,
-    unwritten: Vec<u8>,
-    crc: crc32fast::Hasher,
-    cost: u64,
-}
-
-/// Fills one part after another. Only hard links and likely duplicates go back to an earlier one.
-struct Dealer {
-    shares: Vec<Share>,
-    current: usize,
-    mean: u64,
-    /// The cost that has not been dealt yet.
-    left: u64,
-    linked: HashMap<Identity, u16>,
-    alike: HashMap<u64, u16>,
-    buffered: usize,
-}
-
-impl Dealer {
-    fn new(plan: &Plan, cost: u64) -> io::Result<Self> {
-        let shares: Vec<_> =
-            (0..plan.parts()).map(|part| Share { path: plan.share_path(part), ..Share::default() }).collect();
-        shares.iter().try_for_each(|share| File::create_new(&share.path).map(drop))?;
-        let mean = cost / shares.len() as u64;
-        Ok(Self { shares, current: 0, mean, left: cost, linked: HashMap::new(), alike: HashMap::new(), buffered: 0 })
-    }
-
-    /// What the current part lacks of its fair share of the rest. The last has room for anything.
-    fn room(&self) -> u64 {
-        let cost = self.shares[self.current].cost;
-        match (self.shares.len() - self.current) as u64 {
-            1 => u64::MAX,
-            parts => (self.left.saturating_add(cost) / parts).saturating_sub(cost),
-        }
-    }
-
-    fn deal(&mut self, name: Name) -> io::Result<()> {
-        if let Some(&part) = name.identity.and_then(|identity| self.linked.get(&identity)) {
-            return self.add(part.into(), &name, 0);
-        } else if name.identity.is_none() && name.size > (self.mean / 4).max(SMALLEST_SLICED) && name.size > self.room()
-        {
-            return self.deal_slices(name);
-        }
-        let cost = ENTRY_COST + name.size;
-        if self.shares[self.current].cost > 0 && cost / 2 >= self.room() {
-            self.current += 1;
-        }
-        let mut part = self.current;
-        if let Some(likeness) = likeness_of(&name) {
-            // Files of one size may well differ, and must not all end up in one part.
-            let has_room = |part: &usize| self.shares[*part].cost + cost <= self.mean + self.mean / 8 + SLICE_UNIT;
-            part = self.alike.get(&likeness).map(|&part| part.into()).filter(has_room).unwrap_or(part);
-            if self.alike.len() == MOST_REMEMBERED {
-                self.alike.clear();
-            }
-            self.alike.insert(likeness, part as u16);
-        }
-        self.linked.extend(name.identity.map(|identity| (identity, part as u16)));
-        self.add(part, &name, name.size)
-    }
-
-    fn deal_slices(&mut self, name: Name) -> io::Result<()> {
-        let mut start = 0;
-        while name.size - start > self.room().saturating_add(SLICE_UNIT) {
-            let len = (self.room() + SLICE_UNIT / 2) / SLICE_UNIT * SLICE_UNIT;
-            if len > 0 {
-                self.add(self.current, &Name { slice: Some(start..start + len), ..name.clone() }, len)?;
-            }
-            start += len;
-            self.current += 1;
-        }
-        let rest = name.size - start;
-        self.add(self.current, &Name { slice: (start > 0).then_some(start..u64::MAX), ..name }, rest)
-    }
-
-    fn add(&mut self, part: usize, name: &Name, bytes: u64) -> io::Result<()> {
-        let share = &mut self.shares[part];
-        share.cost = share.cost.saturating_add(ENTRY_COST + bytes);
-        self.left = self.left.saturating_sub(ENTRY_COST + bytes);
-        let before = share.unwritten.len();
-        share.names.write(name, &mut share.unwritten);
-        self.buffered += share.unwritten.len() - before;
-        if self.buffered > MOST_BUFFERED { self.write() } else { Ok(()) }
-    }
-
-    fn write(&mut self) -> io::Result<()> {
-        self.buffered = 0;
-        for share in self.shares.iter_mut().filter(|share| !share.unwritten.is_empty()) {
-            let bytes = std::mem::take(&mut share.unwritten);
-            share.crc.update(&bytes);
-            let mut file = File::options().append(true).open(&share.path)?;
-            file.write_all(&bytes)?;
-            file.sync_all()?;
-        }
-        Ok(())
-    }
-
-    /// Gives each share's CRC.
-    fn finish(mut self) -> io::Result<Vec<u32>> {
-        self.write()?;
-        Ok(self.shares.into_iter().map(|share| share.crc.finalize()).collect())
-    }
-}
-
-/// What files that may be duplicates have in common.
-fn likeness_of(name: &Name) -> Option<u64> {
-    match name.size {
-        TELLING_SIZE.. => Some(name.size),
-        TELLING_SIZE_WITH_NAME.. => Some(u64::from(crc32fast::hash(path::split(&name.stored).1)) << 32 | name.size),
-        _ => None,
     }
 }

@@ -6,6 +6,7 @@
 //!
 //! A part is an ordinary archive. Its name appears only once it is whole, and that is all the state there is.
 
+mod dealer;
 mod divide;
 mod join;
 mod plan;
