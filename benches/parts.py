@@ -4,8 +4,8 @@
     ARC=target/release/arc benches/parts.py sets/kernel
     ARC=target/release/arc benches/parts.py 1000000 10000000
 
-Archives are on tmpfs. A made-up tree is a directory of 100,000 files that symlinks lead to again and again, and is planned
-with --follow-links. Needs GNU time.
+Archives are on tmpfs. A made-up tree is a directory of 100,000 files that symlinks lead to again and again, and is
+planned with --follow-links. Needs GNU time.
 """
 
 import os

@@ -16,8 +16,8 @@ Figures = dict[str, float]
 Run = tuple[str, dict[str, Figures]]
 
 RIVALS = {"arc-1": "zstd-1", "arc-3": "zstd-3", "arc-5": "zstd-9", "arc-7": "zstd-19", "arc-8": "7z-9", "arc-9": "7z-9"}
-CHARTED = ["silesia", "source", "versions", "programs", "genomes"]
-SETS = [*CHARTED, "prose", "apps", "tables", "packed"]
+CHARTED = ["silesia", "source", "programs", "prose", "apps", "tables"]
+SETS = [*CHARTED, "versions", "genomes"]
 COLOURS = {"arc": "#d1361b", "zstd": "#1f66b3"}
 PANEL, MARGIN, HEIGHT = 400, 80, 340
 TOP = 50
@@ -93,7 +93,7 @@ def chart(runs: list[Run]) -> str:
         if all(name in sets for name in CHARTED)
     }
     width, height = 2 * (PANEL + MARGIN) + 10, TOP + HEIGHT + 50
-    title = "Size against time on five data sets, with two cores: lower left is better"
+    title = "Size against time on six data sets, with two cores: lower left is better"
     parts = [
         f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {height}"',
         'font-family="sans-serif" font-size="12">',

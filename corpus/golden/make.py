@@ -129,6 +129,8 @@ def add_recast() -> None:
     good("recast-prose", one_file(prose.encode()))
     good("recast-table", one_file(table() + b"no line feed"))
     good("recast-code", one_file(b"\0" + sample("calls.x86", 9000)), "--codec", "recast-lzrc")
+    # A target depends on its place in the block.
+    good("recast-code-later", one_file(bytes(1 << 16) + sample("calls.x86", 9000)), "--codec", "recast-lzh")
 
 
 def add(name: str, content: bytes) -> None:
