@@ -50,7 +50,10 @@ fn a_part_is_made_once_however_often_it_is_asked_for() {
     let scratch = Scratch::with_wide_tree();
     scratch.arc("plan src parts --parts 4").ok();
     scratch
-        .shell("cd /; for _ in 1 2 3; do arc pack --plan $OLDPWD/parts --part 1 & done; wait -n; wait -n; wait -n")
+        .shell(
+            "cd /; for _ in 1 2 3; do arc pack --plan $OLDPWD/parts --part 1 & tasks+=($!); done
+        for task in ${tasks[@]}; do wait $task; done",
+        )
         .ok();
     let part = scratch.names("parts").into_iter().find(|name| name.ends_with(".arc")).unwrap();
     let inode = scratch.stat(format!("parts/{part}")).ino();
@@ -150,7 +153,8 @@ fn tasks_that_unpack_side_by_side_restore_the_tree_exactly() {
         if is_unprivileged {
             scratch.drop_privileges();
         }
-        let tasks = "for k in 0 1 2 3; do arc unpack a.arc out --part $k/5 & done; for _ in 0 1 2 3; do wait -n; done";
+        let tasks = "for k in 0 1 2 3; do arc unpack a.arc out --part $k/5 & tasks+=($!); done
+            for task in ${tasks[@]}; do wait $task; done";
         scratch.shell(tasks).ok().says("--finish");
         scratch.arc("unpack a.arc out --part 2/5 --resume").ok().says("already in place");
         scratch.arc("unpack a.arc out --finish").exits(3).says("has every part been unpacked?");
